@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+LINUX := $(filter Linux,$(shell uname))
+NO_SCREEN := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,$(LINUX))
+VIRTUAL_SCREEN := $(if $(LINUX),xvfb-run -a -s "-screen 0 1920x1200x24")
+
+.PHONY: demo test lint bench pictures
+
+demo: .venv/with-qt
+	scripts/system-libraries $(if $(NO_SCREEN),--headless)
+	$(if $(NO_SCREEN),$(VIRTUAL_SCREEN)) $(BIN)/napari-aniso demo $(if $(NO_SCREEN),--screenshot demo.png)
+
+# The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
+test: .venv/with-qt .venv/with-test
+	scripts/system-libraries --headless
+	NUMBA_THREADING_LAYER=workqueue $(VIRTUAL_SCREEN) $(BIN)/pytest $(ARGS)
+
+lint: .venv/with-qt .venv/with-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/with-bench
+	$(BIN)/python -m benchmarks $(ARGS)
+
+pictures: .venv/with-qt
+	scripts/system-libraries --headless
+	$(VIRTUAL_SCREEN) $(BIN)/python scripts/pictures.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,1 @@
+"""Private machinery that every operation shares."""

@@ -1,0 +1,144 @@
+"""Moving between an image's grid and a coarser one, for kernels that are smooth at its scale."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .borders import Window
+from .jit import kernel
+from .rows import Rows, rows, shape3
+from .tiles import Box, Worker
+
+# Of the cubic B-spline that both moves use, in coarse voxels. Its weights sum to 1 at any shift.
+_VARIANCE = 1 / 3
+_RADIUS = 2
+
+
+def _spline(distance: np.ndarray) -> np.ndarray:
+    distance = np.abs(distance)
+    return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+
+
+class Grid:
+    """Every `factors`-th voxel, counted from the image's origin so that all tiles share it."""
+
+    def __init__(self, factors: Sequence[int] | np.ndarray) -> None:
+        self.factors = np.array(factors, int)
+        # What one move smooths by, as a covariance in fine voxels.
+        self.covariance = np.diag(np.where(self.factors > 1, _VARIANCE * self.factors**2, 0))
+
+    def coarse_box(self, fine: Box) -> Box:
+        """The coarse voxels that `expand` needs for the box `fine`."""
+        return tuple(
+            slice(part.start // k - _RADIUS + 1, (part.stop - 1) // k + _RADIUS + 1)
+            if k > 1
+            else part
+            for part, k in zip(fine, self.factors.tolist(), strict=True)
+        )
+
+    def fine_box(self, coarse: Box) -> Box:
+        """The fine voxels that `reduce` needs for the box `coarse`."""
+        return tuple(
+            slice((part.start - _RADIUS) * k + 1, (part.stop - 1 + _RADIUS) * k) if k > 1 else part
+            for part, k in zip(coarse, self.factors.tolist(), strict=True)
+        )
+
+    def reduce(
+        self,
+        crop: np.ndarray,
+        window: Window,
+        cval: float,
+        coarse: Box,
+        out: np.ndarray,
+        worker: Worker,
+    ) -> np.ndarray:
+        """Fill `out` with the box `coarse`, from a window on its `fine_box`."""
+        matrices = []
+        for axis, index in enumerate(window.indices):
+            nodes, places, weights = self._weights(axis, window.box[axis], coarse[axis])
+            kept = index[places] >= 0
+            entries = weights[kept] / self.factors[axis], (nodes[kept], index[places[kept]])
+            matrices.append(sparse.csr_array(entries, (out.shape[axis], crop.shape[axis])))
+        _apply(matrices, range(crop.ndim), crop, out, worker)
+        if cval and any(index.min() < 0 for index in window.indices):
+            out += cval * (1 - math.prod(np.ix_(*(matrix.sum(axis=1) for matrix in matrices))))
+        return out
+
+    def expand(
+        self, values: np.ndarray, coarse: Box, fine: Box, out: np.ndarray, worker: Worker
+    ) -> np.ndarray:
+        """Fill `out` with the box `fine`, from the `values` in the box `coarse`."""
+        matrices = []
+        for axis, shape in enumerate(zip(out.shape, values.shape, strict=True)):
+            nodes, places, weights = self._weights(axis, fine[axis], coarse[axis])
+            matrices.append(sparse.csr_array((weights, (places, nodes)), shape))
+        return _apply(matrices, range(values.ndim)[::-1], values, out, worker)
+
+    def _weights(self, axis: int, fine: slice, coarse: slice) -> tuple[np.ndarray, ...]:
+        """Each coarse and fine index that the spline links, and its weight."""
+        factor, position = self.factors[axis], np.arange(fine.start, fine.stop)[:, None]
+        nodes = position // factor + np.arange(1 - _RADIUS, _RADIUS + 1)
+        weights = _spline(nodes - position / factor) if factor > 1 else 1.0 * (nodes == position)
+        kept = (weights > 0) & (nodes >= coarse.start) & (nodes < coarse.stop)
+        return nodes[kept] - coarse.start, np.nonzero(kept)[0], weights[kept]
+
+
+def _apply(
+    matrices: list[sparse.csr_array],
+    order: range,
+    source: np.ndarray,
+    out: np.ndarray,
+    worker: Worker,
+) -> np.ndarray:
+    """The pass along rows does not vectorise, so `order` has it where the data is smallest."""
+    for axis in order:
+        matrix, shape = matrices[axis], list(source.shape)
+        shape[axis] = matrix.shape[0]
+        target = out if axis == order[-1] else worker.buffer(f"resampled {axis}", shape, out.dtype)
+        _multiply(
+            matrix.indptr.astype(np.intp),
+            matrix.indices.astype(np.intp),
+            matrix.data.astype(out.dtype),
+            axis + 3 - source.ndim,
+            rows(source),
+            rows(target, True),
+            shape3(target),
+        )
+        source = target
+    return out
+
+
+@kernel
+def _multiply(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    weights: np.ndarray,
+    axis: int,
+    source: Rows,
+    target: Rows,
+    shape: tuple[int, int, int],
+) -> None:
+    """Multiply a sparse matrix into one axis."""
+    depth, height, width = shape
+    zero = weights.dtype.type(0)
+    for z in range(depth):
+        for y in range(height):
+            out = target[0][z * target[1] + y * target[2] :]
+            if axis == 2:
+                row = source[0][z * source[1] + y * source[2] :]
+                for x in range(width):
+                    total = zero
+                    for entry in range(starts[x], starts[x + 1]):
+                        total += weights[np.uintp(entry)] * row[np.uintp(columns[np.uintp(entry)])]
+                    out[x] = total
+                continue
+            for x in range(width):
+                out[x] = zero
+            place = z if axis == 0 else y
+            for entry in range(starts[place], starts[place + 1]):
+                plane, line = (columns[entry], y) if axis == 0 else (z, columns[entry])
+                row, weight = source[0][plane * source[1] + line * source[2] :], weights[entry]
+                for x in range(width):
+                    out[x] += weight * row[x]

@@ -1,0 +1,130 @@
+"""Axes, spacing and masks: how an array divides into independent spatial frames."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import checks
+
+Spacing = float | Sequence[float] | np.ndarray | None
+Axes = Sequence[int] | None
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One image or volume, and where its data counts."""
+
+    index: tuple[int, ...]
+    image: np.ndarray
+    mask: np.ndarray | None
+
+    def validity(self, box: tuple[slice, ...]) -> np.ndarray:
+        valid = np.isfinite(self.image[box], order="C")
+        return valid if self.mask is None else np.logical_and(valid, self.mask[box], out=valid)
+
+
+class Frames:
+    """The checked input of an operation. Iterating gives one `Frame` per non-spatial index."""
+
+    def __init__(
+        self,
+        image: Any,
+        *,
+        spacing: Spacing = None,
+        axes: Axes = None,
+        channel_axis: int | None = None,
+        mask: Any = None,
+        dimensions: Sequence[int] | None = (2, 3),
+    ) -> None:
+        self.image = checks.real_array("image", image)
+        self.shape: tuple[int, ...] = self.image.shape
+        if self.image.size == 0:
+            raise ValueError(f"image is empty: its shape is {self.shape}.")
+        if channel_axis is not None:
+            channel_axis = self._axis("channel_axis", channel_axis)
+        self.channel_axis = channel_axis
+        self.axes = self._spatial_axes(axes, dimensions)
+        self.ndim = len(self.axes)
+        self.frame_shape = tuple(self.shape[axis] for axis in self.axes)
+        self.spacing = checked_spacing(spacing, self.ndim)
+        self._others = tuple(axis for axis in range(len(self.shape)) if axis not in self.axes)
+        self.mask = None if mask is None else self._broadcast_mask(mask)
+        if isinstance(image, np.ma.MaskedArray):
+            unmasked = ~np.ma.getmaskarray(image)
+            self.mask = unmasked if self.mask is None else np.logical_and(self.mask, unmasked)
+        self.dtype = result_dtype(self.image)
+
+    def __len__(self) -> int:
+        return math.prod(self.shape[axis] for axis in self._others)
+
+    def __iter__(self) -> Iterator[Frame]:
+        for index in np.ndindex(*(self.shape[axis] for axis in self._others)):
+            mask = None if self.mask is None else self.view(self.mask, index)
+            yield Frame(index, self.view(self.image, index), mask)
+
+    def view(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
+        """One frame of an array shaped like the image. Further trailing axes stay last."""
+        trailing = range(len(self.shape), array.ndim)
+        return array.transpose(*self._others, *self.axes, *trailing)[index]
+
+    def check_memory(self, values_per_voxel: int, scratch: int = 0) -> None:
+        """Refuse work whose results and `scratch` values would not fit."""
+        checks.fits_in_memory(
+            (math.prod(self.shape) * values_per_voxel + scratch) * self.dtype.itemsize,
+            f"This work on an image of shape {self.shape}",
+            "Crop the image, or use a shorter kernel. Lengths are in the units of spacing.",
+        )
+
+    def _axis(self, name: str, value: Any) -> int:
+        count = len(self.shape)
+        return checks.integer(name, value, -count, count - 1) % count
+
+    def _spatial_axes(self, axes: Axes, dimensions: Sequence[int] | None) -> tuple[int, ...]:
+        if axes is None:
+            chosen = tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)
+        elif np.ndim(axes) != 1:
+            raise TypeError(f"axes must be a sequence of axis numbers like (1, 2), not {axes!r}.")
+        else:
+            chosen = tuple(self._axis("Each entry of axes", axis) for axis in axes)
+        if len(set(chosen)) < len(chosen) or self.channel_axis in chosen:
+            raise ValueError(f"axes must differ from each other and from channel_axis: {axes}.")
+        if len(chosen) < 2 or (dimensions and len(chosen) not in dimensions):
+            allowed = " or ".join(map(str, dimensions)) if dimensions else "at least 2"
+            raise ValueError(
+                f"image of shape {self.shape} has {len(chosen)} spatial axes, and {allowed} are "
+                "needed. Name them with axes, or name a colour axis with channel_axis."
+            )
+        return chosen
+
+    def _broadcast_mask(self, value: Any) -> np.ndarray:
+        mask = checks.real_array("mask", value)
+        every = range(len(self.shape))
+        colourless = [axis for axis in every if axis != self.channel_axis]
+        shapes = []
+        for kept in (every, colourless, sorted(self.axes)):
+            shapes.append(tuple(self.shape[axis] for axis in kept))
+            if mask.shape == shapes[-1]:
+                added = tuple(axis for axis in every if axis not in kept)
+                return np.broadcast_to(np.expand_dims(mask, added), self.shape)
+        allowed = " or ".join(map(str, dict.fromkeys(shapes)))
+        raise ValueError(f"mask must have shape {allowed}, like the image, not {mask.shape}.")
+
+
+def result_dtype(image: np.ndarray) -> np.dtype:
+    wide = image.dtype.kind == "f" and image.dtype.itemsize >= 8
+    return np.dtype(np.float64 if wide else np.float32)
+
+
+def checked_spacing(spacing: Spacing, ndim: int) -> np.ndarray:
+    if spacing is None:
+        return np.ones(ndim)
+    if np.ndim(spacing) == 0:
+        return np.full(ndim, checks.positive("spacing", spacing))
+    meaning = f"{ndim} numbers, one for each spatial axis"
+    values = checks.finite_array("spacing", spacing, (ndim,), meaning)
+    if (values <= 0).any():
+        raise ValueError(f"spacing must be greater than 0 on every axis, not {values.tolist()}.")
+    return values

@@ -1,0 +1,29 @@
+"""Progress callbacks."""
+
+import itertools
+from collections.abc import Callable, Sequence
+
+Report = Callable[[int, int], object]
+Progress = Report | None
+
+_STEPS_PER_WEIGHT = 100
+
+
+def reporter(progress: Progress) -> Report:
+    if progress is not None and not callable(progress):
+        raise TypeError(f"progress must be a function of (done, total), not {progress!r}.")
+    return progress or (lambda done, total: None)
+
+
+class Stages:
+    """One rising count over consecutive stages, whose shares are their whole-number `weights`."""
+
+    def __init__(self, progress: Progress, weights: Sequence[int]) -> None:
+        self._report = reporter(progress)
+        ends = [0, *itertools.accumulate(weight * _STEPS_PER_WEIGHT for weight in weights)]
+        self._spans, self._total = itertools.pairwise(ends), ends[-1]
+
+    def next(self) -> Report:
+        """The callback for the next stage."""
+        start, stop = next(self._spans)
+        return lambda done, total: self._report(start + (stop - start) * done // total, self._total)

@@ -1,0 +1,62 @@
+"""The weights of 1-D Gaussians."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+# Each stage of a cascade looks at every third value of the stage before it, which must have
+# smoothed by this share of that stride for the comb to vanish: exp(-2π² 0.7²) is 6e-5.
+_STRIDE_FACTOR = 3
+_SIGMA_PER_STRIDE = 0.7
+_WIDEST_SINGLE_STAGE = 5.5
+_EARLY_STAGE_TRUNCATE = 3.3
+
+
+def _sampled(variance: float) -> tuple[np.ndarray, np.ndarray]:
+    """Offsets and weights of a whole sampled Gaussian, tuned to have exactly this variance."""
+    radius = int(7 * math.sqrt(variance)) + 2
+    offsets = np.arange(-radius, radius + 1.0)
+    squares = offsets**2
+    # Newton's method on log(variance), which falls steadily with the rate of decay.
+    decay = 0.5 / variance if variance > 0.25 else math.log(2 * (1 - variance) / variance)
+    for _ in range(50):
+        weights = np.exp(-decay * squares)
+        weights /= weights.sum()
+        second = weights @ squares
+        error = math.log(second / variance)
+        if abs(error) < 1e-10:
+            break
+        decay += error * second / (weights @ squares**2 - second**2)
+    return offsets, weights
+
+
+@lru_cache(maxsize=4096)
+def gaussian(variance: float, truncate: float) -> np.ndarray:
+    """A Gaussian cut off at `truncate` sigmas, which keeps its sum, variance and fourth moment.
+
+    A polynomial factor gives back what the tails held. It lets kernels be short without
+    changing the shape that a chain of them adds up to.
+    """
+    offsets, whole = _sampled(variance)
+    radius = max(1, int(truncate * math.sqrt(variance) + 0.5))
+    kept = np.abs(offsets) <= radius
+    powers = (offsets / radius) ** np.arange(0, 5 if radius > 1 else 3, 2)[:, None]
+    basis = powers[:, kept] * whole[kept]
+    weights = np.linalg.solve(basis @ powers[:, kept].T, powers @ whole) @ basis
+    weights.flags.writeable = False
+    return weights
+
+
+def cascade(variance: float, truncate: float) -> list[tuple[int, np.ndarray]]:
+    """Short Gaussians at growing strides, as (stride, weights), that add up to a long one.
+
+    The number of taps grows with the logarithm of sigma. Unlike a recursive filter, the result
+    has no negative weights and a finite reach, so tiles agree exactly.
+    """
+    stages, stride, spent = [], 1, 0.0
+    while variance - spent > (_WIDEST_SINGLE_STAGE * stride) ** 2:
+        needed = (_SIGMA_PER_STRIDE * _STRIDE_FACTOR * stride) ** 2
+        stages.append((stride, gaussian((needed - spent) / stride**2, _EARLY_STAGE_TRUNCATE)))
+        spent, stride = needed, stride * _STRIDE_FACTOR
+    return [*stages, (stride, gaussian((variance - spent) / stride**2, truncate))]

@@ -1,0 +1,187 @@
+"""Tiles with a reach, and the threads that work through them."""
+
+import itertools
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .progress import Progress, reporter
+
+Box = tuple[slice, ...]
+
+_REPORT_SECONDS = 0.05
+_SMALLEST_SHARED_VOXELS = 2**15
+_SLAB_VOXELS = 2**17
+_SIDE_PER_MARGIN = 3
+# Starting a row costs as much as this many values in it.
+_ROW_OVERHEAD = 48
+# Fresh memory costs more than a pass over it, so this much is kept from one call to the next.
+_KEPT_BYTES = 2**28
+
+
+def plan(shape: Sequence[int], reach: Iterable[int], voxels: int) -> list[Box]:
+    """Cut `shape` into near-equal boxes of at most about that many `voxels`.
+
+    Each cut goes where it adds least margin. Boxes grow with the reach, so that margins stay a
+    bounded share of the work. The plan does not depend on the number of threads, and so neither
+    do results.
+    """
+    shape = [int(size) for size in shape]
+    margins = [2 * int(margin) + 1 for margin in reach]
+    margins[-1] += _ROW_OVERHEAD
+    counts, total = [1] * len(shape), math.prod(shape)
+    fewest = 2 if total >= _SMALLEST_SHARED_VOXELS else 1
+    while math.prod(counts) < fewest or total > voxels * math.prod(counts):
+        axis = min(range(len(shape)), key=lambda i: margins[i] * counts[i] / shape[i])
+        if (
+            math.prod(counts) >= fewest
+            and shape[axis] < _SIDE_PER_MARGIN * margins[axis] * counts[axis]
+        ):
+            break
+        counts[axis] = min(2 * counts[axis], shape[axis])
+    cuts = [
+        [slice(size * part // count, size * (part + 1) // count) for part in range(count)]
+        for size, count in zip(shape, counts, strict=True)
+    ]
+    return list(itertools.product(*cuts))
+
+
+def slabs(box: Box) -> Iterator[Box]:
+    """Cuts of `box` across its first axis, thin enough for their temporaries to stay in cache."""
+    depth = max(1, _SLAB_VOXELS // math.prod(shape_of(box)[1:]))
+    for start in range(box[0].start, box[0].stop, depth):
+        yield (slice(start, min(start + depth, box[0].stop)), *box[1:])
+
+
+def shape_of(box: Box) -> tuple[int, ...]:
+    return tuple(part.stop - part.start for part in box)
+
+
+def grown(box: Box, reach: Iterable[int]) -> Box:
+    """`box` with a margin, which may pass the image's border."""
+    return tuple(
+        slice(part.start - int(margin), part.stop + int(margin))
+        for part, margin in zip(box, reach, strict=True)
+    )
+
+
+def whole(shape: Sequence[int]) -> Box:
+    return tuple(slice(0, size) for size in shape)
+
+
+def overlap(first: Box, second: Box) -> Box:
+    return tuple(
+        slice(max(one.start, other.start), min(one.stop, other.stop))
+        for one, other in zip(first, second, strict=True)
+    )
+
+
+def relative(inner: Box, outer: Box) -> Box:
+    """Where `inner` lies in an array that holds `outer`."""
+    return tuple(
+        slice(part.start - origin.start, part.stop - origin.start)
+        for part, origin in zip(inner, outer, strict=True)
+    )
+
+
+def thread_count(workers: int | None) -> int:
+    if workers is not None:
+        return checks.integer("workers", workers, 1)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class _Cancelled(Exception):
+    pass
+
+
+_spare_buffers: list[dict[str, np.ndarray]] = []
+_spare_lock = threading.Lock()
+
+
+class Worker:
+    """What one thread keeps from tile to tile: its buffers and its count of finished steps."""
+
+    def __init__(self, stop: threading.Event | None = None) -> None:
+        self.done = 0
+        self._stop = stop or threading.Event()
+        self._buffers: dict[str, np.ndarray] = {}
+
+    def __enter__(self) -> "Worker":
+        with _spare_lock:
+            self._buffers = _spare_buffers.pop() if _spare_buffers else {}
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with _spare_lock:
+            _spare_buffers.append(self._buffers)
+            while sum(one.size for kept in _spare_buffers for one in kept.values()) > _KEPT_BYTES:
+                _spare_buffers.pop(0)
+        self._buffers = {}
+
+    def buffer(self, name: str, shape: Iterable[int], dtype: Any = np.float32) -> np.ndarray:
+        """An uninitialised array that reuses the memory last given out under `name`."""
+        shape = tuple(map(int, shape))
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if name not in self._buffers or self._buffers[name].size < size:
+            self._buffers.pop(name, None)
+            # Room to spare, since tiles differ by a voxel or so.
+            self._buffers[name] = np.zeros(size + size // 16, np.uint8)
+        return self._buffers[name][:size].view(dtype).reshape(shape)
+
+    def advance(self, steps: int = 1) -> None:
+        """Count finished steps, and leave the work here if it was cancelled."""
+        if self._stop.is_set():
+            raise _Cancelled
+        self.done += steps
+
+
+def run(
+    work: Callable[[Any, Worker], None],
+    tasks: Iterable[Any],
+    count: int,
+    *,
+    steps: int = 1,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> None:
+    """Call `work(task, worker)` for each of the `count` tasks, on a pool of threads.
+
+    A task of several `steps` reports them through `worker.advance`. `progress` is called on the
+    caller's thread. An exception in it, or in a task, stops the others and is raised here.
+    """
+    report = reporter(progress)
+    stop, lock, remaining = threading.Event(), threading.Lock(), iter(tasks)
+    crew = [Worker(stop) for _ in range(min(thread_count(workers), count))]
+
+    def serve(worker: Worker) -> None:
+        # Values outside a mask may be anything, and are never used.
+        with worker, np.errstate(all="ignore"):
+            while True:
+                with lock:
+                    task = next(remaining, None)
+                if task is None:
+                    return
+                goal = worker.done + steps
+                work(task, worker)
+                worker.advance(goal - worker.done)
+
+    total = count * steps
+    report(0, total)
+    with ThreadPoolExecutor(len(crew), "napari-aniso") as pool:
+        try:
+            running = {pool.submit(serve, worker) for worker in crew}
+            while running:
+                ended, running = wait(running, _REPORT_SECONDS, FIRST_EXCEPTION)
+                for future in ended:
+                    future.result()
+                report(sum(worker.done for worker in crew), total)
+        finally:
+            stop.set()

@@ -1,0 +1,161 @@
+"""The anisotropic Gaussian filter."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import borders, checks, directions, tiles
+from .._core.directions import Direction
+from .._core.frames import Axes, Frame, Frames, Spacing
+from .._core.progress import Progress
+from .._core.rows import store_if_finite
+from .._core.tiles import Box, Worker
+from ._covariance import checked_covariance, in_voxels
+from ._methods import Lattice
+from ._plans import Plan, lattice_plan
+
+_TILE_VOXELS = {2: 2**20, 3: 2**21}
+
+
+def gaussian(
+    image: ArrayLike,
+    sigma_along: float,
+    sigma_across: float,
+    direction: Direction,
+    *,
+    mode: str = "reflect",
+    cval: float = 0.0,
+    method: Lattice = Lattice(),
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> np.ndarray:
+    """Smooth with a Gaussian that has one width along a direction and another across it.
+
+    The covariance is σ_along² d dᵀ + σ_across² (I − d dᵀ) for the unit direction d. Masks and
+    missing values are handled by normalised convolution (Knutsson and Westin 1993).
+
+    Parameters
+    ----------
+    image : array
+        Of any real dtype. It is not changed.
+    sigma_along, sigma_across : float
+        In the units of `spacing`. `sigma_along` < `sigma_across` gives a plate.
+    direction : float or vector
+        An angle in degrees, counter-clockwise from +x on screen (2D), or a vector in axis order.
+    mode, cval
+        How the image goes on past its border, as in `scipy.ndimage`.
+    method
+        The algorithm.
+    spacing : float or sequence, optional
+        The voxel size along each spatial axis.
+    axes : sequence of int, optional
+        The spatial axes. Others are processed independently.
+    channel_axis : int, optional
+        An axis of colours, which is not spatial.
+    mask : array of bool, optional
+        True where data counts. NaN and infinite voxels count as outside.
+    workers : int, optional
+        The number of threads; by default all cores.
+    progress : callable, optional
+        Called as ``progress(done, total)``. An exception in it cancels the work.
+
+    Returns
+    -------
+    array
+        Float32, or float64 for float64 input. NaN outside the mask.
+
+    Examples
+    --------
+    >>> gaussian(np.ones((32, 32), np.uint8), 6, 2, 30).dtype
+    dtype('float32')
+    """
+    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    covariance = directions.covariance(
+        checks.positive("sigma_along", sigma_along),
+        checks.positive("sigma_across", sigma_across),
+        directions.unit_vector("direction", direction, frames.ndim),
+    )
+    voxels = in_voxels(covariance, frames.spacing, "sigma_along and sigma_across")
+    return _filter(frames, voxels, mode, cval, method, workers, progress)
+
+
+def gaussian_nd(
+    image: ArrayLike,
+    covariance: ArrayLike,
+    *,
+    mode: str = "reflect",
+    cval: float = 0.0,
+    method: Lattice = Lattice(),
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> np.ndarray:
+    """Smooth with the Gaussian exp(−½ xᵀ Σ⁻¹ x) of any covariance Σ.
+
+    `covariance` is symmetric and positive definite, in axis order and in the squared units of
+    `spacing`. The other arguments and the result are those of `gaussian`.
+
+    Examples
+    --------
+    >>> gaussian_nd(np.ones((8, 8, 8)), [[4, 1, 0], [1, 2, 0], [0, 0, 1]]).shape
+    (8, 8, 8)
+    """
+    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    voxels = in_voxels(checked_covariance(covariance, frames.ndim), frames.spacing, "covariance")
+    return _filter(frames, voxels, mode, cval, method, workers, progress)
+
+
+def _filter(
+    frames: Frames,
+    covariance: np.ndarray,
+    mode: str,
+    cval: float,
+    method: Lattice,
+    workers: int | None,
+    progress: Progress,
+) -> np.ndarray:
+    if not isinstance(method, Lattice):
+        raise TypeError(f"method must be a method such as filters.Lattice(), not {method!r}.")
+    mode, cval = borders.checked_mode(mode), checks.number("cval", cval)
+    plan = lattice_plan(covariance)
+    boxes = tiles.plan(frames.frame_shape, plan.reach, _TILE_VOXELS[frames.ndim])
+    count = len(frames) * len(boxes)
+    frames.check_memory(1, plan.scratch(boxes[-1]) * min(count, tiles.thread_count(workers)))
+    result = np.empty(frames.shape, frames.dtype)
+
+    def work(task: tuple[Frame, Box], worker: Worker) -> None:
+        frame, box = task
+        _filter_tile(frame, box, plan, mode, cval, frames.view(result, frame.index)[box], worker)
+
+    tasks = ((frame, box) for frame in frames for box in boxes)
+    tiles.run(work, tasks, count, workers=workers, progress=progress)
+    return result
+
+
+def _filter_tile(
+    frame: Frame, box: Box, plan: Plan, mode: str, cval: float, out: np.ndarray, worker: Worker
+) -> None:
+    window = borders.Window(plan.source(box), frame.image.shape, mode)
+    crop = borders.as_rows(window.crop(frame.image), out.dtype, worker)
+    mask = None if frame.mask is None else window.crop(frame.mask) != 0
+    # Missing values spread to the result, which saves looking for them first.
+    if (mask is None or mask.all()) and store_if_finite(
+        plan.apply(crop, window, cval, box, worker, "values"), out
+    ):
+        return
+    valid = np.isfinite(crop) if mask is None else np.isfinite(crop) & mask
+    known = worker.buffer("known", crop.shape, out.dtype)
+    known[...] = valid
+    weights = plan.apply(known, window, 1.0, box, worker, "weights")
+    np.copyto(known, crop, where=valid)
+    np.divide(plan.apply(known, window, cval, box, worker, "values"), weights, out=out)
+    inner = tiles.relative(box, window.box)
+    starts = (index[part.start] for index, part in zip(window.indices, inner, strict=True))
+    own = tuple(slice(start, start + size) for start, size in zip(starts, out.shape, strict=True))
+    np.copyto(out, np.nan, where=~valid[own])

@@ -1,0 +1,97 @@
+"""How one Gaussian is computed for a tile."""
+
+import math
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from .._core import coarse, tiles
+from .._core.borders import Window
+from .._core.chains import Chain, allocate
+from .._core.tiles import Box, Worker
+
+_TRUNCATE = 4.0
+# With this many coarse voxels in a sigma, aliasing stays below the error from truncation.
+_COARSE_SIGMA = 2.0
+
+
+class Plan(Protocol):
+    reach: np.ndarray
+
+    def source(self, box: Box) -> Box:
+        """What has to be read for `box`."""
+
+    def scratch(self, box: Box) -> int:
+        """About how many values the work on `box` holds at once."""
+
+    def apply(
+        self, crop: np.ndarray, window: Window, cval: float, box: Box, worker: Worker, name: str
+    ) -> np.ndarray:
+        """The result in `box`, in a buffer kept under `name`, from a window on its source."""
+
+
+class Direct:
+    """A chain on the image's own grid."""
+
+    def __init__(self, chain: Chain) -> None:
+        self._chain, self.reach = chain, chain.reach
+
+    def source(self, box: Box) -> Box:
+        return tiles.grown(box, self.reach)
+
+    def scratch(self, box: Box) -> int:
+        return math.prod(tiles.shape_of(self.source(box)))
+
+    def apply(
+        self, crop: np.ndarray, window: Window, cval: float, box: Box, worker: Worker, name: str
+    ) -> np.ndarray:
+        tile = allocate(worker, name, window.shape, crop.dtype)
+        return self._chain.apply(window.extend(crop, cval, tile))
+
+
+class Coarse:
+    """A chain on a coarser grid, where a wide kernel has a short reach."""
+
+    def __init__(self, covariance: np.ndarray, factors: np.ndarray) -> None:
+        self._grid = coarse.Grid(factors)
+        remaining = (covariance - 2 * self._grid.covariance) / np.outer(factors, factors)
+        self._chain = Chain.gaussian(remaining, _TRUNCATE)
+        self.reach = (self._chain.reach + 4 * (factors > 1)) * factors
+
+    def _nodes(self, box: Box) -> Box:
+        return tiles.grown(self._grid.coarse_box(box), self._chain.reach)
+
+    def source(self, box: Box) -> Box:
+        return self._grid.fine_box(self._nodes(box))
+
+    def scratch(self, box: Box) -> int:
+        return math.prod(tiles.shape_of(self._nodes(box))) + 2 * math.prod(tiles.shape_of(box))
+
+    def apply(
+        self, crop: np.ndarray, window: Window, cval: float, box: Box, worker: Worker, name: str
+    ) -> np.ndarray:
+        nodes = self._nodes(box)
+        tile = allocate(worker, "coarse", tiles.shape_of(nodes), crop.dtype)
+        self._grid.reduce(crop, window, cval, nodes, tile, worker)
+        out = worker.buffer(name, tiles.shape_of(box), crop.dtype)
+        inner = self._grid.coarse_box(box)
+        return self._grid.expand(self._chain.apply(tile), inner, box, out, worker)
+
+
+def lattice_plan(covariance: np.ndarray) -> Plan:
+    """For a covariance in voxels."""
+    return _lattice_plan(tuple(map(tuple, covariance.tolist())))
+
+
+@lru_cache(maxsize=64)
+def _lattice_plan(entries: tuple[tuple[float, ...], ...]) -> Plan:
+    covariance = np.array(entries)
+    # The widest axis-aligned Gaussian of the kernel's proportions that fits inside it.
+    widths = np.diag(np.linalg.inv(covariance)) ** -0.5
+    widths *= np.linalg.eigvalsh(covariance / np.outer(widths, widths))[0] ** 0.5
+    factors = np.maximum(1, widths / _COARSE_SIGMA + 1e-9).astype(int)
+    # Resampling along rows is slow, so the other axes must have shrunk the data by then.
+    if factors[:-1].prod() < 4 or factors.prod() < 16:
+        return Direct(Chain.gaussian(covariance, _TRUNCATE))
+    return Coarse(covariance, factors)

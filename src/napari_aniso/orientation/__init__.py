@@ -1,0 +1,7 @@
+"""Fibre directions at every voxel."""
+
+from ._derivatives import hessian, structure_tensor
+from ._field import OrientationField
+from ._maximal_response import maximal_response
+
+__all__ = ["OrientationField", "hessian", "maximal_response", "structure_tensor"]

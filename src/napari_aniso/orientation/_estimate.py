@@ -1,0 +1,137 @@
+"""Running an estimator over the tiles of an image."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._core import checks, tiles
+from .._core.frames import Frame, Frames
+from .._core.jit import kernel
+from .._core.progress import Progress
+from .._core.tiles import Box, Worker
+from ._field import OrientationField
+from ._signal import Signal, typical_value
+
+_TILE_VOXELS = {2: 2**17, 3: 2**19}
+_THINNEST, _THICKEST = 0.1, 1e4
+_POLARITIES = {"bright": 1, "dark": -1}
+
+
+@dataclass
+class Estimate:
+    """For one box. `vectors` has the components first. Users get response · scale + offset."""
+
+    box: Box
+    vectors: np.ndarray
+    confidence: np.ndarray
+    response: np.ndarray
+    defined: np.ndarray
+    scale: float
+    offset: float = 0.0
+
+
+class Estimator(Protocol):
+    # How far it looks, the margin that most of its work needs, and the radius in which a flat
+    # image leaves it no direction. All are in voxels.
+    reach: np.ndarray
+    margin: np.ndarray
+    flat_radius: np.ndarray
+    steps: int
+
+    def __call__(self, signal: Signal, box: Box) -> Iterator[Estimate]: ...
+
+
+def checked_length(name: str, value: Any, frames: Frames, default: float | None = None) -> float:
+    """A length that makes sense at the image's spacing."""
+    if value is None and default is not None:
+        return default
+    voxels = checks.positive(name, value) / frames.spacing.min()
+    if not _THINNEST <= voxels <= _THICKEST:
+        raise ValueError(
+            f"{name} is {value}, which is {voxels:.3g} voxels at spacing {frames.spacing.tolist()}."
+            f" It must be from {_THINNEST:g} to {_THICKEST:g} voxels, in the units of spacing."
+        )
+    return float(value)
+
+
+def checked_polarity(polarity: Any) -> int:
+    return _POLARITIES[checks.choice("polarity", polarity, _POLARITIES)]
+
+
+def voxels_in(length: float, spacing: np.ndarray) -> np.ndarray:
+    return np.ceil(length / spacing - 1e-6).astype(int).clip(1)
+
+
+def empty_field(frames: Frames, scratch: int = 0) -> OrientationField:
+    frames.check_memory(frames.ndim + 2, scratch)
+    return OrientationField(
+        np.empty((*frames.shape, frames.ndim), frames.dtype),
+        np.empty(frames.shape, frames.dtype),
+        np.empty(frames.shape, frames.dtype),
+        tuple(frames.spacing.tolist()),
+        frames.axes,
+    )
+
+
+def estimate(
+    frames: Frames, estimator: Estimator, workers: int | None, progress: Progress
+) -> OrientationField:
+    boxes = tiles.plan(frames.frame_shape, estimator.margin, _TILE_VOXELS[frames.ndim])
+    count = len(frames) * len(boxes)
+    reach = np.maximum(estimator.reach, estimator.flat_radius + 1)
+    largest = 3 * math.prod(tiles.shape_of(tiles.grown(boxes[-1], reach)))
+    largest += 24 * math.prod(tiles.shape_of(boxes[-1]))
+    field = empty_field(frames, largest * min(count, tiles.thread_count(workers)))
+
+    def tasks() -> Iterator[tuple[Frame, float, Box]]:
+        for frame in frames:
+            centre = typical_value(frame)
+            yield from ((frame, centre, box) for box in boxes)
+
+    def work(task: tuple[Frame, float, Box], worker: Worker) -> None:
+        frame, centre, box = task
+        signal = Signal(frame, centre, tiles.grown(box, reach), worker)
+        varies = signal.varies(box, estimator.flat_radius)
+        for result in estimator(signal, box):
+            result.defined &= varies[tiles.relative(result.box, box)]
+            store(result, signal.is_valid(result.box), field, frames, frame)
+
+    tiles.run(work, tasks(), count, steps=estimator.steps, workers=workers, progress=progress)
+    return field
+
+
+def store(
+    result: Estimate, valid: np.ndarray, field: OrientationField, frames: Frames, frame: Frame
+) -> None:
+    vectors, confidence, response = (
+        frames.view(array, frame.index)[result.box]
+        for array in (field.vectors, field.confidence, field.response)
+    )
+    np.multiply(result.response, result.scale, out=response, dtype=response.dtype)
+    if result.offset:
+        response += result.offset
+    if not valid.all():
+        np.copyto(response, np.nan, where=~valid)
+    np.multiply(result.confidence, result.defined, out=confidence)
+    components, defined = result.vectors.reshape(frames.ndim, -1), result.defined.ravel()
+    _store_vectors(components, defined, vectors if frames.ndim == 3 else vectors[None])
+
+
+@kernel
+def _store_vectors(components: np.ndarray, defined: np.ndarray, out: np.ndarray) -> None:
+    """Of each vector and its opposite, the one that `directions.canonical` picks."""
+    ndim, place = len(components), np.uintp(0)
+    first, middle, last = components[0], components[ndim - 2], components[ndim - 1]
+    for k in range(out.shape[0]):
+        for j in range(out.shape[1]):
+            for i in range(out.shape[2]):
+                z, y, x = first[place], middle[place], last[place]
+                leading = -y if y != 0 else x if x != 0 else z
+                sign = np.copysign(np.float32(1), leading) if defined[place] else np.float32(np.nan)
+                out[k, j, i, 0] = sign * z
+                out[k, j, i, np.uintp(ndim - 2)] = sign * y
+                out[k, j, i, np.uintp(ndim - 1)] = sign * x
+                place += np.uintp(1)

@@ -1,0 +1,111 @@
+"""Directions from a bank of anisotropic Gaussians."""
+
+import math
+
+from numpy.typing import ArrayLike
+
+from .._core import checks
+from .._core.frames import Axes, Frames, Spacing
+from .._core.progress import Progress
+from . import _thick as thick
+from ._bank import Settings, bank
+from ._estimate import checked_length, checked_polarity, estimate
+from ._field import OrientationField
+
+# In diameters, for 2D and 3D.
+_SIGMA_ALONG = {2: 3.0, 3: 2.5}
+_POOLING = {2: 1.5, 3: 0.5}
+_SIGMA_ACROSS = 0.25
+
+_STEP_LIMITS = {2: (0.05, 60.0), 3: (1.0, 45.0)}
+
+
+def maximal_response(
+    image: ArrayLike,
+    diameter: float,
+    *,
+    sigma_along: float | None = None,
+    sigma_across: float | None = None,
+    step: float | None = None,
+    refine: bool = True,
+    pooling: float | None = None,
+    polarity: str = "bright",
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> OrientationField:
+    """The direction of the needle-shaped Gaussian that responds most.
+
+    This is the method of Robb, Wirjadi and Schladitz (2007), as studied by Keilmann, Godehardt,
+    Moghiseh, Redenbach and Schladitz (2023), with two additions: pooling and refinement.
+
+    The response is the strongest filter response, in the image's units: the image with its
+    fibres enhanced. The confidence is the share of the local contrast that the best direction
+    explains beyond the average direction.
+
+    Parameters
+    ----------
+    diameter : float
+        The fibres' diameter, in the units of `spacing`.
+    sigma_along : float, optional
+        By default 3 diameters in 2D and 2.5 in 3D. Keep it under a quarter of the length over
+        which a fibre is straight.
+    sigma_across : float, optional
+        By default a quarter of the diameter.
+    step : float, optional
+        Degrees between the directions that are tried. It follows the kernel's elongation, and is
+        5 in 2D and 9 in 3D with the default sigmas.
+    refine : bool
+        Fit a parabola through the best direction and its neighbours, to land between them.
+    pooling : float, optional
+        Remove the local mean, square each response and smooth it at this scale before taking the
+        maximum. By default 1.5 diameters in 2D and 0.5 in 3D. 0 gives the published method.
+    polarity : {"bright", "dark"}
+        Whether fibres are brighter or darker than what surrounds them.
+    spacing, axes, channel_axis, mask, workers, progress
+        As in `filters.gaussian`. ``axes=(1, 2)`` analyses a volume slice by slice.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> image = np.sin(np.indices((80, 80)).sum(axis=0) * 0.7)
+    >>> round(float(maximal_response(image, 3).angle[40, 40]))
+    45
+    """
+    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    ndim, diameter = frames.ndim, checked_length("diameter", diameter, frames)
+    along = checked_length("sigma_along", sigma_along, frames, _SIGMA_ALONG[ndim] * diameter)
+    across = checked_length("sigma_across", sigma_across, frames, _SIGMA_ACROSS * diameter)
+    if along <= across:
+        raise ValueError(
+            f"sigma_along ({along:g}) must be greater than sigma_across ({across:g}), "
+            "or the kernels have no direction."
+        )
+    if pooling is None or checks.within("pooling", pooling, 0):
+        pooling = checked_length("pooling", pooling, frames, _POOLING[ndim] * diameter)
+    if step is None:
+        step = _default_step(ndim, math.degrees(math.hypot(across, diameter / 4) / along))
+    settings = Settings(
+        diameter,
+        along,
+        across,
+        checks.within("step", step, *_STEP_LIMITS[ndim]),
+        checks.flag("refine", refine),
+        float(pooling),
+        checked_polarity(polarity),
+        tuple(frames.spacing.tolist()),
+        (0.0,) * ndim,
+    )
+    if (factors := thick.factors(settings)).max() > 1:
+        return thick.estimate_coarsely(frames, settings, factors, workers, progress)
+    return estimate(frames, bank(settings), workers, progress)
+
+
+def _default_step(ndim: int, peak_width: float) -> float:
+    """Fine enough to put several directions on the peak that a fibre gives."""
+    if ndim == 2:
+        return 5 / min(20, math.ceil(6 / peak_width))
+    return 90 / min(30, max(9, round(81 / peak_width)))

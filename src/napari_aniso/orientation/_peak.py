@@ -1,0 +1,13 @@
+"""The outcome of a search over directions."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Peak(NamedTuple):
+    """At each voxel: the best direction (components first), its score, and the average score."""
+
+    vectors: np.ndarray
+    best: np.ndarray
+    mean: np.ndarray

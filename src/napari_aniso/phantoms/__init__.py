@@ -1,0 +1,18 @@
+"""Seeded images whose fibre directions are known, and noise to add to them."""
+
+from ._fibers import dense_fibers, sheet_moulding_compound, sparse_fibers
+from ._noise import gaussian_noise, salt_and_pepper_noise, uniform_noise
+from ._phantom import Phantom
+from ._waves import rings, stripes
+
+__all__ = [
+    "Phantom",
+    "dense_fibers",
+    "gaussian_noise",
+    "rings",
+    "salt_and_pepper_noise",
+    "sheet_moulding_compound",
+    "sparse_fibers",
+    "stripes",
+    "uniform_noise",
+]

@@ -1,0 +1,130 @@
+"""Volumes of straight fibres."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._core import checks, directions
+from .._core.frames import Spacing, checked_spacing
+from ._noise import gaussian_noise
+from ._packing import Packing
+from ._phantom import Phantom, checked_shape, generator
+
+_Orient = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+def sparse_fibers(
+    shape: Sequence[int] = (96, 96, 96),
+    diameter: float = 3.0,
+    *,
+    length: float | None = None,
+    volume_fraction: float = 0.02,
+    stretch: Sequence[float] | None = None,
+    noise: float = 0.0,
+    spacing: Spacing = None,
+    seed: int | None = 0,
+) -> Phantom:
+    """Long fibres with room between them, in 2D or 3D.
+
+    Parameters
+    ----------
+    diameter, length : float
+        In the units of `spacing`. The length is 30 diameters unless given.
+    volume_fraction : float
+        The share of voxels that lie in a fibre.
+    stretch : sequence of float, optional
+        Directions are uniform, then stretched by these factors along the axes. (1, 1, 3) prefers
+        x, and (0, 1, 1) keeps the fibres in the yx plane.
+    noise : float
+        The standard deviation of added Gaussian noise. The fibres' contrast is 1.
+    """
+    sizes, diameter = checked_shape(shape, (2, 3)), checks.positive("diameter", diameter)
+    length = checks.positive_or("length", length, 30 * diameter)
+    orient = _stretched(stretch, len(sizes))
+    return _pack(
+        sizes, diameter, length, volume_fraction, diameter / 2, orient, noise, spacing, seed
+    )
+
+
+def dense_fibers(
+    shape: Sequence[int] = (96, 96, 96),
+    diameter: float = 3.0,
+    *,
+    length: float | None = None,
+    volume_fraction: float = 0.15,
+    stretch: Sequence[float] | None = None,
+    noise: float = 0.0,
+    spacing: Spacing = None,
+    seed: int | None = 0,
+) -> Phantom:
+    """Short fibres that may touch, 10 diameters long unless given. See `sparse_fibers`."""
+    sizes, diameter = checked_shape(shape, (2, 3)), checks.positive("diameter", diameter)
+    length = checks.positive_or("length", length, 10 * diameter)
+    orient = _stretched(stretch, len(sizes))
+    return _pack(sizes, diameter, length, volume_fraction, 0, orient, noise, spacing, seed)
+
+
+def sheet_moulding_compound(
+    shape: Sequence[int] = (60, 128, 128),
+    diameter: float = 3.0,
+    *,
+    angles: Sequence[float] = (0.0, 90.0, 0.0),
+    spread: float = 15.0,
+    length: float | None = None,
+    volume_fraction: float = 0.2,
+    noise: float = 0.0,
+    spacing: Spacing = None,
+    seed: int | None = 0,
+) -> Phantom:
+    """Layers of equal thickness, stacked along z, whose fibres lie in the yx plane.
+
+    `angles` has each layer's mean direction, and `spread` is the standard deviation about it, in
+    degrees. Fibres are 15 diameters long unless given. See `sparse_fibers` for the rest.
+    """
+    sizes, diameter = checked_shape(shape, (3,)), checks.positive("diameter", diameter)
+    length = checks.positive_or("length", length, 15 * diameter)
+    means = checks.finite_array("angles", angles, (max(1, np.size(angles)),), "a list of angles")
+    spread, slice_depth = checks.within("spread", spread, 0), checked_spacing(spacing, 3)[0]
+
+    def orient(centres: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        layers = ((centres[:, 0] / slice_depth + 0.5) / sizes[0] * len(means)).astype(int)
+        return directions.from_angles(random.normal(means.take(layers, mode="clip"), spread), 0)
+
+    return _pack(sizes, diameter, length, volume_fraction, 0, orient, noise, spacing, seed)
+
+
+def _stretched(stretch: Sequence[float] | None, ndim: int) -> _Orient:
+    factors = np.ones(ndim) if stretch is None else np.asarray(stretch)
+    factors = checks.finite_array("stretch", factors, (ndim,), f"{ndim} numbers")
+    if not factors.any():
+        raise ValueError(f"stretch must have an entry other than 0, not {stretch}.")
+
+    def orient(centres: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        vectors = random.standard_normal(centres.shape) * factors
+        return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+    return orient
+
+
+def _pack(
+    shape: tuple[int, ...],
+    diameter: float,
+    length: float,
+    volume_fraction: float,
+    gap: float,
+    orient: _Orient,
+    noise: float,
+    spacing: Spacing,
+    seed: int | None,
+) -> Phantom:
+    steps, random = checked_spacing(spacing, len(shape)), generator(seed)
+    checks.within("diameter", diameter, steps.min() / 2)
+    checks.within("length", length, diameter, 1000 * diameter)
+    checks.within("noise", noise, 0)
+    packing = Packing(shape, steps, diameter, length)
+    fraction = checks.within("volume_fraction", volume_fraction, 0, 1)
+    packing.fill(fraction, gap, lambda centres: orient(centres, random), random)
+    clean = packing.phantom()
+    noisy = gaussian_noise(clean.image, noise, seed=int(random.integers(2**32)))
+    return dataclasses.replace(clean, image=noisy)

@@ -1,0 +1,58 @@
+"""An image with its truth."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._core import checks, directions
+
+_BYTES_PER_VOXEL = 64
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Phantom:
+    """A generated image and what is true about it.
+
+    Attributes
+    ----------
+    image : float32 array
+        Fibres are 1 and the background is 0, before noise.
+    vectors : float32 array
+        The unit direction at each fibre voxel, in axis order. NaN elsewhere.
+    mask, cores : bool arrays
+        All fibre voxels, and those within half a radius of a fibre's axis.
+    diameter : float
+        In the units of `spacing`.
+    spacing : tuple of float
+    """
+
+    image: np.ndarray
+    vectors: np.ndarray
+    mask: np.ndarray
+    cores: np.ndarray
+    diameter: float
+    spacing: tuple[float, ...]
+
+    def error(self, vectors: np.ndarray) -> np.ndarray:
+        """The angle in degrees between estimated `vectors` and the truth. NaN off the fibres."""
+        return directions.between(vectors, self.vectors)
+
+    def __repr__(self) -> str:
+        return f"Phantom(shape={self.image.shape}, diameter={self.diameter:g})"
+
+
+def checked_shape(shape: Any, dimensions: Sequence[int]) -> tuple[int, ...]:
+    if np.ndim(shape) != 1 or len(shape) not in dimensions:
+        raise ValueError(f"shape must have {' or '.join(map(str, dimensions))} sizes, not {shape}.")
+    sizes = tuple(checks.integer("Each entry of shape", size, 1) for size in shape)
+    checks.fits_in_memory(
+        math.prod(sizes) * _BYTES_PER_VOXEL, f"A phantom of shape {sizes}", "Use a smaller shape."
+    )
+    return sizes
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    return np.random.default_rng(None if seed is None else checks.integer("seed", seed, 0))

@@ -1,0 +1,31 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def random():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """Reads a file of the public data, by its path in that folder."""
+    folder = os.environ.get("NAPARI_ANISO_TEST_DATA")
+    if not folder:
+        pytest.skip("NAPARI_ANISO_TEST_DATA is not set")
+
+    def read(name):
+        path = Path(folder) / name
+        if path.suffix == ".raw":
+            return np.fromfile(path, np.uint8).reshape(128, 128, 128)
+        return tifffile.imread(path)
+
+    return read
