@@ -26,7 +26,7 @@ bench: .venv/with-bench
 
 pictures: .venv/with-qt
 	scripts/system-libraries --headless
-	$(VIRTUAL_SCREEN) $(BIN)/python scripts/pictures.py
+	$(VIRTUAL_SCREEN) $(BIN)/python scripts/pictures.py $(ARGS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,10 +1,13 @@
 """Timing, and printing results."""
 
+import math
 import os
 import platform
 import time
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
+
+_TURN_SECONDS = 0.05
 
 
 def machine() -> str:
@@ -14,14 +17,21 @@ def machine() -> str:
 
 
 def seconds(*calls: Callable[[], object], repeats: int = 5) -> list[float]:
-    """The best warm time of each call. They take turns, so that a slow spell hits them all."""
-    times: list[list[float]] = [[] for _ in calls]
-    for _ in range(repeats + 1):
-        for call, taken in zip(calls, times, strict=True):
-            start = time.perf_counter()
-            call()
-            taken.append(time.perf_counter() - start)
-    return [min(taken[1:]) for taken in times]
+    """The best warm time of each call.
+
+    They take turns, so that a slow spell of the machine hits them all. A short call runs several
+    times in each turn, past the threads that the one before it may have left spinning.
+    """
+    best = [math.inf] * len(calls)
+    for call in calls:
+        call()
+    for _ in range(repeats):
+        for index, call in enumerate(calls):
+            end = time.perf_counter() + _TURN_SECONDS
+            while (start := time.perf_counter()) < end:
+                call()
+                best[index] = min(best[index], time.perf_counter() - start)
+    return best
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,33 +1,43 @@
 """Axes, spacing and masks: how an array divides into independent spatial frames."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from . import checks
+from . import checks, tiles
+from .tiles import Box
 
 Spacing = float | Sequence[float] | np.ndarray | None
 Axes = Sequence[int] | None
 
 
 @dataclass(frozen=True)
+class Excerpt:
+    """Stands for an image of which only `box` is wanted. Only what that needs is read."""
+
+    data: Any
+    box: Box
+
+
+@dataclass(frozen=True)
 class Frame:
-    """One image or volume, and where its data counts."""
+    """One image or volume, and where its data counts. Results start at `origin` in it."""
 
     index: tuple[int, ...]
     image: np.ndarray
     mask: np.ndarray | None
+    origin: tuple[int, ...]
 
-    def validity(self, box: tuple[slice, ...]) -> np.ndarray:
+    def validity(self, box: Box) -> np.ndarray:
         valid = np.isfinite(self.image[box], order="C")
         return valid if self.mask is None else np.logical_and(valid, self.mask[box], out=valid)
 
 
 class Frames:
-    """The checked input of an operation. Iterating gives one `Frame` per non-spatial index."""
+    """The checked input of an operation. `shape` and `frame_shape` are those of the result."""
 
     def __init__(
         self,
@@ -39,9 +49,14 @@ class Frames:
         mask: Any = None,
         dimensions: Sequence[int] | None = (2, 3),
     ) -> None:
-        self.image = checks.real_array("image", image)
-        self.shape: tuple[int, ...] = self.image.shape
-        if self.image.size == 0:
+        if isinstance(image, Excerpt):
+            self.image, self._box = image.data, image.box
+            checks.real_array("image", np.empty(0, self.image.dtype))
+        else:
+            self.image = checks.real_array("image", image)
+            self._box = tiles.whole(self.image.shape)
+        self.shape = tiles.shape_of(self._box)
+        if 0 in self.shape:
             raise ValueError(f"image is empty: its shape is {self.shape}.")
         if channel_axis is not None:
             channel_axis = self._axis("channel_axis", channel_axis)
@@ -60,10 +75,25 @@ class Frames:
     def __len__(self) -> int:
         return math.prod(self.shape[axis] for axis in self._others)
 
-    def __iter__(self) -> Iterator[Frame]:
+    def read(self, reach: Iterable[int], alignment: Iterable[int] | int = 1) -> Iterator[Frame]:
+        """One frame for each non-spatial index, holding the data within `reach` of the result.
+
+        Each starts at a multiple of `alignment`, so that coarse grids agree between excerpts.
+        """
+        box, origin = list(self._box), []
+        steps = np.broadcast_to(np.asarray(alignment), self.ndim).tolist()
+        for axis, margin, step in zip(self.axes, reach, steps, strict=True):
+            start = max(0, box[axis].start - int(margin)) // step * step
+            origin.append(box[axis].start - start)
+            box[axis] = slice(start, box[axis].stop + int(margin))
+        image = np.asarray(self.image[tuple(box)])
         for index in np.ndindex(*(self.shape[axis] for axis in self._others)):
-            mask = None if self.mask is None else self.view(self.mask, index)
-            yield Frame(index, self.view(self.image, index), mask)
+            mask = None if self.mask is None else self.view(self.mask[tuple(box)], index)
+            yield Frame(index, self.view(image, index), mask, tuple(origin))
+
+    def target(self, array: np.ndarray, frame: Frame, box: Box) -> np.ndarray:
+        """The part of a result that belongs to `box` of the frame's image."""
+        return self.view(array, frame.index)[tiles.shifted(box, (-start for start in frame.origin))]
 
     def view(self, array: np.ndarray, index: tuple[int, ...]) -> np.ndarray:
         """One frame of an array shaped like the image. Further trailing axes stay last."""
@@ -105,15 +135,15 @@ class Frames:
         colourless = [axis for axis in every if axis != self.channel_axis]
         shapes = []
         for kept in (every, colourless, sorted(self.axes)):
-            shapes.append(tuple(self.shape[axis] for axis in kept))
+            shapes.append(tuple(self.image.shape[axis] for axis in kept))
             if mask.shape == shapes[-1]:
                 added = tuple(axis for axis in every if axis not in kept)
-                return np.broadcast_to(np.expand_dims(mask, added), self.shape)
+                return np.broadcast_to(np.expand_dims(mask, added), self.image.shape)
         allowed = " or ".join(map(str, dict.fromkeys(shapes)))
         raise ValueError(f"mask must have shape {allowed}, like the image, not {mask.shape}.")
 
 
-def result_dtype(image: np.ndarray) -> np.dtype:
+def result_dtype(image: Any) -> np.dtype:
     wide = image.dtype.kind == "f" and image.dtype.itemsize >= 8
     return np.dtype(np.float64 if wide else np.float32)
 

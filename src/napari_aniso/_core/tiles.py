@@ -5,7 +5,6 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from typing import Any
 
 import numpy as np
@@ -71,6 +70,12 @@ def grown(box: Box, reach: Iterable[int]) -> Box:
     )
 
 
+def shifted(box: Box, offset: Iterable[int]) -> Box:
+    return tuple(
+        slice(part.start + step, part.stop + step) for part, step in zip(box, offset, strict=True)
+    )
+
+
 def whole(shape: Sequence[int]) -> Box:
     return tuple(slice(0, size) for size in shape)
 
@@ -84,10 +89,7 @@ def overlap(first: Box, second: Box) -> Box:
 
 def relative(inner: Box, outer: Box) -> Box:
     """Where `inner` lies in an array that holds `outer`."""
-    return tuple(
-        slice(part.start - origin.start, part.stop - origin.start)
-        for part, origin in zip(inner, outer, strict=True)
-    )
+    return shifted(inner, (-part.start for part in outer))
 
 
 def thread_count(workers: int | None) -> int:
@@ -161,27 +163,40 @@ def run(
     stop, lock, remaining = threading.Event(), threading.Lock(), iter(tasks)
     crew = [Worker(stop) for _ in range(min(thread_count(workers), count))]
 
-    def serve(worker: Worker) -> None:
-        # Values outside a mask may be anything, and are never used.
-        with worker, np.errstate(all="ignore"):
-            while True:
-                with lock:
-                    task = next(remaining, None)
-                if task is None:
-                    return
-                goal = worker.done + steps
-                work(task, worker)
-                worker.advance(goal - worker.done)
+    errors: list[BaseException] = []
 
-    total = count * steps
-    report(0, total)
-    with ThreadPoolExecutor(len(crew), "napari-aniso") as pool:
+    def take() -> Any:
+        with lock:
+            return next(remaining, None)
+
+    def serve(worker: Worker) -> None:
         try:
-            running = {pool.submit(serve, worker) for worker in crew}
-            while running:
-                ended, running = wait(running, _REPORT_SECONDS, FIRST_EXCEPTION)
-                for future in ended:
-                    future.result()
-                report(sum(worker.done for worker in crew), total)
-        finally:
+            # Values outside a mask may be anything, and are never used.
+            with worker, np.errstate(all="ignore"):
+                while (task := take()) is not None:
+                    goal = worker.done + steps
+                    work(task, worker)
+                    worker.advance(goal - worker.done)
+        except BaseException as error:
+            errors.append(error)
             stop.set()
+
+    # Not an executor: at exit, Python waits for its tasks before anything can cancel them.
+    threads = [threading.Thread(target=serve, args=[one], name="napari-aniso") for one in crew]
+    report(0, count * steps)
+    for thread in threads:
+        thread.start()
+    try:
+        for thread in threads:
+            thread.join(_REPORT_SECONDS)
+            while thread.is_alive():
+                report(sum(worker.done for worker in crew), count * steps)
+                thread.join(_REPORT_SECONDS)
+    finally:
+        stop.set()
+        for thread in threads:
+            thread.join()
+    if errors:
+        del errors[1:]
+        raise errors.pop()
+    report(count * steps, count * steps)

@@ -131,9 +131,14 @@ def _filter(
 
     def work(task: tuple[Frame, Box], worker: Worker) -> None:
         frame, box = task
-        _filter_tile(frame, box, plan, mode, cval, frames.view(result, frame.index)[box], worker)
+        _filter_tile(frame, box, plan, mode, cval, frames.target(result, frame, box), worker)
 
-    tasks = ((frame, box) for frame in frames for box in boxes)
+    reach = np.take(frames.image.shape, frames.axes) if mode == "wrap" else plan.reach
+    tasks = (
+        (frame, tiles.shifted(box, frame.origin))
+        for frame in frames.read(reach, plan.alignment)
+        for box in boxes
+    )
     tiles.run(work, tasks, count, workers=workers, progress=progress)
     return result
 

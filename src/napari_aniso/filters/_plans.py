@@ -18,6 +18,7 @@ _COARSE_SIGMA = 2.0
 
 class Plan(Protocol):
     reach: np.ndarray
+    alignment: np.ndarray
 
     def source(self, box: Box) -> Box:
         """What has to be read for `box`."""
@@ -36,6 +37,7 @@ class Direct:
 
     def __init__(self, chain: Chain) -> None:
         self._chain, self.reach = chain, chain.reach
+        self.alignment = np.ones_like(chain.reach)
 
     def source(self, box: Box) -> Box:
         return tiles.grown(box, self.reach)
@@ -54,7 +56,7 @@ class Coarse:
     """A chain on a coarser grid, where a wide kernel has a short reach."""
 
     def __init__(self, covariance: np.ndarray, factors: np.ndarray) -> None:
-        self._grid = coarse.Grid(factors)
+        self._grid, self.alignment = coarse.Grid(factors), factors
         remaining = (covariance - 2 * self._grid.covariance) / np.outer(factors, factors)
         self._chain = Chain.gaussian(remaining, _TRUNCATE)
         self.reach = (self._chain.reach + 4 * (factors > 1)) * factors

@@ -87,9 +87,9 @@ def estimate(
     field = empty_field(frames, largest * min(count, tiles.thread_count(workers)))
 
     def tasks() -> Iterator[tuple[Frame, float, Box]]:
-        for frame in frames:
+        for frame in frames.read(reach):
             centre = typical_value(frame)
-            yield from ((frame, centre, box) for box in boxes)
+            yield from ((frame, centre, tiles.shifted(box, frame.origin)) for box in boxes)
 
     def work(task: tuple[Frame, float, Box], worker: Worker) -> None:
         frame, centre, box = task
@@ -107,7 +107,7 @@ def store(
     result: Estimate, valid: np.ndarray, field: OrientationField, frames: Frames, frame: Frame
 ) -> None:
     vectors, confidence, response = (
-        frames.view(array, frame.index)[result.box]
+        frames.target(array, frame, result.box)
         for array in (field.vectors, field.confidence, field.response)
     )
     np.multiply(result.response, result.scale, out=response, dtype=response.dtype)

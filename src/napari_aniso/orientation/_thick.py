@@ -23,6 +23,8 @@ from ._signal import Signal, typical_value
 # The width of the kernels on the coarse grid is at least that of the thinnest default one.
 _COARSE_SIGMA = 0.75
 _TILE_VOXELS = 2**20
+# In coarse voxels: there, back, and the sharpening.
+_RESAMPLING_REACH = 5
 _LEAST_WEIGHT = 1e-3
 
 
@@ -51,12 +53,12 @@ def estimate_coarsely(
         result.defined &= valid
         store(result, valid, field, frames, frame)
 
-    for frame in frames:
+    for frame in frames.read((estimator.reach + _RESAMPLING_REACH) * factors, factors):
         centre = typical_value(frame)
         small = _reduce(frame, centre, grid, frames.dtype, workers, stages.next())
         found = estimate(Frames(small, spacing=spacing), estimator, workers, stages.next())
         _sharpen(found.response, factors)
-        tasks = [(frame, centre, found, box) for box in boxes]
+        tasks = [(frame, centre, found, tiles.shifted(box, frame.origin)) for box in boxes]
         tiles.run(work, tasks, len(tasks), workers=workers, progress=stages.next())
     return field
 

@@ -1,0 +1,52 @@
+"""Make the screenshots in docs/images from the samples. Name some to make only those."""
+
+import sys
+import time
+from pathlib import Path
+
+import napari
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+from napari_aniso.widgets._demo import open_demo
+
+FOLDER = Path(__file__).parent.parent / "docs" / "images"
+
+
+def opened(sample, widget):
+    viewer = napari.Viewer()
+    viewer.window.resize(1400, 860)
+    viewer.open_sample("napari-aniso", sample)
+    return viewer, viewer.window.add_plugin_dock_widget("napari-aniso", widget)[1]
+
+
+def orientation():
+    viewer, widget = open_demo()
+    widget.wait()
+    viewer.cursor.position = viewer.scene.camera.center
+    return viewer
+
+
+def gaussian():
+    viewer, widget = opened("rings", "Anisotropic Gaussian")
+    widget.sigma_along.value, widget.sigma_across.value, widget.angle.value = 12, 1, 30
+    widget.run()
+    widget.wait()["filtered"].reset_contrast_limits()
+    return viewer
+
+
+def settle():
+    for _ in range(30):
+        QApplication.processEvents()
+        time.sleep(0.01)
+
+
+for scene in (orientation, gaussian):
+    if scene.__name__ in sys.argv or len(sys.argv) == 1:
+        viewer = scene()
+        settle()
+        viewer.fit_to_view()
+        settle()
+        picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
+        picture.convert("RGB").save(FOLDER / f"{scene.__name__}.jpg", quality=85, subsampling=0)
+        viewer.close()

@@ -1,0 +1,42 @@
+"""All that a recipe can name."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import filters, orientation
+from .._core import checks
+from .._core.frames import Excerpt, result_dtype
+
+
+class _Grey:
+    """The mean of the colours on the last axis, computed for the part that is read."""
+
+    def __init__(self, colour: Any) -> None:
+        self._colour, self.shape, self.dtype = colour, colour.shape[:-1], result_dtype(colour)
+
+    def __getitem__(self, box: tuple) -> np.ndarray:
+        return np.asarray(self._colour[(*box, slice(3))]).mean(axis=-1, dtype=self.dtype)
+
+
+def grey(image: Any) -> Any:
+    """The mean of red, green and blue, which are on the last axis. Alpha is left out."""
+    if isinstance(image, Excerpt):
+        return Excerpt(_Grey(image.data), image.box[:-1])
+    return _Grey(checks.real_array("image", image))[(...,)]
+
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    function.__name__: function
+    for function in (
+        grey,
+        filters.gaussian,
+        filters.gaussian_nd,
+        orientation.maximal_response,
+        orientation.structure_tensor,
+        orientation.hessian,
+    )
+}
+# The frozen dataclasses that may be arguments.
+OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (filters.Lattice,)}

@@ -1,0 +1,51 @@
+name: napari-aniso
+display_name: Aniso
+contributions:
+  commands:
+    - id: napari-aniso.gaussian
+      title: Anisotropic Gaussian
+      python_name: napari_aniso.widgets:GaussianWidget
+    - id: napari-aniso.orientation
+      title: Fibre orientation
+      python_name: napari_aniso.widgets:OrientationWidget
+    - id: napari-aniso.sample.sparse_fibers
+      title: Sparse fibres (3D)
+      python_name: napari_aniso.widgets._samples:sparse_fibers
+    - id: napari-aniso.sample.dense_fibers
+      title: Packed fibres (3D)
+      python_name: napari_aniso.widgets._samples:dense_fibers
+    - id: napari-aniso.sample.sheet_moulding_compound
+      title: Layered sheet moulding compound (3D)
+      python_name: napari_aniso.widgets._samples:sheet_moulding_compound
+    - id: napari-aniso.sample.rings
+      title: Noisy rings (2D)
+      python_name: napari_aniso.widgets._samples:rings
+    - id: napari-aniso.sample.stripes
+      title: Noisy stripes (2D)
+      python_name: napari_aniso.widgets._samples:stripes
+  widgets:
+    - command: napari-aniso.gaussian
+      display_name: Anisotropic Gaussian
+    - command: napari-aniso.orientation
+      display_name: Fibre orientation
+  menus:
+    napari/layers/filter:
+      - command: napari-aniso.gaussian
+    napari/layers/measure:
+      - command: napari-aniso.orientation
+  sample_data:
+    - key: sparse_fibers
+      command: napari-aniso.sample.sparse_fibers
+      display_name: Sparse fibres (3D)
+    - key: dense_fibers
+      command: napari-aniso.sample.dense_fibers
+      display_name: Packed fibres (3D)
+    - key: sheet_moulding_compound
+      command: napari-aniso.sample.sheet_moulding_compound
+      display_name: Layered sheet moulding compound (3D)
+    - key: rings
+      command: napari-aniso.sample.rings
+      display_name: Noisy rings (2D)
+    - key: stripes
+      command: napari-aniso.sample.stripes
+      display_name: Noisy stripes (2D)

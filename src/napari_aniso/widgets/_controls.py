@@ -1,0 +1,215 @@
+"""Input controls. Each has a `value`, a `changed` signal and a Qt widget in `native`."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from qtpy.QtCore import QObject, Qt, Signal
+from qtpy.QtGui import QValidator
+from qtpy.QtWidgets import (
+    QCheckBox,
+    QComboBox,
+    QDoubleSpinBox,
+    QLabel,
+    QLineEdit,
+    QSizePolicy,
+    QWidget,
+)
+
+from .._core import checks
+
+_LARGEST = 1e30
+
+
+def plain_label(text: str = "") -> QLabel:
+    """A wrapping label that never reads its text, which may hold users' names, as HTML."""
+    label = QLabel(text)
+    label.setTextFormat(Qt.TextFormat.PlainText)
+    label.setWordWrap(True)
+    label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+    return label
+
+
+def _parsed(text: str) -> float | None:
+    """The number in `text`, with a decimal point or comma."""
+    try:
+        value = float(text.strip().replace(",", ".").replace("−", "-"))
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+class Control(QObject):
+    changed = Signal()
+
+    def __init__(self, label: str, tooltip: str, native: QWidget) -> None:
+        super().__init__()
+        self.label, self.native = label, native
+        self.caption = QLabel(label)
+        for part in (self.caption, native):
+            part.setToolTip(f"<qt>{tooltip}</qt>")
+        native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def _announce(self, *_: object) -> None:
+        self.changed.emit()
+
+    def show(self, visible: bool) -> None:
+        self.caption.setVisible(visible and bool(self.caption.text()))
+        self.native.setVisible(visible)
+
+
+class _SpinBox(QDoubleSpinBox):
+    """Shows significant digits, since a length may be 3 µm or 3e-6 m."""
+
+    def textFromValue(self, value: float) -> str:
+        return f"{value:.6g}"
+
+    def valueFromText(self, text: str) -> float:
+        return _parsed(text.removesuffix(self.suffix())) or 0.0
+
+    def validate(self, text: str, position: int) -> tuple:
+        value = _parsed(text.removesuffix(self.suffix()))
+        fits = value is not None and self.minimum() <= value <= self.maximum()
+        return (
+            QValidator.State.Acceptable if fits else QValidator.State.Intermediate,
+            text,
+            position,
+        )
+
+    def fixup(self, text: str) -> str:
+        return text
+
+
+class Number(Control):
+    def __init__(
+        self,
+        label: str,
+        tooltip: str,
+        value: float,
+        *,
+        low: float = 0,
+        high: float = _LARGEST,
+        step: float = 0.5,
+        unit: str = "",
+    ) -> None:
+        super().__init__(label, tooltip, _SpinBox())
+        self.native.setDecimals(30)
+        self.native.setRange(low, high)
+        self.native.setSingleStep(step)
+        self.native.setKeyboardTracking(False)
+        self.native.setValue(value)
+        self.set_unit(unit)
+        self.native.valueChanged.connect(self._announce)
+
+    @property
+    def value(self) -> float:
+        return float(self.native.value())
+
+    @value.setter
+    def value(self, value: float) -> None:
+        limits = self.native.minimum(), self.native.maximum()
+        self.native.setValue(checks.within(self.label, value, *limits))
+
+    def set_unit(self, unit: str) -> None:
+        self.native.setSuffix(unit if unit in ("", "°") else f" {unit}")
+
+    def rescale(self, factor: float) -> None:
+        self.native.setSingleStep(self.native.singleStep() * factor)
+        self.native.setValue(self.value * factor)
+
+
+class Automatic(Control):
+    """A number that the engine chooses while it is left empty, which is the value None."""
+
+    def __init__(self, label: str, tooltip: str, unit: str = "") -> None:
+        super().__init__(label, f"{tooltip} Leave it empty to have it chosen for you.", QLineEdit())
+        self.native.setPlaceholderText("automatic")
+        self.native.editingFinished.connect(self._announce)
+        self.set_unit(unit)
+
+    @property
+    def value(self) -> float | None:
+        text = self.native.text().strip()
+        if text and _parsed(text) is None:
+            raise ValueError(f"{self.label} must be a number or empty, not {text!r}.")
+        return _parsed(text)
+
+    @value.setter
+    def value(self, value: float | None) -> None:
+        self.native.setText("" if value is None else f"{checks.number(self.label, value):.12g}")
+        self.changed.emit()
+
+    def set_unit(self, unit: str) -> None:
+        self.caption.setText(f"{self.label} ({unit})" if unit else self.label)
+
+    def rescale(self, factor: float) -> None:
+        if (value := _parsed(self.native.text())) is not None:
+            self.value = float(f"{value * factor:.6g}")
+
+
+class Toggle(Control):
+    def __init__(self, label: str, tooltip: str, value: bool = False) -> None:
+        super().__init__(label, tooltip, QCheckBox(label))
+        self.caption.setText("")
+        self.native.setChecked(value)
+        self.native.toggled.connect(self._announce)
+
+    @property
+    def value(self) -> bool:
+        return bool(self.native.isChecked())
+
+    @value.setter
+    def value(self, value: bool) -> None:
+        self.native.setChecked(checks.flag(self.label, value))
+
+
+class Choice(Control):
+    """`options` maps each value to its text. The first is chosen."""
+
+    def __init__(self, label: str, tooltip: str, options: Mapping[Any, str]) -> None:
+        super().__init__(label, tooltip, QComboBox())
+        self._values = list(options)
+        self.native.addItems(list(options.values()))
+        self.native.currentIndexChanged.connect(self._announce)
+
+    @property
+    def value(self) -> Any:
+        return self._values[self.native.currentIndex()] if self._values else None
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        if value not in self._values:
+            raise ValueError(f"{self.label} must be one of {self._values}, not {value!r}.")
+        self.native.setCurrentIndex(self._values.index(value))
+
+
+class LayerChoice(Choice):
+    """The viewer's layers that `accepts` lets through, and no layer if that has a text."""
+
+    def __init__(
+        self,
+        label: str,
+        tooltip: str,
+        viewer: Any,
+        accepts: Callable[[Any], bool],
+        nothing: str = "",
+    ) -> None:
+        super().__init__(label, tooltip, {})
+        self._viewer, self._accepts, self._nothing = viewer, accepts, nothing
+        events = viewer.layers.events
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            event.connect(self.refresh)
+        self.refresh()
+
+    def refresh(self, *_: object) -> None:
+        before = self.value
+        layers = [layer for layer in self._viewer.layers if self._accepts(layer)]
+        self._values = [None] * bool(self._nothing) + layers
+        self.native.blockSignals(True)
+        self.native.clear()
+        self.native.addItems([self._nothing if one is None else one.name for one in self._values])
+        self.native.setCurrentIndex(self._values.index(before) if before in self._values else 0)
+        self.native.blockSignals(False)
+        if self.value != before:
+            self.changed.emit()

@@ -1,0 +1,47 @@
+"""The legend of the direction map in view, and the readout under it."""
+
+from typing import Any
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+from ..display import draw_legend
+from ._controls import plain_label
+from ._hover import readout, top_direction_map
+from ._plot import Plot
+from ._source import record_of
+
+
+class Legend(QWidget):
+    """Hidden while there is no map. `ndim` is 2 for the wheel and 3 for the hemisphere."""
+
+    def __init__(self, viewer: Any) -> None:
+        super().__init__()
+        self.ndim: int | None = None
+        self._viewer, self._plot, self.readout = viewer, Plot(viewer, 190), plain_label()
+        self.readout.setAlignment(Qt.AlignmentFlag.AlignHCenter)
+        self.readout.setWordWrap(False)
+        self.readout.setFixedHeight(3 * self.fontMetrics().height())
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(self._plot)
+        column.addWidget(self.readout)
+        events = viewer.layers.events
+        for event in (
+            events.inserted,
+            events.removed,
+            viewer.layers.selection.events.active,
+            viewer.cursor.events.position,
+        ):
+            event.connect(self.refresh)
+
+    def refresh(self, *_: object) -> None:
+        layer = top_direction_map(self._viewer)
+        ndim = None if layer is None else len(record_of(layer)["field"].axes)
+        if ndim is not None and ndim != self.ndim:
+            self._plot.show_drawing(
+                lambda figure, ink: draw_legend(figure.add_axes((0, 0, 1, 1)), ndim, ink)
+            )
+        self.ndim = ndim
+        self.setVisible(ndim is not None)
+        self.readout.setText(readout(self._viewer))

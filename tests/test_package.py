@@ -1,0 +1,75 @@
+"""The package as users get it: examples, docs, the demo and the wheel."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import napari_aniso
+
+ROOT = Path(__file__).parent.parent
+ENGINE = [
+    module.name
+    for module in pkgutil.walk_packages(napari_aniso.__path__, "napari_aniso.")
+    if ".widgets" not in module.name
+]
+
+
+def python(*arguments, cwd):
+    done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_engine_loads_neither_qt_nor_napari(tmp_path):
+    script = f"import sys, {', '.join(ENGINE)}; print(*sys.modules)"
+    loaded = set(python("-c", script, cwd=tmp_path).split())
+    assert not loaded & {"napari", "qtpy", "PyQt6", "PySide6"}
+
+
+def test_docstring_examples():
+    results = [doctest.testmod(importlib.import_module(name)) for name in ENGINE]
+    assert sum(result.attempted for result in results) > 5
+    assert not any(result.failed for result in results)
+
+
+def test_the_readmes_script_runs(tmp_path):
+    (script,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    assert python("-c", script, cwd=tmp_path)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_examples_add_their_result(path, tmp_path):
+    script = (
+        f"import runpy; names = runpy.run_path({str(path)!r}); "
+        "print(names['result'] in names['viewer'].layers); names['viewer'].close()"
+    )
+    assert python("-c", script, cwd=tmp_path).split()[-1] == "True"
+
+
+def test_the_demo_saves_a_colourful_screenshot(tmp_path):
+    from matplotlib.image import imread
+
+    python(
+        "-c",
+        "from napari_aniso.cli import main; main()",
+        "demo",
+        "--screenshot",
+        "a.png",
+        cwd=tmp_path,
+    )
+    picture = imread(tmp_path / "a.png")[..., :3]
+    assert (picture.max(axis=-1) - picture.min(axis=-1) > 0.5).mean() > 0.04
+
+
+def test_the_wheel_holds_all_modules_and_the_manifest(tmp_path):
+    python("-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path), cwd=ROOT)
+    names = set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+    wanted = [*ROOT.glob("src/**/*.py"), ROOT / "src/napari_aniso/napari.yaml"]
+    assert {path.relative_to(ROOT / "src").as_posix() for path in wanted} <= names

@@ -1,0 +1,168 @@
+"""The rules that all widgets keep."""
+
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+import references
+from npe2 import PluginManifest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QLabel, QScrollArea, QToolButton
+
+from napari_aniso.batch import Recipe
+from napari_aniso.widgets._controls import Control
+
+MANIFEST = PluginManifest.from_distribution("napari-aniso").contributions
+# Each widget that runs on an image with one click, and the layer that it adds.
+ROLES = {"Anisotropic Gaussian": "filtered", "Fibre orientation": "directions"}
+
+
+class Gate:
+    """An image that cannot be read off the GUI thread until `open` is set."""
+
+    def __init__(self):
+        self.data = references.stripes((64, 64), 30)
+        self.shape, self.dtype, self.ndim, self.size = (64, 64), self.data.dtype, 2, 64 * 64
+        self.open, self.failure = threading.Event(), None
+
+    def __getitem__(self, index):
+        if threading.current_thread() is not threading.main_thread():
+            self.open.wait(10)
+            if self.failure:
+                raise self.failure
+        return self.data[index]
+
+
+@pytest.fixture(params=ROLES)
+def widget(request, dock):
+    widget = dock(request.param)
+    widget.role = ROLES[request.param]
+    return widget
+
+
+def test_each_widget_is_in_a_menu_that_exists():
+    from napari._app_model.constants import MenuId
+
+    assert set(MANIFEST.menus) <= {menu.value for menu in MenuId.contributables()}
+    listed = {item.command for items in MANIFEST.menus.values() for item in items}
+    assert listed == {widget.command for widget in MANIFEST.widgets}
+
+
+@pytest.mark.parametrize("sample", MANIFEST.sample_data, ids=lambda sample: sample.key)
+def test_samples_open_and_tell_their_diameter(viewer, dock, sample):
+    widget = dock("Fibre orientation")
+    (layer,) = viewer.open_sample("napari-aniso", sample.key)
+    assert widget.layer.value == layer
+    assert widget.diameter.value == pytest.approx(
+        layer.metadata["napari-aniso"]["phantom"].diameter
+    )
+
+
+@pytest.mark.parametrize("name", [widget.display_name for widget in MANIFEST.widgets])
+def test_it_fits_a_narrow_dock_and_explains_its_controls(viewer, dock, name):
+    viewer.add_image(np.zeros((5, 8, 8)), name="a very long name " * 9)
+    widget = dock(name)
+    for fold in widget.findChildren(QToolButton):
+        fold.setChecked(True)
+    assert widget.findChild(QScrollArea).widget().minimumSizeHint().width() <= 330
+    assert all(control.native.toolTip() for control in widget.findChildren(Control))
+
+
+def test_without_an_image_it_says_so(widget):
+    widget.run()
+    assert "no image" in widget.message
+    with pytest.raises(RuntimeError, match="no image"):
+        widget.wait()
+
+
+def test_results_lie_on_their_source_and_record_it(viewer, widget, run):
+    affine = np.array([[1, 0.2, 5], [0, 1, -3], [0, 0, 1]])
+    geometry = {
+        "scale": (2, 1),
+        "translate": (7, -4),
+        "rotate": 20,
+        "shear": (0.1,),
+        "affine": affine,
+    }
+    image = references.stripes((40, 60), 30)
+    source = viewer.add_image(
+        image, name="<b>scan</b>", units="µm", axis_labels=("y", "x"), **geometry
+    )
+    result = run(widget)[widget.role]
+    np.testing.assert_allclose(result.data_to_world((3, 9))[-2:], source.data_to_world((3, 9)))
+    assert result.units[-2:] == source.units
+    assert result.axis_labels[-2:] == ("y", "x")
+    assert result.affine is not source.affine
+    record = result.metadata["napari-aniso"]
+    assert record["source"] == "<b>scan</b>"
+    assert Recipe.from_dict(record["recipe"]).run(image) is not None
+    assert source.data is image
+    assert widget.layer.value == source
+    for label in widget.findChildren(QLabel):
+        assert "<b>" not in label.text() or label.textFormat() == Qt.TextFormat.PlainText
+
+
+def test_a_second_run_overwrites_nothing(viewer, widget, run):
+    viewer.add_image(references.stripes((40, 40), 30))
+    first, second = run(widget)[widget.role], run(widget)[widget.role]
+    assert first != second
+    assert first in viewer.layers
+
+
+def test_a_multiscale_layer_is_taken_at_its_finest(viewer, widget, run):
+    image = references.stripes((64, 64), 30)
+    viewer.add_image([image, image[::2, ::2]], multiscale=True)
+    result = run(widget)[widget.role]
+    assert result.data.shape[result.ndim - 2 : result.ndim] == (64, 64)
+
+
+@pytest.mark.parametrize("action", ["cancel", "remove the layer", "close the dock"])
+def test_ending_a_run_early_is_harmless(viewer, widget, action, qtbot):
+    gate = Gate()
+    layer = viewer.add_image(gate)
+    widget.run()
+    assert widget.busy
+    if action == "cancel":
+        widget.cancel()
+    elif action == "remove the layer":
+        viewer.layers.remove(layer)
+    else:
+        viewer.window.remove_dock_widget(widget)
+    assert not widget.busy
+    gate.open.set()
+    qtbot.wait(200)
+    assert all(one == layer for one in viewer.layers)
+
+
+@pytest.mark.parametrize("failure", [RuntimeError("disk fell off"), MemoryError()])
+def test_a_failure_is_one_message_and_then_it_works_again(viewer, widget, run, failure):
+    gate = Gate()
+    viewer.add_image(gate)
+    gate.failure = failure
+    gate.open.set()
+    with pytest.raises(RuntimeError, match=r"disk fell off|out of memory"):
+        run(widget)
+    assert widget.message == widget.error
+    gate.failure = None
+    assert run(widget)[widget.role] in viewer.layers
+
+
+def test_quitting_during_a_run_ends_the_process_at_once():
+    script = (
+        "import napari, numpy, time\n"
+        "viewer = napari.Viewer()\n"
+        "viewer.add_image(numpy.random.rand(200, 200, 200))\n"
+        "widget = viewer.window.add_plugin_dock_widget('napari-aniso', 'Fibre orientation')[1]\n"
+        "widget.scales['maximal_response']['step'].value = 3\n"
+        "widget.run(); time.sleep(3); print(widget.busy, time.time())"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    busy, ended = done.stdout.split()
+    assert busy == "True"
+    assert time.time() - float(ended) < 30  # The run itself would take minutes.
+    assert "Traceback" not in done.stderr
