@@ -44,14 +44,16 @@ def impulse_errors(sigmas: tuple[float, float], vectors: np.ndarray, **options: 
 
 
 def stripes_error(
-    estimator: Estimator, contrast: float, angles: Iterable[float], seed: int = 0
+    estimator: Estimator, contrast: float, angles: Iterable[float], width: float = 1
 ) -> float:
     """Keilmann's measure: the mean error on the fibres' middles, at the worst angle."""
     errors = []
     for angle in angles:
-        phantom = phantoms.stripes(angle=angle, contrast=contrast, seed=seed)
-        scored = (phantoms.stripes(angle=angle).image > 0.75) & (_RADIUS < 206)
-        errors.append(phantom.error(estimator(phantom.image, np.pi).vectors)[scored].mean())
+        phantom = phantoms.stripes(angle=angle, contrast=contrast, width=width)
+        scored = (phantoms.stripes(angle=angle, width=width).image > 0.75) & (_RADIUS < 206)
+        errors.append(
+            phantom.error(estimator(phantom.image, phantom.diameter).vectors)[scored].mean()
+        )
     return float(np.max(errors))
 
 

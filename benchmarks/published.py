@@ -29,3 +29,13 @@ LAMPERT_FIGURE_3 = {
     (10, 5): (0.6, 0.8),
     (10, 7): (0.4, 0.4),
 }
+
+# Lampert and Wirjadi (2006), Fig. 7: run time on floats over the isotropic filter's, in 2D and 3D.
+# The entry for Geometric("nearest") in 2D is illegible in the copy that we have.
+LAMPERT_FIGURE_7 = {
+    ("Geometric", "nearest"): (None, 1.21),
+    ("Geometric", "linear"): (2.01, 1.22),
+    ("LineBuffer", "nearest"): (2.09, 2.11),
+    ("LineBuffer", "linear"): (3.69, 3.73),
+    ("Fourier", None): (7.69, 4.30),
+}

@@ -35,13 +35,21 @@ def gaussian():
     return viewer
 
 
+def compare():
+    viewer, widget = opened("sheet_moulding_compound", "Compare methods")
+    widget.run()
+    widget.wait()
+    viewer.dims.set_current_step(0, 19)
+    return viewer
+
+
 def settle():
     for _ in range(30):
         QApplication.processEvents()
         time.sleep(0.01)
 
 
-for scene in (orientation, gaussian):
+for scene in (orientation, gaussian, compare):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

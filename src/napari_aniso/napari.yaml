@@ -8,6 +8,9 @@ contributions:
     - id: napari-aniso.orientation
       title: Fibre orientation
       python_name: napari_aniso.widgets:OrientationWidget
+    - id: napari-aniso.compare
+      title: Compare methods
+      python_name: napari_aniso.widgets:CompareWidget
     - id: napari-aniso.sample.sparse_fibers
       title: Sparse fibres (3D)
       python_name: napari_aniso.widgets._samples:sparse_fibers
@@ -28,11 +31,14 @@ contributions:
       display_name: Anisotropic Gaussian
     - command: napari-aniso.orientation
       display_name: Fibre orientation
+    - command: napari-aniso.compare
+      display_name: Compare methods
   menus:
     napari/layers/filter:
       - command: napari-aniso.gaussian
     napari/layers/measure:
       - command: napari-aniso.orientation
+      - command: napari-aniso.compare
   sample_data:
     - key: sparse_fibers
       command: napari-aniso.sample.sparse_fibers

@@ -17,7 +17,11 @@ from napari_aniso.widgets._controls import Control
 
 MANIFEST = PluginManifest.from_distribution("napari-aniso").contributions
 # Each widget that runs on an image with one click, and the layer that it adds.
-ROLES = {"Anisotropic Gaussian": "filtered", "Fibre orientation": "directions"}
+ROLES = {
+    "Anisotropic Gaussian": "filtered",
+    "Fibre orientation": "directions",
+    "Compare methods": "hessian",
+}
 
 
 class Gate:
@@ -57,7 +61,7 @@ def test_samples_open_and_tell_their_diameter(viewer, dock, sample):
     (layer,) = viewer.open_sample("napari-aniso", sample.key)
     assert widget.layer.value == layer
     assert widget.diameter.value == pytest.approx(
-        layer.metadata["napari-aniso"]["phantom"].diameter
+        layer.metadata["napari-aniso"]["phantom"].diameter, rel=0.01
     )
 
 

@@ -89,3 +89,21 @@ def test_a_tiny_length_can_be_typed_with_a_comma(viewer, widget, qtbot):
     widget.run()
     record = widget.wait(60)["filtered"].metadata["napari-aniso"]
     assert record["recipe"]["steps"][0]["arguments"]["sigma_along"] == 2.5e-6
+
+
+def test_all_angles_make_one_layer_with_an_angle_slider(viewer, widget, random):
+    image = random.random((30, 40))
+    source = viewer.add_image(
+        image, scale=(2, 1), rotate=10, shear=(0.2,), translate=(3, 4), units="µm"
+    )
+    widget.method.value = filters.Hybrid("cubic")
+    widget.sigma_along.value, widget.sigma_across.value, widget.order_across.value = 6, 1.5, 2
+    widget.run_all_angles()
+    space = widget.wait(60)["space"]
+    spacing = 2, np.hypot(1, 0.2)  # The shear lengthens a step along x.
+    expected = filters.gaussian(
+        image, 6, 1.5, 35, spacing=spacing, order=(0, 2), method=filters.Hybrid("cubic")
+    )
+    np.testing.assert_allclose(space.data[7], expected, atol=1e-9)
+    np.testing.assert_allclose(space.data_to_world((7, 5, 6)), (35, *source.data_to_world((5, 6))))
+    assert viewer.dims.nsteps[0] == 36

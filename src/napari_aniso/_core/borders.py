@@ -60,10 +60,21 @@ class Window:
 
     def extend(self, crop: np.ndarray, cval: float, out: np.ndarray) -> np.ndarray:
         """Fill `out` with what the box shows. `crop` has contiguous rows and the dtype of `out`."""
+        if crop.ndim > 3:
+            out[...] = take(crop, self.indices, cval)
+            return out
         planes = self.indices[0] if crop.ndim == 3 else np.zeros(1, np.intp)
         constant = out.dtype.type(cval)
         _gather(rows(crop), planes, *self.indices[-2:], *self._straight, constant, rows(out, True))
         return out
+
+
+def take(crop: np.ndarray, indices: Sequence[np.ndarray], cval: float) -> np.ndarray:
+    """The values at `indices` along each axis, and `cval` where one is -1."""
+    for axis, index in enumerate(indices):
+        crop = crop.take(index, axis)
+        crop[(slice(None),) * axis + (index < 0,)] = cval
+    return crop
 
 
 def as_rows(array: np.ndarray, dtype: np.dtype, worker: Worker) -> np.ndarray:

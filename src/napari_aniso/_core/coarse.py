@@ -16,7 +16,7 @@ _VARIANCE = 1 / 3
 _RADIUS = 2
 
 
-def _spline(distance: np.ndarray) -> np.ndarray:
+def spline(distance: np.ndarray) -> np.ndarray:
     distance = np.abs(distance)
     return (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
 
@@ -80,7 +80,7 @@ class Grid:
         """Each coarse and fine index that the spline links, and its weight."""
         factor, position = self.factors[axis], np.arange(fine.start, fine.stop)[:, None]
         nodes = position // factor + np.arange(1 - _RADIUS, _RADIUS + 1)
-        weights = _spline(nodes - position / factor) if factor > 1 else 1.0 * (nodes == position)
+        weights = spline(nodes - position / factor) if factor > 1 else 1.0 * (nodes == position)
         kept = (weights > 0) & (nodes >= coarse.start) & (nodes < coarse.stop)
         return nodes[kept] - coarse.start, np.nonzero(kept)[0], weights[kept]
 

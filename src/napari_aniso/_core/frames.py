@@ -91,6 +91,13 @@ class Frames:
             mask = None if self.mask is None else self.view(self.mask[tuple(box)], index)
             yield Frame(index, self.view(image, index), mask, tuple(origin))
 
+    def tasks(
+        self, boxes: list[Box], reach: Iterable[int], alignment: Iterable[int] | int = 1
+    ) -> Iterator[tuple[Frame, Box]]:
+        """Each frame from `read` with each of the result's `boxes`, as a box of that frame."""
+        for frame in self.read(reach, alignment):
+            yield from ((frame, tiles.shifted(box, frame.origin)) for box in boxes)
+
     def target(self, array: np.ndarray, frame: Frame, box: Box) -> np.ndarray:
         """The part of a result that belongs to `box` of the frame's image."""
         return self.view(array, frame.index)[tiles.shifted(box, (-start for start in frame.origin))]

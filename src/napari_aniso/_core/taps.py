@@ -60,3 +60,12 @@ def cascade(variance: float, truncate: float) -> list[tuple[int, np.ndarray]]:
         stages.append((stride, gaussian((needed - spent) / stride**2, _EARLY_STAGE_TRUNCATE)))
         spent, stride = needed, stride * _STRIDE_FACTOR
     return [*stages, (stride, gaussian((variance - spent) / stride**2, truncate))]
+
+
+def central_difference(half: int) -> np.ndarray:
+    """Correlation weights for the first derivative, exact for polynomials of degree 2 `half`."""
+    ahead = [
+        (-1) ** (k + 1) * math.comb(2 * half, half + k) / (k * math.comb(2 * half, half))
+        for k in range(1, half + 1)
+    ]
+    return np.array([*(-weight for weight in ahead[::-1]), 0, *ahead])

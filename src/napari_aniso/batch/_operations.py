@@ -1,6 +1,8 @@
 """All that a recipe can name."""
 
+import inspect
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from .. import filters, orientation
 from .._core import checks
 from .._core.frames import Excerpt, result_dtype
+from ..filters._methods import METHODS
 
 
 class _Grey:
@@ -33,10 +36,22 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         grey,
         filters.gaussian,
         filters.gaussian_nd,
+        filters.median,
+        filters.orientation_space,
         orientation.maximal_response,
         orientation.structure_tensor,
         orientation.hessian,
     )
 }
 # The frozen dataclasses that may be arguments.
-OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (filters.Lattice,)}
+OPTIONS: dict[str, type] = {kind.__name__: kind for kind in METHODS}
+
+
+@cache
+def parameters_of(operation: str) -> dict[str, inspect.Parameter]:
+    """Those after the image."""
+    found = dict(list(inspect.signature(OPERATIONS[operation]).parameters.items())[1:])
+    if operation == "orientation_space":  # It passes the others on.
+        found = parameters_of("gaussian") | found
+        del found["options"], found["direction"]
+    return found

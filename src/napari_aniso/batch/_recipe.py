@@ -2,16 +2,16 @@
 
 import dataclasses
 import difflib
-import inspect
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, tiles
+from .._core.frames import Excerpt, result_dtype
 from .._core.progress import Progress, Stages
-from ._operations import OPERATIONS, OPTIONS
+from ._operations import OPERATIONS, OPTIONS, parameters_of
 
 FORMAT, VERSION = "napari-aniso-recipe", 1
 # These belong to a run, not to its recipe.
@@ -27,8 +27,11 @@ class Step:
 
     def __post_init__(self) -> None:
         _known("operation", self.operation, OPERATIONS)
-        parameters = list(self._parameters().values())[1:]
-        settable = {one.name: one for one in parameters if one.name not in _RUN_ARGUMENTS}
+        settable = {
+            name: one
+            for name, one in parameters_of(self.operation).items()
+            if name not in _RUN_ARGUMENTS
+        }
         for name in self.arguments:
             _known(f"argument of {self.operation}", name, settable)
         for name, parameter in settable.items():
@@ -36,12 +39,23 @@ class Step:
                 raise ValueError(f"The step {self.operation} needs the argument {name!r}.")
         object.__setattr__(self, "arguments", _decoded(_encoded(dict(self.arguments))))
 
-    def _parameters(self) -> Mapping[str, inspect.Parameter]:
-        return inspect.signature(OPERATIONS[self.operation]).parameters
-
     def _run(self, data: Any, **context: Any) -> Any:
-        taken = {name: value for name, value in context.items() if name in self._parameters()}
+        taken = {
+            name: value for name, value in context.items() if name in parameters_of(self.operation)
+        }
         return OPERATIONS[self.operation](data, **self.arguments, **taken)
+
+
+class _Deferred:
+    """A filter's result, computed for the box that the next step reads."""
+
+    def __init__(self, step: Step, data: Any, context: dict[str, Any]) -> None:
+        self._step, self._data, self._context = step, data, context
+        self.shape, self.dtype = data.shape, result_dtype(data)
+
+    def __getitem__(self, box: tiles.Box) -> np.ndarray:
+        excerpt = Excerpt(self._data, tiles.overlap(box, tiles.whole(self.shape)))
+        return self._step._run(excerpt, **self._context)
 
 
 @dataclass(frozen=True)
@@ -65,9 +79,15 @@ class Recipe:
     def run(
         self, image: Any, *, mask: Any = None, workers: int | None = None, progress: Progress = None
     ) -> Any:
-        stages = Stages(progress, [int("progress" in step._parameters()) for step in self.steps])
-        for step in self.steps:
-            image = step._run(image, mask=mask, workers=workers, progress=stages.next())
+        context = {"mask": mask, "workers": workers}
+        stages = Stages(progress, [int(step.operation != "grey") for step in self.steps])
+        for step in self.steps[:-1]:
+            if isinstance(image, Excerpt) and step.operation != "grey":
+                deferred = _Deferred(step, image.data, context | {"progress": stages.next()})
+                image = Excerpt(deferred, image.box)
+            else:
+                image = step._run(image, **context, progress=stages.next())
+        image = self.steps[-1]._run(image, **context, progress=stages.next())
         return image
 
     def to_dict(self) -> dict[str, Any]:

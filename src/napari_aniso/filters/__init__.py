@@ -1,6 +1,20 @@
 """Anisotropic Gaussian filters."""
 
 from ._gaussian import gaussian, gaussian_nd
-from ._methods import Lattice
+from ._median import median
+from ._methods import Fourier, Geometric, Hybrid, Lattice, LineBuffer, Naive, Rotated
+from ._space import orientation_space
 
-__all__ = ["Lattice", "gaussian", "gaussian_nd"]
+__all__ = [
+    "Fourier",
+    "Geometric",
+    "Hybrid",
+    "Lattice",
+    "LineBuffer",
+    "Naive",
+    "Rotated",
+    "gaussian",
+    "gaussian_nd",
+    "median",
+    "orientation_space",
+]

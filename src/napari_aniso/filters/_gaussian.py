@@ -10,10 +10,12 @@ from .._core.progress import Progress
 from .._core.rows import store_if_finite
 from .._core.tiles import Box, Worker
 from ._covariance import checked_covariance, in_voxels
-from ._methods import Lattice
-from ._plans import Plan, lattice_plan
+from ._derivative import Derivative
+from ._methods import Lattice, Method, checked_method, is_recursive
+from ._plans import Plan, plan_for
 
 _TILE_VOXELS = {2: 2**20, 3: 2**21}
+_TILE_VOXELS_ABOVE_3D = 2**22
 
 
 def gaussian(
@@ -22,9 +24,10 @@ def gaussian(
     sigma_across: float,
     direction: Direction,
     *,
+    order: tuple[int, int] = (0, 0),
     mode: str = "reflect",
     cval: float = 0.0,
-    method: Lattice = Lattice(),
+    method: Method = Lattice(),
     spacing: Spacing = None,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -45,10 +48,14 @@ def gaussian(
         In the units of `spacing`. `sigma_along` < `sigma_across` gives a plate.
     direction : float or vector
         An angle in degrees, counter-clockwise from +x on screen (2D), or a vector in axis order.
+    order : (int, int)
+        Derivatives along and across the direction, each 0, 1 or 2, per unit of length. (0, 1)
+        finds edges and (0, 2) ridges. Across points 90° counter-clockwise from the direction. In
+        a volume, order 2 across is the Laplacian in the plane across, and order 1 is refused.
     mode, cval
         How the image goes on past its border, as in `scipy.ndimage`.
     method
-        The algorithm.
+        The algorithm. `Lattice` is the most accurate for its speed; the others are published ones.
     spacing : float or sequence, optional
         The voxel size along each spatial axis.
     axes : sequence of int, optional
@@ -72,14 +79,20 @@ def gaussian(
     >>> gaussian(np.ones((32, 32), np.uint8), 6, 2, 30).dtype
     dtype('float32')
     """
-    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    frames = Frames(
+        image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask, dimensions=None
+    )
+    vector = directions.unit_vector("direction", direction, frames.ndim)
     covariance = directions.covariance(
         checks.positive("sigma_along", sigma_along),
         checks.positive("sigma_across", sigma_across),
-        directions.unit_vector("direction", direction, frames.ndim),
+        vector,
     )
     voxels = in_voxels(covariance, frames.spacing, "sigma_along and sigma_across")
-    return _filter(frames, voxels, mode, cval, method, workers, progress)
+    derivative = Derivative(order, vector, frames.spacing)
+    return _filter(
+        frames, voxels, mode, cval, method, workers, progress, derivative if any(order) else None
+    )
 
 
 def gaussian_nd(
@@ -88,7 +101,7 @@ def gaussian_nd(
     *,
     mode: str = "reflect",
     cval: float = 0.0,
-    method: Lattice = Lattice(),
+    method: Method = Lattice(),
     spacing: Spacing = None,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -98,15 +111,17 @@ def gaussian_nd(
 ) -> np.ndarray:
     """Smooth with the Gaussian exp(−½ xᵀ Σ⁻¹ x) of any covariance Σ.
 
-    `covariance` is symmetric and positive definite, in axis order and in the squared units of
-    `spacing`. The other arguments and the result are those of `gaussian`.
+    `covariance` is symmetric and positive definite, 2 × 2 or larger, in axis order and in the
+    squared units of `spacing`. The other arguments and the result are those of `gaussian`.
 
     Examples
     --------
     >>> gaussian_nd(np.ones((8, 8, 8)), [[4, 1, 0], [1, 2, 0], [0, 0, 1]]).shape
     (8, 8, 8)
     """
-    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    frames = Frames(
+        image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask, dimensions=None
+    )
     voxels = in_voxels(checked_covariance(covariance, frames.ndim), frames.spacing, "covariance")
     return _filter(frames, voxels, mode, cval, method, workers, progress)
 
@@ -116,29 +131,37 @@ def _filter(
     covariance: np.ndarray,
     mode: str,
     cval: float,
-    method: Lattice,
+    method: Method,
     workers: int | None,
     progress: Progress,
+    derivative: Derivative | None = None,
 ) -> np.ndarray:
-    if not isinstance(method, Lattice):
-        raise TypeError(f"method must be a method such as filters.Lattice(), not {method!r}.")
     mode, cval = borders.checked_mode(mode), checks.number("cval", cval)
-    plan = lattice_plan(covariance)
-    boxes = tiles.plan(frames.frame_shape, plan.reach, _TILE_VOXELS[frames.ndim])
+    plan = plan_for(covariance, checked_method(method))
+    reach = plan.reach + (derivative.reach if derivative else 0)
+    if is_recursive(method):
+        boxes = [tiles.whole(frames.frame_shape)]
+    else:
+        boxes = tiles.plan(
+            frames.frame_shape, reach, _TILE_VOXELS.get(frames.ndim, _TILE_VOXELS_ABOVE_3D)
+        )
     count = len(frames) * len(boxes)
     frames.check_memory(1, plan.scratch(boxes[-1]) * min(count, tiles.thread_count(workers)))
     result = np.empty(frames.shape, frames.dtype)
 
     def work(task: tuple[Frame, Box], worker: Worker) -> None:
         frame, box = task
-        _filter_tile(frame, box, plan, mode, cval, frames.target(result, frame, box), worker)
+        out = frames.target(result, frame, box)
+        if derivative is None:
+            _filter_tile(frame, box, plan, mode, cval, out, worker)
+            return
+        outer = tiles.grown(box, derivative.reach)
+        smoothed = worker.buffer("smoothed", tiles.shape_of(outer), out.dtype)
+        _filter_tile(frame, outer, plan, mode, cval, smoothed, worker)
+        out[...] = derivative(smoothed)[tiles.relative(box, outer)]
 
-    reach = np.take(frames.image.shape, frames.axes) if mode == "wrap" else plan.reach
-    tasks = (
-        (frame, tiles.shifted(box, frame.origin))
-        for frame in frames.read(reach, plan.alignment)
-        for box in boxes
-    )
+    needed = np.take(frames.image.shape, frames.axes) if mode == "wrap" else reach
+    tasks = frames.tasks(boxes, needed, plan.alignment)
     tiles.run(work, tasks, count, workers=workers, progress=progress)
     return result
 
@@ -160,7 +183,5 @@ def _filter_tile(
     weights = plan.apply(known, window, 1.0, box, worker, "weights")
     np.copyto(known, crop, where=valid)
     np.divide(plan.apply(known, window, cval, box, worker, "values"), weights, out=out)
-    inner = tiles.relative(box, window.box)
-    starts = (index[part.start] for index, part in zip(window.indices, inner, strict=True))
-    own = tuple(slice(start, start + size) for start, size in zip(starts, out.shape, strict=True))
-    np.copyto(out, np.nan, where=~valid[own])
+    own = [window.indices[axis][part] for axis, part in enumerate(tiles.relative(box, window.box))]
+    np.copyto(out, np.nan, where=~borders.take(valid, own, True))

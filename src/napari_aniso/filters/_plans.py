@@ -10,6 +10,8 @@ from .._core import coarse, tiles
 from .._core.borders import Window
 from .._core.chains import Chain, allocate
 from .._core.tiles import Box, Worker
+from ._methods import Fourier, Lattice, Method, Naive, Rotated
+from ._published import Filter, FourierFilter, NaiveFilter, RotatedFilter, ShearedFilter
 
 _TRUNCATE = 4.0
 # With this many coarse voxels in a sigma, aliasing stays below the error from truncation.
@@ -33,23 +35,28 @@ class Plan(Protocol):
 
 
 class Direct:
-    """A chain on the image's own grid."""
+    """A filter on the image's own grid."""
 
-    def __init__(self, chain: Chain) -> None:
-        self._chain, self.reach = chain, chain.reach
-        self.alignment = np.ones_like(chain.reach)
+    def __init__(self, kernel: Chain | Filter) -> None:
+        self._kernel, self.reach = kernel, kernel.reach
+        self.alignment = np.ones_like(kernel.reach)
 
     def source(self, box: Box) -> Box:
         return tiles.grown(box, self.reach)
 
     def scratch(self, box: Box) -> int:
-        return math.prod(tiles.shape_of(self.source(box)))
+        copies = 1 if isinstance(self._kernel, Chain) else 2 + 2 * len(box)
+        return copies * math.prod(tiles.shape_of(self.source(box)))
 
     def apply(
         self, crop: np.ndarray, window: Window, cval: float, box: Box, worker: Worker, name: str
     ) -> np.ndarray:
-        tile = allocate(worker, name, window.shape, crop.dtype)
-        return self._chain.apply(window.extend(crop, cval, tile))
+        in_place = isinstance(self._kernel, Chain)
+        tile = allocate(worker, name if in_place else "extended", window.shape, crop.dtype)
+        window.extend(crop, cval, tile)
+        if isinstance(self._kernel, Chain):
+            return self._kernel.apply(tile)
+        return self._kernel.apply_to_copy(tile, worker, name)
 
 
 class Coarse:
@@ -81,9 +88,29 @@ class Coarse:
         return self._grid.expand(self._chain.apply(tile), inner, box, out, worker)
 
 
-def lattice_plan(covariance: np.ndarray) -> Plan:
-    """For a covariance in voxels."""
-    return _lattice_plan(tuple(map(tuple, covariance.tolist())))
+def kernel_for(
+    covariance: np.ndarray, method: Method, truncate: float = _TRUNCATE
+) -> Chain | Filter:
+    """For a covariance in voxels. `truncate` is where the lattice's 1-D Gaussians end."""
+    match method:
+        case Lattice() if len(covariance) <= 3:
+            return Chain.gaussian(covariance, truncate)
+        case Lattice():
+            return NaiveFilter(covariance, Naive("cubic"))
+        case Naive():
+            return NaiveFilter(covariance, method)
+        case Fourier():
+            return FourierFilter(covariance)
+        case Rotated():
+            return RotatedFilter(covariance, method)
+        case _:
+            return ShearedFilter(covariance, method)
+
+
+def plan_for(covariance: np.ndarray, method: Method) -> Plan:
+    if isinstance(method, Lattice) and len(covariance) <= 3:
+        return _lattice_plan(tuple(map(tuple, covariance.tolist())))
+    return Direct(kernel_for(covariance, method))
 
 
 @lru_cache(maxsize=64)

@@ -12,6 +12,8 @@ from .._core.jit import kernel
 from .._core.patches import Patch
 from .._core.rows import Rows, rows, shape3
 from .._core.tiles import Box
+from ..filters._methods import Method, is_recursive
+from ..filters._plans import kernel_for
 from ._circle import Circle
 from ._estimate import Estimate, voxels_in
 from ._signal import ROUNDING, Signal
@@ -35,6 +37,7 @@ class Settings:
     refine: bool
     pooling: float
     polarity: int
+    method: Method
     spacing: tuple[float, ...]
     # The variance along each axis, in voxels, by which the image is smooth already.
     smoothed: tuple[float, ...]
@@ -45,16 +48,17 @@ class Bank:
         self._settings, spacing = settings, np.array(settings.spacing)
         self._grid = (Circle if len(spacing) == 2 else Sphere)(settings.step)
         truncate = _TRUNCATE_POOLED if settings.pooling else _TRUNCATE_PUBLISHED
-        self._chains = [
-            Chain.gaussian(
+        self._kernels = [
+            kernel_for(
                 directions.covariance(settings.sigma_along, settings.sigma_across, vector)
                 / np.outer(spacing, spacing)
                 - np.diag(settings.smoothed),
+                settings.method,
                 truncate,
             )
             for vector in self._grid.vectors
         ]
-        reaches = np.array([chain.reach for chain in self._chains])
+        reaches = np.array([one.reach for one in self._kernels])
         self._longest = reaches.max(axis=0)
         self._pool = Chain.isotropic(settings.pooling, spacing, _TRUNCATE_WINDOWS)
         window = max(settings.pooling, settings.diameter / 2)
@@ -76,7 +80,8 @@ class Bank:
         self.reach = self._inputs + self._mean.reach
         self.margin = reaches.mean(axis=0).astype(int) + self._pool.reach
         self.flat_radius = voxels_in(settings.diameter, spacing)
-        self.steps = len(self._chains)
+        self.takes_tiles = not is_recursive(settings.method)
+        self.steps = len(self._kernels)
 
     def __call__(self, signal: Signal, box: Box) -> Iterator[Estimate]:
         worker, shape, settings = signal.worker, tiles.shape_of(box), self._settings
@@ -128,9 +133,9 @@ class Bank:
         return total, polarity.clip(0, 1) * strength.clip(0, 1)
 
     def _responses(self, signal: Signal, image: Patch, box: Box) -> Iterator[np.ndarray]:
-        for index, chain in enumerate(self._chains):
-            tile = image[tiles.grown(box, chain.reach)]
-            yield chain.apply_to_copy(
+        for index, one in enumerate(self._kernels):
+            tile = image[tiles.grown(box, one.reach)]
+            yield one.apply_to_copy(
                 tile, signal.worker, f"filtered {index % 2 if len(box) == 2 else 0}"
             )
             signal.worker.advance()

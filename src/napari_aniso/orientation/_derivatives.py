@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import eigen, tiles
+from .._core import eigen, taps, tiles
 from .._core.chains import Chain, Pass, allocate
 from .._core.frames import Axes, Frames, Spacing
 from .._core.jit import kernel
@@ -19,8 +19,8 @@ from ._signal import ROUNDING, Signal
 
 _TRUNCATE_SIGMA, _TRUNCATE_RHO = 4.0, 3.5
 # Central differences of eighth order, which turn a wave of period 6 by less than 0.05°.
-_DIFFERENCE = np.array([3, -32, 168, -672, 0, 672, -168, 32, -3]) / 840
-_HALF = len(_DIFFERENCE) // 2
+_HALF = 4
+_DIFFERENCE = taps.central_difference(_HALF)
 _SMALLEST = np.float32(1e-30)
 # Keeps a narrow mask from losing all its gradients to underflow.
 _LEAST_WEIGHT = np.float32(0.5)
@@ -122,6 +122,8 @@ def hessian(
 
 class _Derivatives:
     """Derivatives of the smoothed image, per finest voxel so that they stay near 1."""
+
+    takes_tiles = True
 
     def __init__(self, diameter: float, sigma: float, spacing: np.ndarray) -> None:
         self._unit, self._ndim = spacing.min(), len(spacing)

@@ -40,6 +40,7 @@ class Estimator(Protocol):
     margin: np.ndarray
     flat_radius: np.ndarray
     steps: int
+    takes_tiles: bool
 
     def __call__(self, signal: Signal, box: Box) -> Iterator[Estimate]: ...
 
@@ -80,6 +81,8 @@ def estimate(
     frames: Frames, estimator: Estimator, workers: int | None, progress: Progress
 ) -> OrientationField:
     boxes = tiles.plan(frames.frame_shape, estimator.margin, _TILE_VOXELS[frames.ndim])
+    if not estimator.takes_tiles:
+        boxes = [tiles.whole(frames.frame_shape)]
     count = len(frames) * len(boxes)
     reach = np.maximum(estimator.reach, estimator.flat_radius + 1)
     largest = 3 * math.prod(tiles.shape_of(tiles.grown(boxes[-1], reach)))

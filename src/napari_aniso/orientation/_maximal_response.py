@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress
+from ..filters._methods import Lattice, Method, checked_method
 from . import _thick as thick
 from ._bank import Settings, bank
 from ._estimate import checked_length, checked_polarity, estimate
@@ -30,6 +31,7 @@ def maximal_response(
     refine: bool = True,
     pooling: float | None = None,
     polarity: str = "bright",
+    method: Method = Lattice(),
     spacing: Spacing = None,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -65,7 +67,7 @@ def maximal_response(
         maximum. By default 1.5 diameters in 2D and 0.5 in 3D. 0 gives the published method.
     polarity : {"bright", "dark"}
         Whether fibres are brighter or darker than what surrounds them.
-    spacing, axes, channel_axis, mask, workers, progress
+    method, spacing, axes, channel_axis, mask, workers, progress
         As in `filters.gaussian`. ``axes=(1, 2)`` analyses a volume slice by slice.
 
     Examples
@@ -96,6 +98,7 @@ def maximal_response(
         checks.flag("refine", refine),
         float(pooling),
         checked_polarity(polarity),
+        checked_method(method),
         tuple(frames.spacing.tolist()),
         (0.0,) * ndim,
     )

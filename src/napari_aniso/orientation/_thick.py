@@ -15,6 +15,7 @@ from .._core.borders import Window, source_indices
 from .._core.frames import Frame, Frames
 from .._core.progress import Progress, Stages
 from .._core.tiles import Box, Worker
+from ..filters import Lattice
 from ._bank import Settings, bank
 from ._estimate import Estimate, empty_field, estimate, store
 from ._field import OrientationField
@@ -31,7 +32,7 @@ _LEAST_WEIGHT = 1e-3
 def factors(settings: Settings) -> np.ndarray:
     """By how much each axis can be coarsened. The published method and the grid stay exact."""
     spacing = np.array(settings.spacing)
-    if len(spacing) == 2 or not settings.refine:
+    if len(spacing) == 2 or not settings.refine or not isinstance(settings.method, Lattice):
         return np.ones(len(spacing), int)
     finest = min(settings.sigma_across, settings.pooling, settings.diameter / 4)
     return (finest / _COARSE_SIGMA / spacing + 1e-6).astype(int).clip(1)

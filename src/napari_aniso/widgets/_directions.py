@@ -32,16 +32,21 @@ class Request:
         return float(self.recipe.steps[-1].arguments["diameter"])
 
     def run(self, progress: Report) -> "Directions":
-        source, stages = self.source, Stages(progress, [19, 1])
-        image = source.excerpt(self.box)
-        field = self.recipe.run(image, mask=self.mask, progress=stages.next())
+        stages = Stages(progress, [19, 1])
+        return self.shaded(self.field(stages.next()), stages.next())
+
+    def field(self, progress: Report) -> OrientationField:
+        return self.recipe.run(self.source.excerpt(self.box), mask=self.mask, progress=progress)
+
+    def shaded(self, field: OrientationField, progress: Report) -> "Directions":
+        source, image = self.source, self.source.excerpt(self.box)
         fibres = filters.gaussian_nd(
             grey(image) if source.rgb else image,
             np.eye(len(source.axes)) * (self.diameter / 4) ** 2,
             spacing=source.spacing,
             axes=source.axes,
             mask=self.mask,
-            progress=stages.next(),
+            progress=progress,
         )
         if self.recipe.steps[-1].operation == "maximal_response":
             fibres += field.response  # It has less noise, but alone it widens the fibres.
@@ -63,7 +68,7 @@ class Directions:
             title, request.recipe, request.box, mask=request.mask_name, **notes
         )
 
-    def _scalar(self, title: str, data: np.ndarray, colormap: str, span: tuple) -> NewLayer:
+    def scalar(self, title: str, data: np.ndarray, colormap: str, span: tuple) -> NewLayer:
         look = {"colormap": colormap, "contrast_limits": span, "rgb": False}
         return "image", data, self._arguments(title) | look
 
@@ -79,16 +84,16 @@ class Directions:
         return "image", direction_map(self.field, self.brightness), arguments
 
     def enhanced(self) -> NewLayer:
-        return self._scalar("enhanced", self.field.response, "gray", limits(self.field.response))
+        return self.scalar("enhanced", self.field.response, "gray", limits(self.field.response))
 
     def angle(self) -> NewLayer:
-        return self._scalar("angle", self.field.angle, "hsv", (0, 180))
+        return self.scalar("angle", self.field.angle, "hsv", (0, 180))
 
     def elevation(self) -> NewLayer:
-        return self._scalar("elevation", np.asarray(self.field.elevation), "twilight", (-90, 90))
+        return self.scalar("elevation", np.asarray(self.field.elevation), "twilight", (-90, 90))
 
     def confidence(self) -> NewLayer:
-        return self._scalar("confidence", self.field.confidence, "viridis", (0, 1))
+        return self.scalar("confidence", self.field.confidence, "viridis", (0, 1))
 
     def vectors(self) -> NewLayer:
         diameter = self.request.diameter

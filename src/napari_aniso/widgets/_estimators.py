@@ -1,11 +1,11 @@
 """The controls of the three estimators, and the recipes that they stand for."""
 
-import inspect
 from collections.abc import Callable
 from typing import Any
 
 from ..batch import Recipe, Step
-from ..batch._operations import OPERATIONS
+from ..batch._operations import parameters_of
+from ._algorithm import Algorithm
 from ._controls import Automatic, Choice, Number, Toggle
 from ._source import Source, record_of
 from ._tool import Form
@@ -35,7 +35,7 @@ _LENGTHS = {
 
 
 def default_of(operation: str, name: str) -> Any:
-    return inspect.signature(OPERATIONS[operation]).parameters[name].default
+    return parameters_of(operation)[name].default
 
 
 def diameter_control() -> Number:
@@ -48,10 +48,10 @@ def polarity_control() -> Choice:
     return Choice("Fibres are", "Whether fibres are brighter or darker than the rest.", options)
 
 
-def known_diameter(layer: Any, source: Source) -> float | None:
-    """Of a sample's fibres, at the layer's present scale."""
-    phantom = record_of(layer).get("phantom")
-    return None if phantom is None else phantom.diameter * source.spacing[-1] / phantom.spacing[-1]
+def preset_diameter(control: Number, layer: Any, source: Source | None) -> None:
+    """A sample knows its fibres' diameter."""
+    if source is not None and (phantom := record_of(layer).get("phantom")) is not None:
+        control.value = float(f"{phantom.diameter * source.spacing[-1] / phantom.spacing[-1]:.3g}")
 
 
 def scale_controls(
@@ -67,6 +67,7 @@ def scale_controls(
         )
         tooltip = "Interpolate between the directions tried."
         controls["refine"] = form.add(Toggle("Refine", tooltip, default_of(operation, "refine")))
+        controls["method"] = Algorithm(form)
     return controls
 
 

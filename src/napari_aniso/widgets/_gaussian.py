@@ -7,12 +7,15 @@ import numpy as np
 from .._core import borders, directions
 from .._core.tiles import Box
 from ..batch import Recipe
+from ..display._brightness import limits
 from ..display._kernel import draw_kernel
+from ._algorithm import Algorithm
 from ._controls import Choice, Number
+from ._estimators import default_of
 from ._jobs import Job, Work
 from ._plot import Plot
 from ._preview import PreviewTool
-from ._source import Source, full_data
+from ._source import Leading, Source, full_data
 
 _BORDERS = {
     "reflect": "reflect",
@@ -28,8 +31,10 @@ class GaussianWidget(PreviewTool):
 
     Attributes
     ----------
-    sigma_along, sigma_across, angle, elevation, mode, mask : controls
+    sigma_along, sigma_across, angle, elevation, mode, mask, method : controls
         As in `filters.gaussian`. The elevation counts in 3D only.
+    order_along, order_across : controls
+        The two entries of `order`.
     line_layer : Shapes layer or None
         After `draw_line`, a line added to it sets the direction.
     """
@@ -64,38 +69,39 @@ class GaussianWidget(PreviewTool):
         self.mode = advanced.add(
             Choice("Border", tooltip, {mode: _BORDERS[mode] for mode in borders.MODES})
         )
+        orders = {0: "none", 1: "first", 2: "second"}
+        tooltip = "Differentiate along the direction."
+        self.order_along = advanced.add(Choice("Derivative along", tooltip, orders))
+        tooltip = "The first finds edges that run along the direction, and the second finds ridges."
+        self.order_across = advanced.add(Choice("Derivative across", tooltip, orders))
+        self.method = Algorithm(advanced)
+        tooltip = "Filter a 2D image at every 5°, into one layer with a slider for the angle."
+        self._space_button = advanced.add_button(
+            "Apply at all angles", tooltip, self.run_all_angles
+        )
         self._add_preview()
         form.changed.connect(self._draw_kernel)
         self._on_layer()
 
+    def run_all_angles(self) -> None:
+        """Start on the orientation space of a 2D image, which becomes `layers["space"]`."""
+        self._start(self._prepare_space)
+
     def draw_line(self) -> None:
         """Put a line tool in the user's hand."""
-        if self.layer.value is None:
-            self._say("Open an image first.", True)
-            return
         self._remove_line()
-        source = self._source()
-        self._viewer.dims.ndisplay = 2
-        self.line_layer = self._viewer.add_shapes(
-            name="direction line",
-            ndim=len(source.shape),
-            edge_color="yellow",
-            edge_width=max(source.shape) / 200,
-            **source.placement(),
+        self.line_layer = self._drawing_layer(
+            "direction line", "add_line", "Drag along a fibre in the viewer."
         )
-        self.line_layer.events.data.connect(self._read_line)
-        self.line_layer.mode = "add_line"
-        self._say("Drag along a fibre in the viewer.")
+        if self.line_layer is not None:
+            self.line_layer.events.data.connect(self._read_line)
 
     def _read_line(self, event: Any) -> None:
         shapes, layer = self.line_layer.data, self.layer.value
         if layer is None or not shapes or event.action not in ("added", "changed"):
             return
         source = self._source()
-        start, end = (
-            np.array(layer.world_to_data(self.line_layer.data_to_world(point)))
-            for point in shapes[-1][:2]
-        )
+        start, end = self._in_source(self.line_layer, shapes[-1][:2])
         vector = (end - start)[list(source.axes)] * source.spacing
         if vector.any():
             self.angle.value = round(float(directions.angle_of(vector)), 1)
@@ -114,6 +120,7 @@ class GaussianWidget(PreviewTool):
 
     def _adapt(self, source: Source | None) -> None:
         self.elevation.show(source is not None and len(source.axes) == 3)
+        self._space_button.setVisible(source is not None and len(source.axes) == 2)
         self._draw_kernel()
 
     def _draw_kernel(self) -> None:
@@ -127,35 +134,61 @@ class GaussianWidget(PreviewTool):
             lambda figure, ink: draw_kernel(figure, covariance, source.unit, ink)
         )
 
-    def _work(self, source: Source, title: str, box: Box | None = None) -> Work:
+    def _work(
+        self,
+        source: Source,
+        operation: str,
+        title: str,
+        box: Box | None = None,
+        leading: Leading | None = None,
+        **aim: Any,
+    ) -> Work:
+        order = self.order_along.value, self.order_across.value
         step = source.step(
-            "gaussian",
+            operation,
             sigma_along=self.sigma_along.value,
             sigma_across=self.sigma_across.value,
-            direction=self.angle.value if len(source.axes) == 2 else self._vector(source),
+            **aim,
+            order=order,
             mode=self.mode.value,
+            method=self.method.value,
             channel_axis=-1 if source.rgb else None,
         )
-        recipe, mask, layer = Recipe([step]), full_data(self.mask.value), self.layer.value
+        recipe, mask = Recipe([step]), self.mask.value
         arguments = source.layer_arguments(
-            title, recipe, box, mask=getattr(self.mask.value, "name", None)
+            title, recipe, box, leading, mask=getattr(mask, "name", None)
         )
-        arguments |= {"rgb": source.rgb, "contrast_limits": list(layer.contrast_limits)}
-        if not source.rgb:
-            arguments |= {"colormap": layer.colormap.name, "gamma": layer.gamma}
-        image = source.excerpt(box)
-        return lambda job: (recipe.run(image, mask=mask, progress=job.progress), arguments)
+        arguments |= source.look
+        image, mask = source.excerpt(box), full_data(mask)
 
-    def _prepare_preview(self, source: Source, box: Box) -> Work:
-        return self._work(source, "preview", box)
-
-    def _prepare(self, source: Source) -> Work:
-        filtering = self._work(source, "Gaussian")
-
-        def work(job: Job) -> dict:
-            return {"filtered": ("image", *filtering(job))}
+        def work(job: Job) -> tuple[np.ndarray, dict[str, Any]]:
+            result = recipe.run(image, mask=mask, progress=job.progress)
+            if any(order):
+                largest = max(np.abs(limits(result)))
+                arguments["contrast_limits"] = -largest, largest
+            return result, arguments
 
         return work
+
+    def _direction(self, source: Source) -> Any:
+        return self.angle.value if len(source.axes) == 2 else self._vector(source)
+
+    def _prepare_preview(self, source: Source, box: Box) -> Work:
+        return self._work(source, "gaussian", "preview", box, direction=self._direction(source))
+
+    def _prepare(self, source: Source) -> Work:
+        work = self._work(source, "gaussian", "Gaussian", direction=self._direction(source))
+        return lambda job: {"filtered": ("image", *work(job))}
+
+    def _prepare_space(self, source: Source) -> Work:
+        if len(source.axes) != 2:
+            raise ValueError("All angles need a 2D image. Treat the volume as separate slices.")
+        count = default_of("orientation_space", "count")
+        leading = Leading(f"angle (× {180 / count:g}°)", 180 / count, "degree")
+        work = self._work(
+            source, "orientation_space", "at all angles", leading=leading, count=count
+        )
+        return lambda job: {"space": ("image", *work(job))}
 
     def _deliver(self, result: Any) -> str:
         self._remove_line()

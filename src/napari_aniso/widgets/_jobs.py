@@ -21,7 +21,7 @@ class _Cancelled(Exception):
 
 
 class Job:
-    """What a piece of work sees of the widget. Both methods end the work if it is cancelled."""
+    """What a piece of work sees of the widget. Its methods end the work if it is cancelled."""
 
     def __init__(self) -> None:
         self.fraction = 0.0
@@ -31,14 +31,14 @@ class Job:
         self._first_progress: tuple[float, float] | None = None
 
     def progress(self, done: int, total: int) -> None:
-        self._check()
+        self.check()
         self.fraction = done / max(total, 1)
         if done and self._first_progress is None:
             self._first_progress = time.perf_counter(), self.fraction
 
     def send(self, part: Any) -> None:
         """Hand over an intermediate result."""
-        self._check()
+        self.check()
         self.messages.put(("part", part))
 
     def seconds_left(self) -> float | None:
@@ -48,7 +48,7 @@ class Job:
         since, start = self._first_progress
         return (time.perf_counter() - since) * (1 - self.fraction) / (self.fraction - start)
 
-    def _check(self) -> None:
+    def check(self) -> None:
         if self.cancelled.is_set() or not threading.main_thread().is_alive():
             raise _Cancelled
 

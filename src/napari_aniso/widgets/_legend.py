@@ -15,10 +15,10 @@ from ._source import record_of
 class Legend(QWidget):
     """Hidden while there is no map. `ndim` is 2 for the wheel and 3 for the hemisphere."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, viewer: Any, height: int = 190) -> None:
         super().__init__()
         self.ndim: int | None = None
-        self._viewer, self._plot, self.readout = viewer, Plot(viewer, 190), plain_label()
+        self._viewer, self._plot, self.readout = viewer, Plot(viewer, height), plain_label()
         self.readout.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         self.readout.setWordWrap(False)
         self.readout.setFixedHeight(3 * self.fontMetrics().height())
@@ -34,6 +34,7 @@ class Legend(QWidget):
             viewer.cursor.events.position,
         ):
             event.connect(self.refresh)
+        self.hide()
 
     def refresh(self, *_: object) -> None:
         layer = top_direction_map(self._viewer)

@@ -82,8 +82,7 @@ class OrientationWidget(PreviewTool):
                 control.show(name == self.method.value)
 
     def _adapt(self, source: Source | None) -> None:
-        if source and (diameter := estimators.known_diameter(self.layer.value, source)):
-            self.diameter.value = diameter
+        estimators.preset_diameter(self.diameter, self.layer.value, source)
 
     def _request(self, source: Source, box: Box | None = None) -> Request:
         method, polarity, mask = self.method.value, self.polarity.value, self.mask.value

@@ -65,6 +65,7 @@ class Preview(QObject):
         self.layer: Any = None
         self._viewer, self._target, self._prepare = viewer, target, prepare
         self._enabled = False
+        self._limits: Any = None
         self._box: Box | None = None
         self._runner = Runner(self)
         self._runner.finished.connect(self._show)
@@ -155,7 +156,10 @@ class Preview(QObject):
             self.layer.data = data
             if (self.layer.translate != arguments["translate"]).any():
                 self.layer.translate = arguments["translate"]
+            if arguments["contrast_limits"] != self._limits:
+                self.layer.contrast_limits = arguments["contrast_limits"]
             self.layer.metadata = arguments["metadata"]
+        self._limits = arguments["contrast_limits"]
         self.said.emit("", False)
 
     def _on_removed(self, event: Any) -> None:

@@ -1,9 +1,10 @@
 """What the engine needs to know about a layer, and how results are put back on it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from .._core.frames import Excerpt
 from .._core.tiles import Box, whole
@@ -38,9 +39,18 @@ def spatial_axes(layer: Any) -> tuple[int, ...]:
     axes = [
         axis
         for axis, (label, unit) in enumerate(zip(layer.axis_labels, layer.units, strict=True))
-        if label.lower() not in _NOT_SPATIAL and "[time]" not in unit.dimensionality
+        if label.lower().partition(" ")[0] not in _NOT_SPATIAL
+        and "[time]" not in unit.dimensionality
     ]
     return tuple(axes[-3:]) if len(axes) >= 2 else (layer.ndim - 2, layer.ndim - 1)
+
+
+class Leading(NamedTuple):
+    """An axis that a result has in front of its source's, and that gets a slider."""
+
+    label: str
+    step: float
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -54,6 +64,8 @@ class Source:
     spacing: tuple[float, ...]
     unit: str
     layer_id: str
+    # Layer arguments that make a filtered image look like this one.
+    look: dict[str, Any]
     _placement: dict[str, Any]
     # Takes a step in array indices to the change of `translate` that it makes.
     _steps: np.ndarray
@@ -80,6 +92,9 @@ class Source:
             "units": tuple(layer.units),
             "axis_labels": tuple(layer.axis_labels),
         }
+        look = {"rgb": bool(layer.rgb), "contrast_limits": tuple(layer.contrast_limits)}
+        if not layer.rgb:
+            look |= {"colormap": layer.colormap.name, "gamma": layer.gamma}
         return cls(
             layer.name,
             full_data(layer),
@@ -88,6 +103,7 @@ class Source:
             tuple(float(f"{lengths[axis]:.12g}") for axis in axes),
             "px" if str(unit) in ("pixel", "dimensionless") else f"{unit:~}",
             str(layer.unique_id),
+            look,
             placement,
             linear,
         )
@@ -105,7 +121,7 @@ class Source:
         """A step on this layer's geometry."""
         return Step(operation, {**arguments, "spacing": self.spacing, "axes": self.axes})
 
-    def placement(self, box: Box | None = None) -> dict[str, Any]:
+    def placement(self, box: Box | None = None, leading: Leading | None = None) -> dict[str, Any]:
         """Layer arguments that put a result, or its part `box`, exactly on this layer."""
         placement = {
             name: value.copy() if isinstance(value, np.ndarray) else value
@@ -113,15 +129,32 @@ class Source:
         }
         if box is not None:
             placement["translate"] += self._steps @ [part.start for part in box[: len(self.shape)]]
+        if leading is not None:
+            placement["shear"] = _shear_matrix(placement["shear"], len(self.shape))
+            for name in ("rotate", "shear", "affine"):
+                placement[name] = linalg.block_diag(1.0, placement[name])
+            for name, first in zip(
+                ("axis_labels", "scale", "units", "translate"), (*leading, 0), strict=True
+            ):
+                placement[name] = (first, *placement[name])
         return placement
 
     def layer_arguments(
-        self, title: str, recipe: Recipe, box: Box | None = None, **notes: Any
+        self,
+        title: str,
+        recipe: Recipe,
+        box: Box | None = None,
+        leading: Leading | None = None,
+        **notes: Any,
     ) -> dict[str, Any]:
         """The name, place and record of a result."""
         record = {"source": self.name, "source_id": self.layer_id, "recipe": recipe.to_dict()}
         metadata = {METADATA_KEY: record | notes}
-        return {"name": f"{self.name} {title}", "metadata": metadata, **self.placement(box)}
+        return {
+            "name": f"{self.name} {title}",
+            "metadata": metadata,
+            **self.placement(box, leading),
+        }
 
 
 def _shear_matrix(shear: Any, ndim: int) -> np.ndarray:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
 from qtpy.QtCore import QEvent, Qt, Signal
 from qtpy.QtWidgets import (
     QApplication,
@@ -238,6 +239,33 @@ class Tool(QWidget):
             "not just its fibres."
         )
         return LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
+
+    def _drawing_layer(self, name: str, mode: str, advice: str) -> Any:
+        """A new Shapes layer on the source, with a tool in the user's hand."""
+        if self.layer.value is None:
+            self._say("Open an image first.", True)
+            return None
+        source = self._source()
+        self._viewer.dims.ndisplay = 2
+        look = {
+            "edge_color": "yellow",
+            "face_color": "transparent",
+            "edge_width": max(source.shape) / 200,
+        }
+        shapes = self._viewer.add_shapes(
+            name=name, ndim=len(source.shape), **look, **source.placement()
+        )
+        shapes.mode = mode
+        self._say(advice)
+        return shapes
+
+    def _in_source(self, layer: Any, points: np.ndarray) -> np.ndarray:
+        """Points of another layer as indices of the source."""
+        source = self.layer.value
+        lift = [0] * max(0, source.ndim - layer.ndim)
+        return np.array(
+            [source.world_to_data([*lift, *layer.data_to_world(one)]) for one in points]
+        )
 
     def _add_layers(self, new: dict[str, NewLayer]) -> None:
         for role, (kind, data, arguments) in new.items():

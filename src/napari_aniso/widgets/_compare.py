@@ -1,0 +1,241 @@
+"""The Compare methods widget."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from .._core import tiles
+from .._core.progress import Stages
+from .._core.tiles import Box
+from ..batch import Recipe, Step
+from ..display._brightness import fibre_brightness
+from ..display._plots import draw_histograms
+from ..fibers._comparison import AGREEMENT_DEGREES, Comparison, compare
+from ..io._atomic import PathLike
+from ..io._csv import write_csv
+from . import _estimators as estimators
+from ._controls import LayerChoice, Toggle, plain_label
+from ._directions import Directions, Request
+from ._jobs import Job, Work
+from ._legend import Legend
+from ._plot import Plot
+from ._source import Source, full_data
+from ._table import Table, ask_and_save
+from ._tool import NewLayer, Tool
+from ._truth import Truth, may_be_truth, truth_for
+
+_SHORT_NAMES = {"maximal_response": "Response", "structure_tensor": "Tensor", "hessian": "Hessian"}
+_LARGEST_SHOWN_DIFFERENCE = 45
+
+
+class CompareWidget(Tool):
+    """Runs all three estimators on a layer, or on a region of it.
+
+    A run adds a map under each estimator's name, and the angle between each pair under a role
+    such as "maximal_response vs hessian".
+
+    Attributes
+    ----------
+    diameter, polarity, mask, region, truth, median, side_by_side : controls
+    scales : dict
+        For each method, the controls of its further arguments by their names.
+    table : list of dict
+        The last run's figures, with one row for each method.
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Compare")
+        self.table: list[dict[str, Any]] = []
+        self._hidden: list[Any] = []
+        self._grid_before: dict[str, Any] | None = None
+        form = self._form
+        self.diameter = form.add(self._length(estimators.diameter_control()))
+        self.polarity = form.add(estimators.polarity_control())
+        tooltip = "Only the box around this layer's shapes, through all slices of a volume."
+        self.region = form.add(
+            LayerChoice("Region", tooltip, napari_viewer, _is_shapes, "whole image")
+        )
+        form.add_button("Draw a region", "Drag a rectangle in the viewer.", self.draw_region)
+        advanced = form.add_folded("Advanced")
+        self.mask = advanced.add(self._mask_choice())
+        tooltip = (
+            "True directions: a direction map, a Vectors layer, or angles in degrees. "
+            "Samples bring their own."
+        )
+        self.truth = advanced.add(
+            LayerChoice("Truth", tooltip, napari_viewer, may_be_truth, "automatic")
+        )
+        tooltip = "Removes outliers first, but also some of the direction. 3 × 3 × 3 in a volume."
+        self.median = advanced.add(Toggle("3 × 3 median first", tooltip))
+        self.scales = {
+            name: estimators.scale_controls(name, advanced.add_folded(title), self._length)
+            for name, title in estimators.NAMES.items()
+        }
+        self._build_results()
+        self._on_layer()
+
+    def _build_results(self) -> None:
+        results = self._results
+        tooltip = "Show the maps in a grid with one camera. Switch it off to get your layers back."
+        self.side_by_side = results.add(Toggle("Side by side", tooltip, True))
+        self.side_by_side.changed.connect(self._arrange)
+        self._table: Table = results.add_wide(Table())
+        self._table.setToolTip(
+            f"<qt>Figures are over the fibre voxels. Agreement is the share at which a method is "
+            f"within {AGREEMENT_DEGREES}° of another, averaged over the two others.</qt>"
+        )
+        self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
+        self._legend: QWidget = results.add_wide(Legend(self._viewer, 140))
+        results.add_wide(
+            plain_label(f"Differences run from 0° (black) to {_LARGEST_SHOWN_DIFFERENCE}° (light).")
+        )
+        results.add_button("Export table…", "Save the table as CSV.", self._ask_to_export)
+        results.hide()
+
+    def draw_region(self) -> None:
+        """Put a rectangle tool in the user's hand."""
+        self._restore()
+        if (
+            shapes := self._drawing_layer(
+                "region", "add_rectangle", "Drag a rectangle in the viewer."
+            )
+        ) is not None:
+            self.region.refresh()
+            self.region.value = shapes
+
+    def export_csv(self, path: PathLike, *, overwrite: bool = False) -> None:
+        if not self.table:
+            raise ValueError("There is no table yet. Run the comparison first.")
+        write_csv(path, self.table, overwrite=overwrite)
+
+    def _ask_to_export(self) -> None:
+        def save(path: Path) -> None:
+            self.export_csv(path, overwrite=True)
+
+        self._say(*ask_and_save(self, "comparison.csv", "CSV (*.csv)", save))
+
+    def _adapt(self, source: Source | None) -> None:
+        estimators.preset_diameter(self.diameter, self.layer.value, source)
+
+    def _box(self, source: Source) -> Box:
+        shapes, box = self.region.value, list(tiles.whole(source.data.shape))
+        if shapes is None:
+            return tuple(box)
+        if not shapes.data:
+            raise ValueError(f"The region layer {shapes.name!r} is empty. Draw a rectangle in it.")
+        points = self._in_source(shapes, np.concatenate(shapes.data))
+        for axis, (low, high) in enumerate(
+            zip(points.min(axis=0), points.max(axis=0), strict=True)
+        ):
+            if high - low > 0.5:
+                box[axis] = slice(max(0, round(low)), min(source.shape[axis], round(high) + 1))
+        if min(tiles.shape_of(tuple(box))) < 1:
+            raise ValueError(f"The region in {shapes.name!r} lies outside the image.")
+        return tuple(box)
+
+    def _prepare(self, source: Source) -> Work:
+        box, polarity, mask = self._box(source), self.polarity.value, self.mask.value
+        requests = {}
+        for name, controls in self.scales.items():
+            *first, last = estimators.recipe_for(
+                source, name, self.diameter.value, polarity, controls
+            ).steps
+            if self.median.value:
+                first.append(Step("median", {"axes": source.axes}))
+            requests[name] = Request(
+                source,
+                Recipe([*first, last]),
+                polarity,
+                full_data(mask),
+                getattr(mask, "name", None),
+                box,
+            )
+        truth = truth_for(source, self.layer.value, self.truth.value)
+        return lambda job: _run(requests, truth, box[: len(source.shape)], job)
+
+    def _deliver(self, result: tuple[dict[str, NewLayer], Comparison, str]) -> str:
+        layers, comparison, name = result
+        self._restore()
+        self._add_layers(layers)
+        self.table = [{"image": name, **row} for row in comparison.rows]
+        names = list(comparison.rows[0])[1:]
+        self._table.show_records(list(_SHORT_NAMES.values()), comparison.rows, names)
+        histograms = {estimators.NAMES[key]: value for key, value in comparison.histograms.items()}
+        self._plot.show_drawing(lambda figure, ink: draw_histograms(figure, histograms, ink))
+        self._results.show()
+        self._arrange()
+        return "" if comparison.rows[0]["voxels"] else "No fibre voxels were found."
+
+    def _arrange(self) -> None:
+        self._restore()
+        if not (self.side_by_side.value and self.layers):
+            return
+        ours, grid = list(self.layers.values()), self._viewer.canvas.grid
+        self._hidden = [
+            layer for layer in self._viewer.layers if layer.visible and layer not in ours
+        ]
+        self._grid_before = {name: getattr(grid, name) for name in ("enabled", "shape", "stride")}
+        for layer in self._hidden:
+            layer.visible = False
+        for layer in ours:
+            layer.name_overlay.font_size = 7
+            layer.name_overlay.gridded = layer.name_overlay.visible = True
+        grid.update({"enabled": True, "shape": (-1, len(estimators.NAMES)), "stride": 1})
+        self._viewer.fit_to_view(layers=ours)
+
+    def _restore(self) -> None:
+        if self._grid_before is not None:
+            self._viewer.canvas.grid.update(self._grid_before)
+            for layer in self._viewer.layers:
+                layer.visible = layer.visible or layer in self._hidden
+                if layer.name_overlay.gridded:
+                    layer.name_overlay.gridded = layer.name_overlay.visible = False
+        self._hidden, self._grid_before = [], None
+
+    def _shut_down(self) -> None:
+        super()._shut_down()
+        self._restore()
+
+
+def _is_shapes(layer: Any) -> bool:
+    return hasattr(layer, "shape_type")
+
+
+def _run(
+    requests: dict[str, Request], truth: Truth | None, box: Box, job: Job
+) -> tuple[dict[str, NewLayer], Comparison, str]:
+    stages, seconds = Stages(job.progress, [8, 1, 1]), {}
+    found: dict[str, Directions] = {}
+    for name, request in requests.items():
+        # A few voxels first, so that compilation is not timed.
+        corner = tuple(
+            slice(part.start, min(part.stop, part.start + 3)) for part in request.box or ()
+        )
+        dataclasses.replace(request, box=corner).field(lambda *_: job.check())
+        start = time.perf_counter()
+        field = request.field(stages.next())
+        seconds[name] = time.perf_counter() - start
+        found[name] = request.shaded(field, lambda *_: job.check())
+
+    vectors = None if truth is None else truth(box)
+    # The last method's fibres come from the smoothed image alone, so they favour no method.
+    fibres = found["hessian"].fibres
+    scored = fibre_brightness(fibres, np.ones_like(fibres)) >= 0.5
+    if vectors is not None and np.isnan(vectors).any():
+        scored = np.isfinite(vectors[..., 0])
+    comparison = compare({name: one.field for name, one in found.items()}, seconds, scored, vectors)
+
+    source = requests["hessian"].source
+    layers = {name: one.map() for name, one in found.items()}
+    for name, (_, _, arguments) in layers.items():
+        arguments["name"] = f"{estimators.NAMES[name]}: {source.name}"
+    for (first, second), gap in comparison.differences.items():
+        shown = np.where(scored, gap, np.nan)
+        layer = found[first].scalar("", shown, "inferno", (0, _LARGEST_SHOWN_DIFFERENCE))
+        layer[2]["name"] = f"{_SHORT_NAMES[first]} vs {_SHORT_NAMES[second]}: {source.name}"
+        layers[f"{first} vs {second}"] = layer
+    return layers, comparison, source.name
