@@ -5,7 +5,7 @@ import importlib
 
 from .report import machine
 
-SUITES = ["speed", "accuracy", "papers"]
+SUITES = ["speed", "accuracy", "papers", "diffusion", "thesis"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

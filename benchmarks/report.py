@@ -4,8 +4,11 @@ import math
 import os
 import platform
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
+
+from napari_aniso._core import tiles
 
 _TURN_SECONDS = 0.05
 
@@ -39,3 +42,15 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
     for row in rows:
         cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def peak_bytes(call: Callable[[], object]) -> int:
+    """The most allocated at once in a warm call that starts without spare buffers."""
+    call()
+    tiles._spare_buffers.clear()
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

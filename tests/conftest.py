@@ -1,9 +1,9 @@
 import os
 from pathlib import Path
 
+import imageio.v3 as imageio
 import numpy as np
 import pytest
-import tifffile
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,6 +26,6 @@ def real_data():
         path = Path(folder) / name
         if path.suffix == ".raw":
             return np.fromfile(path, np.uint8).reshape(128, 128, 128)
-        return tifffile.imread(path)
+        return imageio.imread(path)
 
     return read

@@ -1,7 +1,5 @@
 """Slow, plain versions of what the engine computes, written from the definitions."""
 
-import tracemalloc
-
 import numpy as np
 from scipy import signal
 
@@ -69,17 +67,3 @@ def vector_gap(first, second):
         np.asarray(second, float), axis=-1
     )
     return np.degrees(np.arccos((product / lengths).clip(0, 1)))
-
-
-def peak_memory(call):
-    """Bytes allocated at once during `call`, which starts without spare buffers."""
-    from napari_aniso._core import tiles
-
-    call()
-    tiles._spare_buffers.clear()
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

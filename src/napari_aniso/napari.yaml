@@ -11,6 +11,12 @@ contributions:
     - id: napari-aniso.compare
       title: Compare methods
       python_name: napari_aniso.widgets:CompareWidget
+    - id: napari-aniso.diffusion
+      title: Nonlinear diffusion
+      python_name: napari_aniso.widgets:DiffusionWidget
+    - id: napari-aniso.inpaint
+      title: Inpaint
+      python_name: napari_aniso.widgets:InpaintWidget
     - id: napari-aniso.sample.sparse_fibers
       title: Sparse fibres (3D)
       python_name: napari_aniso.widgets._samples:sparse_fibers
@@ -33,9 +39,15 @@ contributions:
       display_name: Fibre orientation
     - command: napari-aniso.compare
       display_name: Compare methods
+    - command: napari-aniso.diffusion
+      display_name: Nonlinear diffusion
+    - command: napari-aniso.inpaint
+      display_name: Inpaint
   menus:
     napari/layers/filter:
       - command: napari-aniso.gaussian
+      - command: napari-aniso.diffusion
+      - command: napari-aniso.inpaint
     napari/layers/measure:
       - command: napari-aniso.orientation
       - command: napari-aniso.compare

@@ -3,6 +3,7 @@ import pytest
 import references
 from references import angle_gap, vector_gap
 
+from benchmarks.report import peak_bytes
 from napari_aniso import phantoms
 from napari_aniso.orientation import _sphere, _thick, maximal_response
 
@@ -55,7 +56,7 @@ def test_the_response_is_a_cleaner_image():
 def test_memory_does_not_grow_with_the_number_of_directions(shape, steps, random):
     image = random.random(shape, np.float32)
     few, many = (
-        references.peak_memory(lambda step=step: maximal_response(image, 3, step=step, workers=1))
+        peak_bytes(lambda step=step: maximal_response(image, 3, step=step, workers=1))
         for step in steps
     )
     assert many < 1.25 * few

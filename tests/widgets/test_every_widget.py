@@ -21,6 +21,7 @@ ROLES = {
     "Anisotropic Gaussian": "filtered",
     "Fibre orientation": "directions",
     "Compare methods": "hessian",
+    "Nonlinear diffusion": "evolution",
 }
 
 
@@ -96,7 +97,9 @@ def test_results_lie_on_their_source_and_record_it(viewer, widget, run):
         image, name="<b>scan</b>", units="µm", axis_labels=("y", "x"), **geometry
     )
     result = run(widget)[widget.role]
-    np.testing.assert_allclose(result.data_to_world((3, 9))[-2:], source.data_to_world((3, 9)))
+    np.testing.assert_allclose(
+        result.data_to_world((0, 3, 9)[-result.ndim :])[-2:], source.data_to_world((3, 9))
+    )
     assert result.units[-2:] == source.units
     assert result.axis_labels[-2:] == ("y", "x")
     assert result.affine is not source.affine

@@ -50,12 +50,12 @@ class Frames:
         dimensions: Sequence[int] | None = (2, 3),
     ) -> None:
         if isinstance(image, Excerpt):
-            self.image, self._box = image.data, image.box
+            self.image, self.box = image.data, image.box
             checks.real_array("image", np.empty(0, self.image.dtype))
         else:
             self.image = checks.real_array("image", image)
-            self._box = tiles.whole(self.image.shape)
-        self.shape = tiles.shape_of(self._box)
+            self.box = tiles.whole(self.image.shape)
+        self.shape = tiles.shape_of(self.box)
         if 0 in self.shape:
             raise ValueError(f"image is empty: its shape is {self.shape}.")
         if channel_axis is not None:
@@ -66,7 +66,7 @@ class Frames:
         self.frame_shape = tuple(self.shape[axis] for axis in self.axes)
         self.spacing = checked_spacing(spacing, self.ndim)
         self._others = tuple(axis for axis in range(len(self.shape)) if axis not in self.axes)
-        self.mask = None if mask is None else self._broadcast_mask(mask)
+        self.mask = None if mask is None else self.broadcast("mask", mask)
         if isinstance(image, np.ma.MaskedArray):
             unmasked = ~np.ma.getmaskarray(image)
             self.mask = unmasked if self.mask is None else np.logical_and(self.mask, unmasked)
@@ -80,7 +80,7 @@ class Frames:
 
         Each starts at a multiple of `alignment`, so that coarse grids agree between excerpts.
         """
-        box, origin = list(self._box), []
+        box, origin = list(self.box), []
         steps = np.broadcast_to(np.asarray(alignment), self.ndim).tolist()
         for axis, margin, step in zip(self.axes, reach, steps, strict=True):
             start = max(0, box[axis].start - int(margin)) // step * step
@@ -136,8 +136,9 @@ class Frames:
             )
         return chosen
 
-    def _broadcast_mask(self, value: Any) -> np.ndarray:
-        mask = checks.real_array("mask", value)
+    def broadcast(self, name: str, value: Any) -> np.ndarray:
+        """A mask in the shape of the whole image."""
+        mask = checks.real_array(name, value)
         every = range(len(self.shape))
         colourless = [axis for axis in every if axis != self.channel_axis]
         shapes = []
@@ -147,7 +148,7 @@ class Frames:
                 added = tuple(axis for axis in every if axis not in kept)
                 return np.broadcast_to(np.expand_dims(mask, added), self.image.shape)
         allowed = " or ".join(map(str, dict.fromkeys(shapes)))
-        raise ValueError(f"mask must have shape {allowed}, like the image, not {mask.shape}.")
+        raise ValueError(f"{name} must have shape {allowed}, like the image, not {mask.shape}.")
 
 
 def result_dtype(image: Any) -> np.dtype:

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import filters, orientation
+from .. import diffusion, filters, orientation, phantoms
 from .._core import checks
 from .._core.frames import Excerpt, result_dtype
+from ..diffusion._models import MODELS
 from ..filters._methods import METHODS
 
 
@@ -41,10 +42,15 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         orientation.maximal_response,
         orientation.structure_tensor,
         orientation.hessian,
+        diffusion.diffuse,
+        diffusion.inpaint,
+        phantoms.gaussian_noise,
+        phantoms.uniform_noise,
+        phantoms.salt_and_pepper_noise,
     )
 }
 # The frozen dataclasses that may be arguments.
-OPTIONS: dict[str, type] = {kind.__name__: kind for kind in METHODS}
+OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (*METHODS, *MODELS)}
 
 
 @cache

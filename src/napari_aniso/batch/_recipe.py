@@ -15,7 +15,7 @@ from ._operations import OPERATIONS, OPTIONS, parameters_of
 
 FORMAT, VERSION = "napari-aniso-recipe", 1
 # These belong to a run, not to its recipe.
-_RUN_ARGUMENTS = ("mask", "workers", "progress")
+_RUN_ARGUMENTS = ("mask", "missing", "workers", "progress")
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,16 @@ class Recipe:
             raise ValueError(f"A recipe needs one Step or more, not {self.steps}.")
 
     def run(
-        self, image: Any, *, mask: Any = None, workers: int | None = None, progress: Progress = None
+        self,
+        image: Any,
+        *,
+        mask: Any = None,
+        missing: Any = None,
+        workers: int | None = None,
+        progress: Progress = None,
     ) -> Any:
-        context = {"mask": mask, "workers": workers}
+        """`mask` and `missing` go to each step that takes them."""
+        context = {"mask": mask, "missing": missing, "workers": workers}
         stages = Stages(progress, [int(step.operation != "grey") for step in self.steps])
         for step in self.steps[:-1]:
             if isinstance(image, Excerpt) and step.operation != "grey":

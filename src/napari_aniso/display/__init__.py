@@ -1,6 +1,7 @@
 """Colour codes, legends and plots. Nothing here needs Qt."""
 
 from ._colours import direction_colours, direction_map
+from ._difference import difference_classes
 from ._legend import draw_legend
 
-__all__ = ["direction_colours", "direction_map", "draw_legend"]
+__all__ = ["difference_classes", "direction_colours", "direction_map", "draw_legend"]

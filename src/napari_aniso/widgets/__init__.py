@@ -4,7 +4,15 @@ A script sets `widget.<control>.value`, calls `run()` and `wait()`, and reads `w
 """
 
 from ._compare import CompareWidget
+from ._diffusion import DiffusionWidget
 from ._gaussian import GaussianWidget
+from ._inpaint import InpaintWidget
 from ._orientation import OrientationWidget
 
-__all__ = ["CompareWidget", "GaussianWidget", "OrientationWidget"]
+__all__ = [
+    "CompareWidget",
+    "DiffusionWidget",
+    "GaussianWidget",
+    "InpaintWidget",
+    "OrientationWidget",
+]

@@ -23,7 +23,7 @@ from ._directions import Directions, Request
 from ._jobs import Job, Work
 from ._legend import Legend
 from ._plot import Plot
-from ._source import Source, full_data
+from ._source import Source, full_data, is_shapes
 from ._table import Table, ask_and_save
 from ._tool import NewLayer, Tool
 from ._truth import Truth, may_be_truth, truth_for
@@ -57,7 +57,7 @@ class CompareWidget(Tool):
         self.polarity = form.add(estimators.polarity_control())
         tooltip = "Only the box around this layer's shapes, through all slices of a volume."
         self.region = form.add(
-            LayerChoice("Region", tooltip, napari_viewer, _is_shapes, "whole image")
+            LayerChoice("Region", tooltip, napari_viewer, is_shapes, "whole image")
         )
         form.add_button("Draw a region", "Drag a rectangle in the viewer.", self.draw_region)
         advanced = form.add_folded("Advanced")
@@ -199,10 +199,6 @@ class CompareWidget(Tool):
     def _shut_down(self) -> None:
         super()._shut_down()
         self._restore()
-
-
-def _is_shapes(layer: Any) -> bool:
-    return hasattr(layer, "shape_type")
 
 
 def _run(

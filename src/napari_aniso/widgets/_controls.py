@@ -13,6 +13,8 @@ from qtpy.QtWidgets import (
     QLabel,
     QLineEdit,
     QSizePolicy,
+    QSlider,
+    QSpinBox,
     QWidget,
 )
 
@@ -183,6 +185,11 @@ class Choice(Control):
             raise ValueError(f"{self.label} must be one of {self._values}, not {value!r}.")
         self.native.setCurrentIndex(self._values.index(value))
 
+    def offer(self, value: Any, text: str) -> None:
+        if value not in self._values:
+            self._values.append(value)
+            self.native.addItem(text)
+
 
 class LayerChoice(Choice):
     """The viewer's layers that `accepts` lets through, and no layer if that has a text."""
@@ -213,3 +220,34 @@ class LayerChoice(Choice):
         self.native.blockSignals(False)
         if self.value != before:
             self.changed.emit()
+
+
+class Count(Control):
+    def __init__(
+        self, label: str, tooltip: str, value: int, high: int, low: int = 1, native: Any = None
+    ) -> None:
+        super().__init__(label, tooltip, QSpinBox() if native is None else native)
+        self.native.setRange(low, high)
+        self.native.setValue(value)
+        self.native.valueChanged.connect(self._announce)
+
+    @property
+    def value(self) -> int:
+        return int(self.native.value())
+
+    @value.setter
+    def value(self, value: int) -> None:
+        self.native.setValue(
+            checks.integer(self.label, value, self.native.minimum(), self.native.maximum())
+        )
+
+
+class Slider(Count):
+    def __init__(self, label: str, tooltip: str, value: int, low: int, high: int) -> None:
+        super().__init__(label, tooltip, value, high, low, QSlider(Qt.Orientation.Horizontal))
+        self.native.setPageStep(1)
+        self.changed.connect(self._show_value)
+        self._show_value()
+
+    def _show_value(self) -> None:
+        self.caption.setText(f"{self.label}: {self.value} of {self.native.maximum()}")

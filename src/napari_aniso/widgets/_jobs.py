@@ -13,6 +13,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from ..diffusion import DivergenceError
+
 _POLL_MILLISECONDS = 8
 
 
@@ -67,7 +69,7 @@ Work = Callable[[Job], Any]
 def describe(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "The computer ran out of memory. Crop the image, or close other layers."
-    expected = isinstance(error, ValueError | TypeError | OSError)
+    expected = isinstance(error, ValueError | TypeError | OSError | DivergenceError)
     return str(error) if expected else f"{type(error).__name__}: {error}"
 
 

@@ -24,9 +24,18 @@ def is_image(layer: Any) -> bool:
     return hasattr(layer, "rgb") and not record_of(layer).get("preview")
 
 
+def is_labels(layer: Any) -> bool:
+    return hasattr(layer, "selected_label")
+
+
+def is_shapes(layer: Any) -> bool:
+    return hasattr(layer, "shape_type")
+
+
 def is_mask(layer: Any) -> bool:
-    is_labels = hasattr(layer, "selected_label")
-    return is_labels or (is_image(layer) and not layer.rgb and "recipe" not in record_of(layer))
+    return is_labels(layer) or (
+        is_image(layer) and not layer.rgb and "recipe" not in record_of(layer)
+    )
 
 
 def full_data(layer: Any) -> Any:
@@ -112,6 +121,18 @@ class Source:
     def shape(self) -> tuple[int, ...]:
         """Without the colour axis."""
         return tuple(self.data.shape[: -1 if self.rgb else None])
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        """Arguments for an operation that keeps the colours."""
+        return {
+            "spacing": self.spacing,
+            "axes": self.axes,
+            "channel_axis": -1 if self.rgb else None,
+        }
+
+    def read(self) -> np.ndarray:
+        return np.asarray(self.data[whole(self.data.shape)])
 
     def excerpt(self, box: Box | None) -> Any:
         """The data to give the engine, for a result in `box` or everywhere."""

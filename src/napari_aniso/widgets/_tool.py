@@ -64,11 +64,26 @@ class Form(QWidget):
         self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
         return widget
 
-    def add_button(self, text: str, tooltip: str, action: Callable[[], object]) -> QPushButton:
-        button = QPushButton(text)
-        button.setToolTip(f"<qt>{tooltip}</qt>")
-        button.clicked.connect(action)
-        return self.add_wide(button)
+    def add_button(self, text: str, tooltip: str, action: Callable[[], object]) -> QWidget:
+        return self.add_buttons((text, tooltip, action))
+
+    def add_buttons(self, *buttons: tuple[str, str, Callable[[], object]]) -> QWidget:
+        """One row of them, each given by its text, tooltip and action."""
+        row = QWidget()
+        layout = QHBoxLayout(row)
+        layout.setContentsMargins(0, 0, 0, 0)
+        for text, tooltip, action in buttons:
+            button = QPushButton(text)
+            button.setToolTip(f"<qt>{tooltip}</qt>")
+            button.clicked.connect(action)
+            layout.addWidget(button)
+        return self.add_wide(row)
+
+    def add_group(self) -> "Form":
+        """Rows that can be filled later, or hidden together."""
+        form = Form()
+        form.changed.connect(self.changed)
+        return self.add_wide(form)
 
     def add_folded(self, title: str) -> "Form":
         form, fold = Form(), QToolButton()
@@ -113,6 +128,7 @@ class Tool(QWidget):
         self.error: str | None = None
         self._lengths: list[Any] = []
         self._voxel, self._watched, self._running_on, self._started = 1.0, None, None, 0.0
+        self._receiver: Callable[[Any], Any] | None = None
         self._runner = Runner(self)
         self._runner.ticked.connect(self._show_progress)
         self._runner.finished.connect(self._on_result)
@@ -193,6 +209,7 @@ class Tool(QWidget):
         return self.layers
 
     def cancel(self) -> None:
+        self._runner.poll()  # What has been computed is kept.
         if self._runner.job is not None:
             self._runner.cancel()
             self._end("Cancelled.")
@@ -277,9 +294,11 @@ class Tool(QWidget):
             self._message.setText(text)
         self._message.setVisible(bool(text))
 
-    def _start(self, prepare: Callable[[Source], Work]) -> None:
+    def _start(
+        self, prepare: Callable[[Source], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
         self._runner.cancel()
-        self.layers, self.error = {}, None
+        self.layers, self.error, self._receiver = {}, None, deliver
         for number in self.findChildren(Number):
             number.native.interpretText()
         try:
@@ -311,7 +330,7 @@ class Tool(QWidget):
     def _on_result(self, result: Any) -> None:
         seconds = time.perf_counter() - self._started
         try:
-            remark = self._deliver(result)
+            remark = (self._receiver or self._deliver)(result) or ""
         except Exception as error:  # An exception that leaves a Qt slot ends the process.
             self._fail(describe(error))
         else:

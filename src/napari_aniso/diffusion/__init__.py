@@ -1,0 +1,34 @@
+"""Nonlinear diffusion of second and fourth order, and inpainting with it."""
+
+from ._compression import Compression, compress
+from ._diffuse import DivergenceError, Frame, automatic_contrast, diffuse, evolve
+from ._inpaint import inpaint
+from ._models import (
+    Biharmonic,
+    CoherenceEnhancing,
+    EdgeEnhancing,
+    Frobenius,
+    Homogeneous,
+    Isotropic,
+    Lcis,
+    Wei,
+)
+
+__all__ = [
+    "Biharmonic",
+    "CoherenceEnhancing",
+    "Compression",
+    "DivergenceError",
+    "EdgeEnhancing",
+    "Frame",
+    "Frobenius",
+    "Homogeneous",
+    "Isotropic",
+    "Lcis",
+    "Wei",
+    "automatic_contrast",
+    "compress",
+    "diffuse",
+    "evolve",
+    "inpaint",
+]

@@ -1,0 +1,55 @@
+"""The parts of an input that evolve on their own: a frame with all its coupled channels."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from .._core import tiles
+from .._core.frames import Frame, Frames
+from ._equation import Equation
+from ._grid import Grid
+
+
+@dataclass
+class Group:
+    frames: list[Frame]
+
+    def load(self, grid: Grid, dtype: np.dtype) -> np.ndarray:
+        """The channels on the grid. A voxel that does not count in one counts in none."""
+        channels, box = grid.new(len(self.frames), dtype), tiles.whole(grid.shape)
+        valid = reduce(np.logical_and, (frame.validity(box) for frame in self.frames))
+        for frame, target in zip(self.frames, grid.image(channels), strict=True):
+            np.copyto(target, frame.image, where=True if valid.all() else valid, casting="unsafe")
+        return channels
+
+    def store(self, images: np.ndarray, frames: Frames, result: np.ndarray) -> None:
+        for frame, image in zip(self.frames, images, strict=True):
+            box = tiles.shifted(tiles.whole(frames.frame_shape), frame.origin)
+            frames.target(result, frame, box)[...] = image[box]
+
+
+def coupled_channels(frames: Frames, equation: Equation) -> int:
+    """How many channels share their steering."""
+    if frames.channel_axis is None or equation.coupling == "independent":
+        return 1
+    return frames.shape[frames.channel_axis]
+
+
+def groups_of(frames: Frames, equation: Equation) -> list[Group]:
+    coupled = frames.channel_axis if coupled_channels(frames, equation) > 1 else None
+    others = [axis for axis in range(len(frames.shape)) if axis not in frames.axes]
+    groups: dict[tuple[int, ...], Group] = {}
+    for frame in frames.read([0] * frames.ndim):
+        key = tuple(
+            place for place, axis in zip(frame.index, others, strict=True) if axis != coupled
+        )
+        groups.setdefault(key, Group([])).frames.append(frame)
+    return list(groups.values())
+
+
+def bounds(values: np.ndarray) -> tuple[float, float]:
+    """The least and greatest value that is not NaN, or 0 and 0."""
+    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
+    return (0.0, 0.0) if math.isnan(low) else (low, high)

@@ -1,0 +1,21 @@
+"""The colour classes for differences of Roth (2009), Table 4.1."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import checks
+
+_EDGES = (1, 10, 50, 150)
+_COLOURS = np.array(
+    [(255, 255, 255), (0, 0, 255), (0, 190, 0), (255, 230, 0), (255, 0, 0), (0, 0, 0)], np.uint8
+)
+
+
+def difference_classes(difference: ArrayLike, full_range: float = 255.0) -> np.ndarray:
+    """RGB of uint8: white below 1, blue to 10, green to 50, yellow to 150, and red above.
+
+    Those are greys out of 255, and grow with `full_range` (Roth 2009). NaN is black.
+    """
+    sizes = np.abs(checks.real_array("difference", difference).astype(np.float32))
+    edges = np.multiply(_EDGES, checks.positive("full_range", full_range) / 255)
+    return _COLOURS[np.where(np.isnan(sizes), -1, np.digitize(sizes, edges))]
