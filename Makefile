@@ -13,7 +13,7 @@ demo: .venv/with-qt
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
 test: .venv/with-qt .venv/with-test
 	scripts/system-libraries --headless
-	NUMBA_THREADING_LAYER=workqueue $(VIRTUAL_SCREEN) $(BIN)/pytest $(ARGS)
+	NUMBA_THREADING_LAYER=workqueue $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/with-qt .venv/with-test
 	$(BIN)/ruff check .
@@ -21,8 +21,9 @@ lint: .venv/with-qt .venv/with-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/with-bench
-	$(BIN)/python -m benchmarks $(ARGS)
+bench: .venv/with-qt .venv/with-bench
+	scripts/system-libraries --headless
+	$(VIRTUAL_SCREEN) $(BIN)/python -m benchmarks $(ARGS)
 
 pictures: .venv/with-qt
 	scripts/system-libraries --headless

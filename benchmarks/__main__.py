@@ -5,7 +5,7 @@ import importlib
 
 from .report import machine
 
-SUITES = ["speed", "accuracy", "papers", "diffusion", "thesis"]
+SUITES = ["speed", "accuracy", "papers", "diffusion", "thesis", "measuring", "large", "waiting"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

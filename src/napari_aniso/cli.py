@@ -1,27 +1,320 @@
 """The `napari-aniso` command."""
 
+import dataclasses
+import inspect
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from tqdm import tqdm
+from typer import Argument, Option
+
+from ._core import checks, directions
+from .batch import Recipe, Step, run_file
+from .batch._operations import ESTIMATORS
+from .diffusion._models import MODELS
 
 app = typer.Typer(
+    help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 
+_MODELS = {re.sub(r"(?<=.)([A-Z])", r"-\1", kind.__name__).lower(): kind for kind in MODELS}
+_ENDINGS = {
+    "tif": ".ome.tif",
+    "zarr": ".zarr",
+    "slices": "",
+    "csv": ".csv",
+    "html": ".html",
+    "vtu": ".vtu",
+}
 
-@app.callback()
-def _about() -> None:
-    """Anisotropic filters and fibre directions for 2D images and 3D volumes."""
+Inputs = Annotated[list[Path], Argument(help="Files, or folders of slices.")]
+Slices = Annotated[bool, Option("--slices", help="Take a volume as separate 2D slices.")]
+Diameter = Annotated[
+    float | None, Option(help="Of the fibres, in the file's unit. Estimated if not given.")
+]
+Polarity = Annotated[str | None, Option(help="bright or dark fibres.")]
+
+
+@dataclasses.dataclass
+class _Files:
+    """The options that every command on files has."""
+
+    inputs: Inputs
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            help="A folder, or for one input a file. By default beside each input.",
+        ),
+    ] = None
+    format: Annotated[
+        str | None, Option(help="tif, zarr or slices; for measurements csv, html or vtu.")
+    ] = None
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False
+    mask: Annotated[Path | None, Option(help="An image that is 0 where data does not count.")] = (
+        None
+    )
+    spacing: Annotated[
+        str | None, Option(help="The voxel size, such as 2,1,1, in place of the file's.")
+    ] = None
+    unit: Annotated[str | None, Option(help="The unit of the voxel size.")] = None
+    shape: Annotated[str | None, Option(help="Of a raw file, such as 128,256,256 for z,y,x.")] = (
+        None
+    )
+    dtype: Annotated[
+        str | None, Option(help="Of a raw file, such as uint8, or '>u2' for big-endian.")
+    ] = None
+    offset: Annotated[int, Option(help="The bytes before a raw file's values.")] = 0
+    chunked: Annotated[
+        bool | None, Option("--chunked/--in-memory", help="By default, chunked above 256 MB.")
+    ] = None
+    workers: Annotated[int | None, Option(help="Threads; by default all cores.")] = None
+    scheduler: Annotated[
+        str | None, Option(help="The address of a dask.distributed scheduler.")
+    ] = None
+
+
+def _on_files(name: str, title: str | None = None) -> Callable:
+    """Makes a command of a function that gives a recipe, by adding the options of `_Files`."""
+
+    def register(build: Callable[..., Recipe]) -> None:
+        shared, own = (inspect.signature(one).parameters for one in (_Files, build))
+
+        def command(**values: Any) -> None:
+            files = _Files(**{key: values.pop(key) for key in shared})
+            try:
+                failures = _run_all(build(**values), files, title or values["recipe"].stem)
+            except (ValueError, TypeError, OSError) as error:
+                typer.echo(f"Error: {error}", err=True)
+                raise typer.Exit(2) from None
+            raise typer.Exit(1 if failures else 0)
+
+        parameters = [
+            one.replace(kind=one.KEYWORD_ONLY) for one in (*own.values(), *shared.values())
+        ]
+        command.__dict__["__signature__"] = inspect.Signature(parameters)
+        command.__annotations__ = {one.name: one.annotation for one in parameters}
+        app.command(name, help=build.__doc__)(command)
+
+    return register
+
+
+def _step(operation: str, slices: bool = False, **arguments: Any) -> Step:
+    """What the user did not give is left to the engine."""
+    arguments["axes"] = "slices" if slices else None
+    return Step(operation, {name: value for name, value in arguments.items() if value is not None})
+
+
+def _numbers(name: str, text: str | None, kind: type = float) -> Any:
+    try:
+        values = (
+            None if text is None else [kind(word) for word in re.split(r"[,x× ]+", text.strip())]
+        )
+    except ValueError:
+        raise ValueError(
+            f"--{name} must be numbers with commas between them, not {text!r}."
+        ) from None
+    return values[0] if values and len(values) == 1 else values
+
+
+@_on_files("filter", "gaussian")
+def _filter(
+    sigma_along: Annotated[float, Option(help="In the file's unit.")],
+    sigma_across: Annotated[float, Option(help="In the file's unit.")],
+    angle: Annotated[float, Option(help="Degrees counter-clockwise from +x.")],
+    elevation: Annotated[
+        float | None, Option(help="Degrees toward +z. A volume needs it, or --slices.")
+    ] = None,
+    mode: Annotated[str | None, Option(help="The border, as in scipy.ndimage.")] = None,
+    slices: Slices = False,
+) -> Recipe:
+    """Smooth along one direction with an anisotropic Gaussian."""
+    direction = angle if elevation is None else directions.from_angles(angle, elevation)
+    return Recipe(
+        [
+            _step(
+                "gaussian",
+                slices,
+                sigma_along=sigma_along,
+                sigma_across=sigma_across,
+                direction=direction,
+                mode=mode,
+            )
+        ]
+    )
+
+
+@_on_files("orient", "directions")
+def _orient(
+    diameter: Diameter = None,
+    method: Annotated[str, Option(help=", ".join(ESTIMATORS))] = ESTIMATORS[0],
+    polarity: Polarity = None,
+    slices: Slices = False,
+) -> Recipe:
+    """Find the fibres' direction at every voxel."""
+    method = checks.choice("--method", method.replace("-", "_"), ESTIMATORS)
+    polarity = None if method == "structure_tensor" else polarity
+    return Recipe(
+        [
+            _step(
+                method, slices, diameter="auto" if diameter is None else diameter, polarity=polarity
+            )
+        ]
+    )
+
+
+@_on_files("diffuse", "diffused")
+def _diffuse(
+    time: Annotated[float, Option(help="In the file's unit squared, or to the fourth power.")],
+    model: Annotated[str, Option(help=", ".join(_MODELS))] = "edge-enhancing",
+    contrast: Annotated[
+        float | None, Option(help="The gradient above which edges are kept.")
+    ] = None,
+    sigma: Annotated[
+        float | None, Option(help="The smoothing before edges are looked for.")
+    ] = None,
+    rho: Annotated[float | None, Option(help="How widely directions are averaged.")] = None,
+    slices: Slices = False,
+) -> Recipe:
+    """Run nonlinear diffusion. A recipe can set all of a model's fields."""
+    fields = {
+        name: value
+        for name, value in (("contrast", contrast), ("sigma", sigma), ("rho", rho))
+        if value is not None
+    }
+    chosen = _MODELS[checks.choice("--model", model.replace("_", "-"), _MODELS)](**fields)
+    return Recipe([_step("diffuse", slices, model=chosen, time=time)])
+
+
+@_on_files("measure", "measured")
+def _measure(
+    axis: Annotated[int | None, Option(help="A profile along this axis; 0 is z.")] = None,
+    cell: Annotated[
+        float | None, Option(help="A grid of cells this large, or the profile's step.")
+    ] = None,
+    diameter: Diameter = None,
+    polarity: Polarity = None,
+    segment: Annotated[
+        bool, Option(help="Count only fibres, or else all voxels by their confidence.")
+    ] = True,
+) -> Recipe:
+    """Measure the results of orient, or images, whose directions are then found first."""
+    fibres = [
+        _step("segment", diameter="auto" if diameter is None else diameter, polarity=polarity)
+    ] * segment
+    return Recipe(
+        [*fibres, _step("measure", axis=axis, cell=cell, weights=None if segment else "confidence")]
+    )
+
+
+@_on_files("run")
+def _run(recipe: Annotated[Path, Argument(help="A recipe, as the widgets save it.")]) -> Recipe:
+    """Run a recipe on each input."""
+    return Recipe.load(recipe)
+
+
+def _targets(recipe: Recipe, files: _Files, title: str) -> list[Path]:
+    output, usual = (
+        files.output,
+        "csv" if recipe.steps[-1].operation == "measure" else "zarr" if files.chunked else "tif",
+    )
+    if output is not None and output.suffix and not (output.is_dir() and output.suffix != ".zarr"):
+        if len(files.inputs) > 1:
+            raise ValueError(f"With several inputs, --output must be a folder, not {output}.")
+        return [output]
+    ending = _ENDINGS[checks.choice("--format", files.format or usual, _ENDINGS)]
+    stems = (
+        re.sub(r"\.ome$", "", one.absolute().stem, flags=re.IGNORECASE) for one in files.inputs
+    )
+    names = [f"{stem}_{title}" if ending else f"{stem}_{title}".replace(".", "_") for stem in stems]
+    targets = [
+        (output or one.absolute().parent) / (name + ending)
+        for one, name in zip(files.inputs, names, strict=True)
+    ]
+    if twice := [one for one in targets if targets.count(one) > 1]:
+        raise ValueError(f"Two inputs would both be written to {twice[0]}. Run them separately.")
+    if output is not None:
+        output.mkdir(parents=True, exist_ok=True)
+    return targets
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError(
+            "--scheduler needs the cluster extra, which installs dask.distributed."
+        ) from None
+    with Client(address):
+        yield
+
+
+def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
+    """Returns the number of inputs that failed."""
+    options = {
+        name: getattr(files, name)
+        for name in ("mask", "overwrite", "workers", "unit", "dtype", "offset")
+    }
+    options |= {
+        "spacing": _numbers("spacing", files.spacing),
+        "shape": _numbers("shape", files.shape, int),
+    }
+    options["lazy"] = True if files.scheduler and files.chunked is None else files.chunked
+    failures, targets = 0, _targets(recipe, files, title)
+    with _cluster(files.scheduler):
+        for source, target in zip(files.inputs, targets, strict=True):
+            try:
+                with (
+                    _progress_bar(source.name) as progress,
+                    warnings.catch_warnings(record=True) as remarks,
+                ):
+                    run_file(recipe, source, target, progress=progress, **options)
+            except Exception as error:  # Whatever is wrong with one file, the others go on.
+                typer.echo(f"Failed: {source}: {error or type(error).__name__}", err=True)
+                failures += 1
+                continue
+            for remark in remarks:
+                typer.echo(f"Warning: {source}: {remark.message}", err=True)
+            typer.echo(target)
+    return failures
+
+
+@contextmanager
+def _progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
+    with tqdm(
+        total=1,
+        desc=name,
+        leave=False,
+        disable=None,
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+    ) as bar:
+
+        def show(done: int, total: int) -> None:
+            if done / total < bar.n:  # A chunked run has a bar for each stage.
+                bar.reset()
+            bar.update(done / total - bar.n)
+
+        yield show
 
 
 @app.command()
 def demo(
     screenshot: Annotated[
-        Path | None, typer.Option(help="Save a picture of the window here, and quit.")
+        Path | None, Option(help="Save a picture of the window here, and quit.")
     ] = None,
 ) -> None:
     """Open napari on a sample volume with its direction map."""

@@ -17,6 +17,12 @@ contributions:
     - id: napari-aniso.inpaint
       title: Inpaint
       python_name: napari_aniso.widgets:InpaintWidget
+    - id: napari-aniso.measure
+      title: Measure fibres
+      python_name: napari_aniso.widgets:MeasureWidget
+    - id: napari-aniso.open
+      title: Open volume
+      python_name: napari_aniso.widgets:OpenWidget
     - id: napari-aniso.sample.sparse_fibers
       title: Sparse fibres (3D)
       python_name: napari_aniso.widgets._samples:sparse_fibers
@@ -43,6 +49,10 @@ contributions:
       display_name: Nonlinear diffusion
     - command: napari-aniso.inpaint
       display_name: Inpaint
+    - command: napari-aniso.measure
+      display_name: Measure fibres
+    - command: napari-aniso.open
+      display_name: Open volume
   menus:
     napari/layers/filter:
       - command: napari-aniso.gaussian
@@ -51,6 +61,9 @@ contributions:
     napari/layers/measure:
       - command: napari-aniso.orientation
       - command: napari-aniso.compare
+      - command: napari-aniso.measure
+    napari/file/io_utilities:
+      - command: napari-aniso.open
   sample_data:
     - key: sparse_fibers
       command: napari-aniso.sample.sparse_fibers

@@ -157,6 +157,29 @@ def test_a_failure_is_one_message_and_then_it_works_again(viewer, widget, run, f
     assert run(widget)[widget.role] in viewer.layers
 
 
+def test_a_recipe_is_saved_loaded_and_copied_as_code(viewer, widget, run, tmp_path, qapp):
+    image = references.stripes((40, 40), 30)
+    viewer.add_image(image, scale=(2, 1))
+    control = next(
+        getattr(widget, name)
+        for name in ("diameter", "sigma_along", "time")
+        if hasattr(widget, name)
+    )
+    control.value = 5.5
+    widget.save_recipe(tmp_path / "recipe.json")
+    saved, control.value = widget.recipe, 3
+    widget.load_recipe(tmp_path / "recipe.json")
+    assert widget.recipe == saved
+    widget.copy_as_python()
+    names = {"image": image}
+    exec(qapp.clipboard().text(), names)
+    expected = saved.run(image)
+    np.testing.assert_array_equal(
+        names["field"].vectors if "field" in names else names["image"],
+        getattr(expected, "vectors", expected),
+    )
+
+
 def test_quitting_during_a_run_ends_the_process_at_once():
     script = (
         "import napari, numpy, time\n"

@@ -1,14 +1,17 @@
 """Axes, spacing and masks: how an array divides into independent spatial frames."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from . import checks, tiles
+from . import checks, lazy, tiles
 from .tiles import Box
+
+_SAMPLE_VOXELS = 2**18
 
 Spacing = float | Sequence[float] | np.ndarray | None
 Axes = Sequence[int] | None
@@ -49,8 +52,12 @@ class Frames:
         mask: Any = None,
         dimensions: Sequence[int] | None = (2, 3),
     ) -> None:
-        if isinstance(image, Excerpt):
-            self.image, self.box = image.data, image.box
+        self.box: Box
+        self.is_lazy = lazy.is_lazy(image)
+        if self.is_lazy or isinstance(image, Excerpt):
+            self.image, self.box = (
+                (image, tiles.whole(image.shape)) if self.is_lazy else (image.data, image.box)
+            )
             checks.real_array("image", np.empty(0, self.image.dtype))
         else:
             self.image = checks.real_array("image", image)
@@ -75,6 +82,48 @@ class Frames:
     def __len__(self) -> int:
         return math.prod(self.shape[axis] for axis in self._others)
 
+    def indices(self) -> Iterator[tuple[int, ...]]:
+        return np.ndindex(*(self.shape[axis] for axis in self._others))
+
+    def on_all_axes(self, spatial: Iterable[int], others: int) -> list[int]:
+        """A value for each axis of the image."""
+        values = dict(zip(self.axes, spatial, strict=True))
+        return [int(values.get(axis, others)) for axis in range(len(self.shape))]
+
+    @property
+    def sample(self) -> Box:
+        """The voxels of each frame from which a threshold is taken."""
+        steps = self.on_all_axes([sample_step(self.frame_shape)] * self.ndim, 1)
+        return tuple(slice(None, None, step) for step in steps)
+
+    def map_chunks(
+        self,
+        function: Callable[["Frames"], np.ndarray],
+        reach: Iterable[int],
+        alignment: Iterable[int] | None = None,
+        trailing: tuple[int, ...] = (),
+        keeps_channels: bool = False,
+    ) -> Any:
+        """For a lazy image: a dask array of `function` on an excerpt for each chunk."""
+        margins, geometry = (
+            [int(margin) for margin in reach],
+            (self.spacing, self.axes, self.channel_axis),
+        )
+        chunks = lazy.result_chunks(
+            self.image, self.axes, margins, self.channel_axis if keeps_channels else None
+        )
+        steps = None if alignment is None else self.on_all_axes(alignment, 1)
+        work = partial(_on_chunk, function, *geometry)
+        return lazy.map_boxes(
+            work,
+            [self.image, self.mask],
+            chunks,
+            self.dtype,
+            self.on_all_axes(margins, 0),
+            steps,
+            trailing,
+        )
+
     def read(self, reach: Iterable[int], alignment: Iterable[int] | int = 1) -> Iterator[Frame]:
         """One frame for each non-spatial index, holding the data within `reach` of the result.
 
@@ -86,9 +135,10 @@ class Frames:
             start = max(0, box[axis].start - int(margin)) // step * step
             origin.append(box[axis].start - start)
             box[axis] = slice(start, box[axis].stop + int(margin))
-        image = np.asarray(self.image[tuple(box)])
-        for index in np.ndindex(*(self.shape[axis] for axis in self._others)):
-            mask = None if self.mask is None else self.view(self.mask[tuple(box)], index)
+        image = lazy.read(self.image, tuple(box))
+        masks = None if self.mask is None else lazy.read(self.mask, tuple(box))
+        for index in self.indices():
+            mask = None if masks is None else self.view(masks, index)
             yield Frame(index, self.view(image, index), mask, tuple(origin))
 
     def tasks(
@@ -136,9 +186,9 @@ class Frames:
             )
         return chosen
 
-    def broadcast(self, name: str, value: Any) -> np.ndarray:
+    def broadcast(self, name: str, value: Any) -> Any:
         """A mask in the shape of the whole image."""
-        mask = checks.real_array(name, value)
+        mask = value if lazy.is_lazy(value) else checks.real_array(name, value)
         every = range(len(self.shape))
         colourless = [axis for axis in every if axis != self.channel_axis]
         shapes = []
@@ -146,9 +196,31 @@ class Frames:
             shapes.append(tuple(self.image.shape[axis] for axis in kept))
             if mask.shape == shapes[-1]:
                 added = tuple(axis for axis in every if axis not in kept)
+                if not added:
+                    return mask
+                mask = lazy.as_dask(mask) if lazy.is_lazy(mask) else mask
                 return np.broadcast_to(np.expand_dims(mask, added), self.image.shape)
         allowed = " or ".join(map(str, dict.fromkeys(shapes)))
         raise ValueError(f"{name} must have shape {allowed}, like the image, not {mask.shape}.")
+
+
+def _on_chunk(function: Callable[[Frames], np.ndarray], *arguments: Any) -> np.ndarray:
+    spacing, axes, channel_axis, _, inner, image, mask = arguments
+    return function(
+        Frames(
+            Excerpt(image, inner),
+            spacing=spacing,
+            axes=axes,
+            channel_axis=channel_axis,
+            mask=mask,
+            dimensions=None,
+        )
+    )
+
+
+def sample_step(shape: tuple[int, ...]) -> int:
+    """Between the voxels of a sample. It is odd, against periodic patterns."""
+    return math.ceil((math.prod(shape) / _SAMPLE_VOXELS) ** (1 / len(shape))) | 1
 
 
 def result_dtype(image: Any) -> np.dtype:

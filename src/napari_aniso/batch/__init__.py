@@ -1,5 +1,6 @@
-"""Recipes: operations and their arguments as data."""
+"""Recipes: operations and their arguments as data, and running them on files."""
 
+from ._files import run_file
 from ._recipe import Recipe, Step
 
-__all__ = ["Recipe", "Step"]
+__all__ = ["Recipe", "Step", "run_file"]

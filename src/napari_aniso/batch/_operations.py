@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import diffusion, filters, orientation, phantoms
-from .._core import checks
+from .. import diffusion, fibers, filters, orientation, phantoms
+from .._core import checks, lazy
 from .._core.frames import Excerpt, result_dtype
 from ..diffusion._models import MODELS
 from ..filters._methods import METHODS
@@ -28,6 +28,8 @@ def grey(image: Any) -> Any:
     """The mean of red, green and blue, which are on the last axis. Alpha is left out."""
     if isinstance(image, Excerpt):
         return Excerpt(_Grey(image.data), image.box[:-1])
+    if lazy.is_lazy(image):
+        return lazy.as_dask(image)[..., :3].mean(axis=-1, dtype=result_dtype(image))
     return _Grey(checks.real_array("image", image))[(...,)]
 
 
@@ -42,6 +44,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         orientation.maximal_response,
         orientation.structure_tensor,
         orientation.hessian,
+        fibers.segment,
+        fibers.measure,
         diffusion.diffuse,
         diffusion.inpaint,
         phantoms.gaussian_noise,
@@ -49,6 +53,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         phantoms.salt_and_pepper_noise,
     )
 }
+ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
 # The frozen dataclasses that may be arguments.
 OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (*METHODS, *MODELS)}
 

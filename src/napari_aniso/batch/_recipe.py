@@ -2,20 +2,27 @@
 
 import dataclasses
 import difflib
+import json
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core import checks, tiles
+from .._core import checks, lazy, tiles
 from .._core.frames import Excerpt, result_dtype
 from .._core.progress import Progress, Stages
-from ._operations import OPERATIONS, OPTIONS, parameters_of
+from ..io._atomic import PathLike, replacing
+from ..io._text import read_text
+from ..orientation import OrientationField, estimate_diameter
+from ..orientation._field import kept
+from ._code import as_python
+from ._operations import ESTIMATORS, OPERATIONS, OPTIONS, parameters_of
 
 FORMAT, VERSION = "napari-aniso-recipe", 1
 # These belong to a run, not to its recipe.
-_RUN_ARGUMENTS = ("mask", "missing", "workers", "progress")
+_RUN_ARGUMENTS = ("mask", "missing", "field", "region", "labels", "workers", "progress")
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,7 @@ class Step:
     """The name of a function, such as "gaussian", and its keyword arguments."""
 
     operation: str
-    arguments: Mapping[str, Any] = field(default_factory=dict)
+    arguments: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
         _known("operation", self.operation, OPERATIONS)
@@ -44,6 +51,45 @@ class Step:
             name: value for name, value in context.items() if name in parameters_of(self.operation)
         }
         return OPERATIONS[self.operation](data, **self.arguments, **taken)
+
+
+@dataclass
+class Results:
+    """What the steps so far have made."""
+
+    image: Any
+    last: Any
+    field: Any = None
+    fibres: Any = None
+    diameter: float | None = None
+
+    def advance(self, step: Step, context: dict[str, Any], is_reread: bool) -> None:
+        name, arguments = step.operation, dict(step.arguments)
+        if arguments.get("diameter") == "auto":
+            geometry = {
+                key: arguments[key]
+                for key in ("spacing", "axes", "channel_axis", "polarity")
+                if key in arguments
+            }
+            geometry |= (
+                {"spacing": self.field.spacing, "axes": self.field.axes} if self.field else {}
+            )
+            arguments["diameter"] = self.diameter or estimate_diameter(
+                self.image, mask=context["mask"], **geometry
+            )
+        self.diameter, step = arguments.get("diameter", self.diameter), Step(name, arguments)
+        if name == "measure":
+            self.last = step._run(
+                self.field, **context | {"mask": self.fibres, "region": context["mask"]}
+            )
+        elif name == "segment":
+            self.last = self.fibres = step._run(self.image, **context, field=self.field)
+        elif name in ESTIMATORS:
+            self.last = step._run(self.image, **context)
+            self.field, self.fibres = kept(self.last) if is_reread else self.last, None
+        else:
+            self.last = step._run(self.image, **context)
+            self.image = lazy.checkpoint(self.last) if is_reread else self.last
 
 
 class _Deferred:
@@ -85,17 +131,59 @@ class Recipe:
         workers: int | None = None,
         progress: Progress = None,
     ) -> Any:
-        """`mask` and `missing` go to each step that takes them."""
-        context = {"mask": mask, "missing": missing, "workers": workers}
+        """The last step's result. `mask` and `missing` go to each step that takes them.
+
+        `image` may be an orientation result, for steps that segment or measure. A diameter of
+        "auto" is estimated, or is that of the step before.
+        """
+        return self._results(image, mask, missing, workers, progress).last
+
+    def _results(
+        self, image: Any, mask: Any, missing: Any, workers: int | None, progress: Progress
+    ) -> Results:
+        is_field = isinstance(image, OrientationField)
+        results = Results(image.response, image, image) if is_field else Results(image, image)
         stages = Stages(progress, [int(step.operation != "grey") for step in self.steps])
-        for step in self.steps[:-1]:
-            if isinstance(image, Excerpt) and step.operation != "grey":
-                deferred = _Deferred(step, image.data, context | {"progress": stages.next()})
-                image = Excerpt(deferred, image.box)
+        for step, following in zip(self.steps, [*self.steps[1:], None], strict=True):
+            context = {
+                "mask": mask,
+                "missing": missing,
+                "workers": workers,
+                "progress": stages.next(),
+            }
+            if is_field and step.operation not in ("segment", "measure"):
+                raise ValueError(
+                    f"The step {step.operation} needs an image, and this is an orientation result."
+                )
+            if following and isinstance(results.image, Excerpt) and step.operation != "grey":
+                results.image = Excerpt(
+                    _Deferred(step, results.image.data, context), results.image.box
+                )
             else:
-                image = step._run(image, **context, progress=stages.next())
-        image = self.steps[-1]._run(image, **context, progress=stages.next())
-        return image
+                results.advance(
+                    step, context, following is not None and following.operation != "measure"
+                )
+        return results
+
+    def to_python(self) -> str:
+        """Code that does the same to an array named `image`."""
+        return as_python(self.steps)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        with replacing(path, overwrite) as draft:
+            draft.write_text(json.dumps(self.to_dict(), indent=2) + "\n", "utf-8")
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Recipe":
+        """Open a saved recipe, however an editor has encoded it. It is data, and runs no code."""
+        try:
+            return cls.from_dict(
+                json.loads(read_text(Path(path)), object_pairs_hook=_without_repeats)
+            )
+        except json.JSONDecodeError as error:
+            raise ValueError(f"The recipe {path} is not valid JSON: {error}.") from None
+        except (ValueError, TypeError, RecursionError) as error:
+            raise ValueError(f"In the recipe {path}: {error}") from None
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data that `json` can write."""
@@ -122,6 +210,13 @@ class Recipe:
             if not isinstance(step.get("arguments", {}), dict):
                 raise ValueError(f"A step's arguments must be named, not {step['arguments']!r}.")
         return cls([Step(**step) for step in data["steps"]])
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    names = [name for name, _ in pairs]
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"The key {twice[0]!r} stands twice in one object.")
+    return dict(pairs)
 
 
 def _known(kind: str, name: Any, names: Collection[str]) -> None:

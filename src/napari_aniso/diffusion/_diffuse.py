@@ -13,14 +13,14 @@ from .. import filters
 from .._core import checks
 from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress, reporter
+from ._chunked import ChunkedEvolution
 from ._equation import Equation
 from ._evolution import Diverged, Evolution, keep_within
 from ._grid import Grid
-from ._groups import bounds, coupled_channels, groups_of
+from ._groups import bounds, coupled_channels, groups_of, measure_detector
 from ._models import Homogeneous, Model
 from ._operators import values_per_voxel
-from ._schemes import checked_scheme
-from ._steering import Steering, contrast_from, sample_strides
+from ._schemes import Scheme, checked_scheme
 
 MOST_FRAMES = 10_000
 _PROGRESS_STEPS = 10_000
@@ -41,7 +41,7 @@ class Frame:
 
     @cached_property
     def _statistics(self) -> tuple[float, ...]:
-        known = self.image[np.isfinite(self.image)]
+        known = np.asarray(self.image[np.isfinite(self.image)])
         if not known.size:
             return (math.nan,) * 4
         return tuple(
@@ -175,30 +175,10 @@ def automatic_contrast(
         image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask, dimensions=None
     )
     return (
-        _one_or_all(measure_detector(frames, model, workers)[1])
+        _one_or_all(measure_detector(frames, Equation.of(model, frames.spacing), workers)[1])
         if hasattr(model, "contrast")
         else None
     )
-
-
-def measure_detector(
-    frames: Frames, model: Model, workers: int | None = None
-) -> tuple[np.ndarray, list[float]]:
-    """What the model compares with its contrast, and the automatic contrast of each group."""
-    equation = Equation.of(model, frames.spacing)
-    grid, result = (
-        Grid(frames.frame_shape, equation.spacing, workers),
-        np.empty(frames.shape, frames.dtype),
-    )
-    sample, contrasts = tuple(slice(None, None, k) for k in sample_strides(grid.shape)), []
-    for group in groups_of(frames, equation):
-        channels = group.load(grid, frames.dtype)
-        span = max(high - low for low, high in map(bounds, channels))
-        with grid.threads(lambda: None):
-            detector = Steering(equation, grid, span, frames.dtype).detector(channels)
-        contrasts.append(contrast_from(detector[sample], equation, span))
-        group.store(np.broadcast_to(detector, (len(channels), *grid.shape)), frames, result)
-    return result, contrasts
 
 
 def _one_or_all(values: Sequence[float | None]) -> float | tuple[float, ...] | None:
@@ -225,11 +205,16 @@ def _start(
         checked_scheme(name, step, equation, time),
         Grid(frames.frame_shape, equation.spacing, workers),
     )
+    is_gaussian = (
+        isinstance(model, Homogeneous) and name == "auto" and step is None and frames.mask is None
+    )
+    times = [time * number / count for number in range(1, count + 1)]
+    if frames.is_lazy:
+        return _chunked_frames(frames, equation, scheme, times, is_gaussian, workers)
     channels = coupled_channels(frames, equation)
     # A single frame needs only one group at a time.
     alive = len(frames) // channels if count > 1 else 1
     frames.check_memory(1, alive * grid.size * values_per_voxel(equation, channels))
-    is_gaussian = isinstance(model, Homogeneous) and name == "auto" and step is None
     # The work grows with the root of the time when spans grow, and else in proportion.
     power = 0.5 if scheme.step is None and equation.is_symmetric else 1
 
@@ -237,7 +222,7 @@ def _start(
         groups, last = groups_of(frames, equation), None
         evolutions: dict[int, Evolution] = {}
         for number in range(1, count + 1):
-            now, result = time * number / count, np.empty(frames.shape, frames.dtype)
+            now, result = times[number - 1], np.empty(frames.shape, frames.dtype)
             contrasts: list[float | None] = []
             begun, goal = ((part / count) ** power for part in (number - 1, number))
             for index, group in enumerate(groups):
@@ -287,11 +272,43 @@ def _start(
     return frames_in_turn()
 
 
+def _chunked_frames(
+    frames: Frames,
+    equation: Equation,
+    scheme: Scheme,
+    times: list[float],
+    is_gaussian: bool,
+    workers: int | None,
+) -> Iterator[Frame]:
+    evolution = ChunkedEvolution(frames, equation, scheme, times[-1] / equation.time_unit, workers)
+
+    def image_at(time: float) -> np.ndarray:
+        if (
+            is_gaussian
+            and evolution.is_complete
+            and _sigmas(frames.frame_shape, frames.spacing, time) is not None
+        ):
+            return filters.gaussian_nd(
+                frames.image,
+                2 * time * np.eye(frames.ndim),
+                spacing=frames.spacing,
+                axes=frames.axes,
+            )
+        return evolution.image_at(time / equation.time_unit)
+
+    return (Frame(time, image_at(time), _one_or_all(evolution.contrasts)) for time in times)
+
+
+def _sigmas(shape: tuple[int, ...], spacing: np.ndarray, time: float) -> np.ndarray | None:
+    """Of homogeneous diffusion in voxels, if a Gaussian filter serves them."""
+    sigmas = math.sqrt(2 * time) / spacing
+    return sigmas if sigmas.min() >= 0.01 and sigmas.max() <= 10 * max(shape) else None
+
+
 def _blurred(channels: np.ndarray, grid: Grid, time: float) -> np.ndarray | None:
     """Homogeneous diffusion in closed form, where there is one: with no voxel missing."""
     images = grid.image(channels)
-    sigmas = math.sqrt(2 * time) / grid.spacing
-    if np.isnan(images).any() or sigmas.min() < 0.01 or sigmas.max() > 10 * max(grid.shape):
+    if (sigmas := _sigmas(grid.shape, grid.spacing, time)) is None or np.isnan(images).any():
         return None
     for image in images:
         limits = bounds(image)

@@ -23,8 +23,15 @@ class Evolution:
     """The spans do not depend on the times asked for, so frames never change the final image."""
 
     def __init__(
-        self, channels: np.ndarray, equation: Equation, scheme: Scheme, grid: Grid
+        self,
+        channels: np.ndarray,
+        equation: Equation,
+        scheme: Scheme,
+        grid: Grid,
+        guide: np.ndarray | None = None,
     ) -> None:
+        """`guide` steers in place of the channels."""
+        self._guide = guide
         self._equation, self._scheme, self._grid = equation, scheme, grid
         self._channels, self._spare = channels, channels.copy()
         self._bounds = [bounds(channel) for channel in channels]
@@ -36,7 +43,9 @@ class Evolution:
     def contrast(self) -> float | None:
         return self._operator.steering.contrast
 
-    def images_at(self, time: float, pulse: Callable[[], object], is_last: bool) -> np.ndarray:
+    def images_at(
+        self, time: float, pulse: Callable[[], object], is_last: bool, limits: bool = True
+    ) -> np.ndarray:
         """The channels at a time no earlier than the last one asked for. Raises `Diverged`."""
         with self._grid.threads(pulse):
             while self.time + (span := self._scheme.span_at(self.time)) <= time * (1 + 1e-9):
@@ -45,14 +54,14 @@ class Evolution:
             channels = self._channels if is_last else self._channels.copy()
             if time > self.time * (1 + 1e-9):
                 channels, self._spare = self._advance(channels, time - self.time)
-        if self._equation.order == 2:
-            for channel, limits in zip(channels, self._bounds, strict=True):
-                keep_within(channel, *limits)
+        if limits and self._equation.order == 2:
+            for channel, own in zip(channels, self._bounds, strict=True):
+                keep_within(channel, *own)
         return self._grid.image(channels)
 
     def _advance(self, channels: np.ndarray, span: float) -> tuple[np.ndarray, np.ndarray]:
         if self._needs_update:
-            self._operator.update(self._channels)
+            self._operator.update(self._channels if self._guide is None else self._guide)
             self._needs_update = False
         spare, swapped = self._spare, False
         for channel, other in zip(channels, spare, strict=True):

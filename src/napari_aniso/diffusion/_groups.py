@@ -10,6 +10,7 @@ from .._core import tiles
 from .._core.frames import Frame, Frames
 from ._equation import Equation
 from ._grid import Grid
+from ._steering import Steering, contrast_from, sample_of
 
 
 @dataclass
@@ -53,3 +54,22 @@ def bounds(values: np.ndarray) -> tuple[float, float]:
     """The least and greatest value that is not NaN, or 0 and 0."""
     low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
     return (0.0, 0.0) if math.isnan(low) else (low, high)
+
+
+def measure_detector(
+    frames: Frames, equation: Equation, workers: int | None = None
+) -> tuple[np.ndarray, list[float]]:
+    """What the model compares with its contrast, and the automatic contrast of each group."""
+    grid, result = (
+        Grid(frames.frame_shape, equation.spacing, workers),
+        np.empty(frames.shape, frames.dtype),
+    )
+    contrasts = []
+    for group in groups_of(frames, equation):
+        channels = group.load(grid, frames.dtype)
+        span = max(high - low for low, high in map(bounds, channels))
+        with grid.threads(lambda: None):
+            detector = Steering(equation, grid, span, frames.dtype).detector(channels)
+        contrasts.append(contrast_from(sample_of(detector), equation, span))
+        group.store(np.broadcast_to(detector, (len(channels), *grid.shape)), frames, result)
+    return result, contrasts

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._core import eigen
+from .._core.frames import sample_step
 from .._core.tiles import Worker
 from . import _diffusivities as diffusivities
 from . import _stencils as stencils
@@ -14,14 +15,12 @@ from ._grid import Grid
 # The largest ratio of a tensor's eigenvalues. Its root bounds the lattice stencil's reach.
 CONDITION = {2: 1000, 3: 400}
 _TENSOR_CHUNK = 2**15
-_SAMPLE_VOXELS = 2**18
 # A detector below this share of the image's range is rounding.
 _FLAT = 1e-6
 
 
-def sample_strides(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """Of the voxels from which the automatic contrast is taken. Odd, against periodic patterns."""
-    return (math.ceil((math.prod(shape) / _SAMPLE_VOXELS) ** (1 / len(shape))) | 1,) * len(shape)
+def sample_of(detector: np.ndarray) -> np.ndarray:
+    return detector[(slice(None, None, sample_step(detector.shape)),) * detector.ndim]
 
 
 def contrast_from(sample: np.ndarray, equation: Equation, span: float) -> float:
@@ -58,8 +57,7 @@ class Steering:
         if not self._equation.is_steered:
             return
         if self.contrast is None:
-            sample = tuple(slice(None, None, k) for k in sample_strides(self._grid.shape))
-            self.contrast = contrast_from(self.detector(u)[sample], self._equation, self._span)
+            self.contrast = contrast_from(sample_of(self.detector(u)), self._equation, self._span)
         source = self._source(u)
         if self._equation.rho:
             self._measure(source)

@@ -3,5 +3,12 @@
 from ._colours import direction_colours, direction_map
 from ._difference import difference_classes
 from ._legend import draw_legend
+from ._report import middle_slices
 
-__all__ = ["difference_classes", "direction_colours", "direction_map", "draw_legend"]
+__all__ = [
+    "difference_classes",
+    "direction_colours",
+    "direction_map",
+    "draw_legend",
+    "middle_slices",
+]

@@ -1,5 +1,15 @@
-"""Statistics of fibre directions."""
+"""Segmentation of fibres, and statistics of their directions."""
 
-from ._statistics import histogram, orientation_tensor
+from ._measure import angle_to, histogram, measure, orientation_tensor, pole_figure
+from ._measurements import Measurements
+from ._segment import segment
 
-__all__ = ["histogram", "orientation_tensor"]
+__all__ = [
+    "Measurements",
+    "angle_to",
+    "histogram",
+    "measure",
+    "orientation_tensor",
+    "pole_figure",
+    "segment",
+]

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core import directions
 from ..orientation import OrientationField
-from ._statistics import histogram, orientation_tensor
+from ._measure import measure
 
 AGREEMENT_DEGREES = 10
 _BINS = 60
@@ -36,20 +36,18 @@ def compare(
         pair: directions.between(vectors[pair[0]], vectors[pair[1]])
         for pair in itertools.combinations(fields, 2)
     }
-    rows = []
+    rows, histograms = [], {}
     for name, field in fields.items():
         row: dict[str, str | float] = {"method": name, "run time (s)": seconds[name]}
-        tensor = orientation_tensor(field, mask)
-        mean = np.linalg.eigh(tensor)[1][:, -1] if mask.any() else tensor[0]
-        row["mean angle (°)"] = float(directions.angle_of(mean))
-        if len(mean) == 3:
-            row["mean elevation (°)"] = float(directions.elevation_of(mean))
+        found = measure(field, mask, bins=_BINS)
+        histograms[name], row["mean angle (°)"] = found.histogram, float(found.mean_angle)
+        if found.mean_elevation is not None:
+            row["mean elevation (°)"] = float(found.mean_elevation)
         gaps = np.concatenate([gap[mask] for pair, gap in differences.items() if name in pair])
         row["agreement (%)"] = 100 * _mean(gaps <= AGREEMENT_DEGREES)
         if truth is not None:
             row["mean error (°)"] = _mean(directions.between(vectors[name][mask], truth[mask]))
         rows.append(row | {"voxels": int(mask.sum())})
-    histograms = {name: histogram(field, mask, bins=_BINS) for name, field in fields.items()}
     return Comparison(differences, histograms, rows)
 
 

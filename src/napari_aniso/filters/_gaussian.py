@@ -1,5 +1,7 @@
 """The anisotropic Gaussian filter."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,7 +13,7 @@ from .._core.rows import store_if_finite
 from .._core.tiles import Box, Worker
 from ._covariance import checked_covariance, in_voxels
 from ._derivative import Derivative
-from ._methods import Lattice, Method, checked_method, is_recursive
+from ._methods import Lattice, Method, check_takes_chunks, checked_method, is_recursive
 from ._plans import Plan, plan_for
 
 _TILE_VOXELS = {2: 2**20, 3: 2**21}
@@ -43,7 +45,7 @@ def gaussian(
     Parameters
     ----------
     image : array
-        Of any real dtype. It is not changed.
+        Of any real dtype. It is not changed. A dask or zarr array gives a dask array.
     sigma_along, sigma_across : float
         In the units of `spacing`. `sigma_along` < `sigma_across` gives a plate.
     direction : float or vector
@@ -139,6 +141,20 @@ def _filter(
     mode, cval = borders.checked_mode(mode), checks.number("cval", cval)
     plan = plan_for(covariance, checked_method(method))
     reach = plan.reach + (derivative.reach if derivative else 0)
+    needed = np.take(frames.image.shape, frames.axes) if mode == "wrap" else reach
+    if frames.is_lazy:
+        check_takes_chunks(method)
+        chunk = partial(
+            _filter,
+            covariance=covariance,
+            mode=mode,
+            cval=cval,
+            method=method,
+            workers=1,
+            progress=None,
+            derivative=derivative,
+        )
+        return frames.map_chunks(chunk, needed, plan.alignment)
     if is_recursive(method):
         boxes = [tiles.whole(frames.frame_shape)]
     else:
@@ -160,7 +176,6 @@ def _filter(
         _filter_tile(frame, outer, plan, mode, cval, smoothed, worker)
         out[...] = derivative(smoothed)[tiles.relative(box, outer)]
 
-    needed = np.take(frames.image.shape, frames.axes) if mode == "wrap" else reach
     tasks = frames.tasks(boxes, needed, plan.alignment)
     tiles.run(work, tasks, count, workers=workers, progress=progress)
     return result

@@ -27,6 +27,14 @@ def median(
     is taken. The arguments and the result are those of `gaussian`.
     """
     frames = Frames(image, axes=axes, channel_axis=channel_axis, mask=mask)
+    return (
+        frames.map_chunks(_filter, [1] * frames.ndim)
+        if frames.is_lazy
+        else _filter(frames, workers, progress)
+    )
+
+
+def _filter(frames: Frames, workers: int | None = 1, progress: Progress = None) -> np.ndarray:
     frames.check_memory(1)
     result, reach = np.empty(frames.shape, frames.dtype), [1] * frames.ndim
 

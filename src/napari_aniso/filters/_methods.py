@@ -98,3 +98,11 @@ def checked_method(method: Any) -> Method:
 def is_recursive(method: Method) -> bool:
     """Such a filter has no finite reach, so it takes a frame in one piece."""
     return isinstance(method, Rotated | _Sheared)
+
+
+def check_takes_chunks(method: Method) -> None:
+    if is_recursive(method):
+        raise ValueError(
+            f"{type(method).__name__} cannot work chunk by chunk, because a recursion has no "
+            "finite reach. Use Lattice, or load the image into memory."
+        )

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks
+from .._core import checks, lazy
 from .._core.progress import Progress, Stages
 from ._gaussian import gaussian
 
@@ -33,6 +33,13 @@ def orientation_space(
         layer = gaussian(
             image, sigma_along, sigma_across, 180 * index / count, progress=stages.next(), **options
         )
+        if lazy.is_lazy(layer):
+            return np.stack(
+                [
+                    gaussian(image, sigma_along, sigma_across, 180 * k / count, **options)
+                    for k in range(count)
+                ]
+            )
         if index == 0:
             work = f"An orientation space of {count} angles and shape {layer.shape}"
             checks.fits_in_memory(

@@ -44,6 +44,8 @@ class Settings:
 
 
 class Bank:
+    name = "maximal_response"
+
     def __init__(self, settings: Settings) -> None:
         self._settings, spacing = settings, np.array(settings.spacing)
         self._grid = (Circle if len(spacing) == 2 else Sphere)(settings.step)

@@ -148,6 +148,8 @@ class _Derivatives:
 
 
 class _StructureTensor(_Derivatives):
+    name = "structure_tensor"
+
     def __init__(self, diameter: float, sigma: float, rho: float, spacing: np.ndarray) -> None:
         super().__init__(diameter, sigma, spacing)
         self._average = Chain.isotropic(rho, spacing, _TRUNCATE_RHO)
@@ -185,6 +187,8 @@ class _StructureTensor(_Derivatives):
 
 
 class _Hessian(_Derivatives):
+    name = "hessian"
+
     def __init__(self, diameter: float, sigma: float, polarity: int, spacing: np.ndarray) -> None:
         super().__init__(diameter, sigma, spacing)
         self._polarity, self._sigma = polarity, sigma
@@ -204,15 +208,35 @@ class _Hessian(_Derivatives):
             values, vectors = eigen.solve(
                 [part[slab] for part in components], worker, by_magnitude=True
             )
-            along, largest = np.abs(values[0]), np.abs(values[-1])
-            ridge = ((-self._polarity * values[1:]).min(axis=0) - along).clip(0)
+            response, shape = self._rate(values)
             gap = np.abs(values[1] - values[0])
-            defined = gap > ROUNDING * (10 * largest + np.abs(smoothed[slab]))
+            defined = gap > ROUNDING * (10 * np.abs(values[-1]) + np.abs(smoothed[slab]))
             # A kernel over a border sees a curvature that is not there.
-            confidence = (
-                ridge / (largest + _SMALLEST) * np.square(np.square(weight[slab].clip(0, 1)))
-            )
-            yield Estimate(slab, vectors[0], confidence, ridge, defined, scale)
+            confidence = shape * np.square(np.square(weight[slab].clip(0, 1)))
+            yield Estimate(slab, vectors[0], confidence, response, defined, scale)
+
+    def _rate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A strength, and from 0 to 1 how like a fibre the eigenvalues are."""
+        ridge = ((-self._polarity * values[1:]).min(axis=0) - np.abs(values[0])).clip(0)
+        return ridge, ridge / (np.abs(values[-1]) + _SMALLEST)
+
+
+class _Frangi(_Hessian):
+    def _rate(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        squares = np.square(values) + _SMALLEST
+        shape = np.exp(-2 * squares[0] / np.sqrt(squares[1]) / np.sqrt(squares[-1]))
+        if len(values) == 3:
+            shape *= 1 - np.exp(-2 * squares[1] / squares[2])
+        return np.sqrt(squares.sum(axis=0)), shape * (self._polarity * values[1:] < 0).all(axis=0)
+
+
+def tube_shape(
+    frames: Frames, diameter: float, polarity: int, workers: int | None, progress: Progress
+) -> np.ndarray:
+    """The factors of Frangi et al.'s (1998) vesselness that tell tubes from blobs and plates."""
+    return estimate(
+        frames, _Frangi(diameter, diameter / 2, polarity, frames.spacing), workers, progress
+    ).confidence
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Running an estimator over the tiles of an image."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,8 +13,8 @@ from .._core.frames import Frame, Frames
 from .._core.jit import kernel
 from .._core.progress import Progress
 from .._core.tiles import Box, Worker
-from ._field import OrientationField
-from ._signal import Signal, typical_value
+from ._field import OrientationField, stacked, unstacked
+from ._signal import Signal
 
 _TILE_VOXELS = {2: 2**17, 3: 2**19}
 _THINNEST, _THICKEST = 0.1, 1e4
@@ -39,6 +40,7 @@ class Estimator(Protocol):
     reach: np.ndarray
     margin: np.ndarray
     flat_radius: np.ndarray
+    name: str
     steps: int
     takes_tiles: bool
 
@@ -66,7 +68,7 @@ def voxels_in(length: float, spacing: np.ndarray) -> np.ndarray:
     return np.ceil(length / spacing - 1e-6).astype(int).clip(1)
 
 
-def empty_field(frames: Frames, scratch: int = 0) -> OrientationField:
+def empty_field(frames: Frames, name: str, scratch: int = 0) -> OrientationField:
     frames.check_memory(frames.ndim + 2, scratch)
     return OrientationField(
         np.empty((*frames.shape, frames.ndim), frames.dtype),
@@ -74,35 +76,60 @@ def empty_field(frames: Frames, scratch: int = 0) -> OrientationField:
         np.empty(frames.shape, frames.dtype),
         tuple(frames.spacing.tolist()),
         frames.axes,
+        name,
     )
+
+
+def lazy_field(
+    frames: Frames,
+    name: str,
+    run: Callable[[Frames], OrientationField],
+    reach: np.ndarray,
+    alignment: np.ndarray | None = None,
+) -> OrientationField:
+    values = frames.map_chunks(partial(_stacked, run), reach, alignment, (frames.ndim + 2,))
+    return unstacked(values, frames.spacing, frames.axes, name)
+
+
+def _stacked(run: Callable[[Frames], OrientationField], frames: Frames) -> np.ndarray:
+    return stacked(run(frames))
 
 
 def estimate(
     frames: Frames, estimator: Estimator, workers: int | None, progress: Progress
 ) -> OrientationField:
+    reach = np.maximum(estimator.reach, estimator.flat_radius + 1)
+    if frames.is_lazy:
+        return lazy_field(
+            frames,
+            estimator.name,
+            partial(estimate, estimator=estimator, workers=1, progress=None),
+            reach,
+        )
     boxes = tiles.plan(frames.frame_shape, estimator.margin, _TILE_VOXELS[frames.ndim])
     if not estimator.takes_tiles:
         boxes = [tiles.whole(frames.frame_shape)]
     count = len(frames) * len(boxes)
-    reach = np.maximum(estimator.reach, estimator.flat_radius + 1)
     largest = 3 * math.prod(tiles.shape_of(tiles.grown(boxes[-1], reach)))
     largest += 24 * math.prod(tiles.shape_of(boxes[-1]))
-    field = empty_field(frames, largest * min(count, tiles.thread_count(workers)))
+    field = empty_field(frames, estimator.name, largest * min(count, tiles.thread_count(workers)))
 
-    def tasks() -> Iterator[tuple[Frame, float, Box]]:
-        for frame in frames.read(reach):
-            centre = typical_value(frame)
-            yield from ((frame, centre, tiles.shifted(box, frame.origin)) for box in boxes)
-
-    def work(task: tuple[Frame, float, Box], worker: Worker) -> None:
-        frame, centre, box = task
-        signal = Signal(frame, centre, tiles.grown(box, reach), worker)
+    def work(task: tuple[Frame, Box], worker: Worker) -> None:
+        frame, box = task
+        signal = Signal(frame, tiles.grown(box, reach), worker)
         varies = signal.varies(box, estimator.flat_radius)
         for result in estimator(signal, box):
             result.defined &= varies[tiles.relative(result.box, box)]
             store(result, signal.is_valid(result.box), field, frames, frame)
 
-    tiles.run(work, tasks(), count, steps=estimator.steps, workers=workers, progress=progress)
+    tiles.run(
+        work,
+        frames.tasks(boxes, reach),
+        count,
+        steps=estimator.steps,
+        workers=workers,
+        progress=progress,
+    )
     return field
 
 

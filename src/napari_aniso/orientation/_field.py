@@ -1,11 +1,13 @@
 """What every estimator returns."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._core import directions
+from .._core import directions, lazy
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +26,10 @@ class OrientationField:
         The voxel size along each spatial axis.
     axes : tuple of int
         The image's spatial axes, to which the vectors' components belong.
+    method : str
+        The estimator's name.
+
+    For a dask or zarr image, the arrays are lazy.
     """
 
     vectors: np.ndarray
@@ -31,17 +37,49 @@ class OrientationField:
     response: np.ndarray
     spacing: tuple[float, ...]
     axes: tuple[int, ...]
+    method: str = ""
 
     @cached_property
     def angle(self) -> np.ndarray:
         """Degrees in [0, 180) in the yx plane, counter-clockwise from +x as seen on screen."""
-        return directions.angle_of(self.vectors)
+        return self._of_vectors(directions.angle_of)
 
     @cached_property
     def elevation(self) -> np.ndarray | None:
         """Degrees in [−90, 90] from the yx plane toward +z. None for 2D directions."""
-        return directions.elevation_of(self.vectors) if len(self.axes) == 3 else None
+        return self._of_vectors(directions.elevation_of) if len(self.axes) == 3 else None
+
+    def _of_vectors(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        if not lazy.is_lazy(self.vectors):
+            return function(self.vectors)
+        vectors = lazy.as_dask(self.vectors).rechunk({-1: -1})
+        return vectors.map_blocks(function, drop_axis=vectors.ndim - 1, dtype=vectors.dtype)
 
     def __repr__(self) -> str:
         shape = self.confidence.shape
         return f"OrientationField(shape={shape}, axes={self.axes}, spacing={self.spacing})"
+
+
+def stacked(field: OrientationField) -> Any:
+    """The vectors' components, the confidence and the response on one last axis."""
+    return np.concatenate(
+        [field.vectors, field.confidence[..., None], field.response[..., None]], -1
+    )
+
+
+def unstacked(
+    values: Any, spacing: Iterable[float], axes: Iterable[int], method: str
+) -> OrientationField:
+    vectors, confidence, response = (lazy.last_axis(values, index) for index in (slice(-2), -2, -1))
+    return OrientationField(
+        vectors, confidence, response, tuple(map(float, spacing)), tuple(axes), method
+    )
+
+
+def kept(field: OrientationField) -> OrientationField:
+    """The field behind a `lazy.checkpoint`."""
+    if not lazy.is_lazy(field.vectors) or lazy.keeper.get() is None:
+        return field
+    return unstacked(
+        lazy.checkpoint(stacked(field).rechunk({-1: -1})), field.spacing, field.axes, field.method
+    )

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress
-from ..filters._methods import Lattice, Method, checked_method
+from ..filters._methods import Lattice, Method, check_takes_chunks, checked_method
 from . import _thick as thick
 from ._bank import Settings, bank
 from ._estimate import checked_length, checked_polarity, estimate
@@ -102,6 +102,8 @@ def maximal_response(
         tuple(frames.spacing.tolist()),
         (0.0,) * ndim,
     )
+    if frames.is_lazy:
+        check_takes_chunks(method)
     if (factors := thick.factors(settings)).max() > 1:
         return thick.estimate_coarsely(frames, settings, factors, workers, progress)
     return estimate(frames, bank(settings), workers, progress)

@@ -12,46 +12,38 @@ from .._core.patches import Patch
 from .._core.rows import Rows, rows, shape3
 from .._core.tiles import Box, Worker
 
-_SAMPLE_VOXELS = 2**12
+# An offset of this many times the range is taken out.
+_LARGE_OFFSET = 16
 # Differences below this share of the values are float32 rounding.
 ROUNDING = 1e-6
-
-
-def typical_value(frame: Frame) -> float:
-    """The median of a sample of the data that counts."""
-    share = _SAMPLE_VOXELS ** (1 / frame.image.ndim)
-    while True:
-        sample = tuple(slice(0, None, math.ceil(size / share)) for size in frame.image.shape)
-        values = frame.image[sample]
-        values = values[frame.validity(sample)]
-        if values.size:
-            return float(np.partition(values, values.size // 2)[values.size // 2])
-        if share >= max(frame.image.shape):
-            return 0.0
-        share *= 4
 
 
 class Signal:
     """The image in `box` as (image − centre) / scale, and 0 where it does not count.
 
-    The scale is a power of two and the centre is the same for a whole frame, so that tiles agree
-    to the last bit, and no near tie between two directions falls differently in them.
+    The scale is a power of two, and the centre is 0 unless the offset dwarfs the range. Tiles then
+    agree to the last bit, and no near tie between two directions falls differently in them.
     """
 
-    def __init__(self, frame: Frame, centre: float, box: Box, worker: Worker) -> None:
-        self.centre, self.worker = centre, worker
+    def __init__(self, frame: Frame, box: Box, worker: Worker) -> None:
+        self.worker = worker
         self.box = box = tiles.overlap(box, tiles.whole(frame.image.shape))
         crop = frame.image[box]
         shifted = worker.buffer("shifted", crop.shape, np.result_type(crop, np.float32))
-        # Halved, so that the difference cannot overflow.
-        np.multiply(crop, shifted.dtype.type(0.5), out=shifted)
-        shifted -= centre / 2
-        self.valid = frame.validity(box)
-        if not self.valid.all():
+        shifted[...], self.valid = crop, frame.validity(box)
+        known = True if self.valid.all() else self.valid
+        low, high = (
+            float(shifted.min(where=known, initial=np.inf)),
+            float(shifted.max(where=known, initial=-np.inf)),
+        )
+        self.centre = low if abs(low) / _LARGE_OFFSET > high - low >= 0 else 0.0
+        if self.centre:
+            shifted -= self.centre
+        if known is not True:
             np.copyto(shifted, 0, where=~self.valid)
-        lowest = np.finfo(shifted.dtype).minexp
-        exponent = max(lowest, math.frexp(max(shifted.max(), -shifted.min()))[1] - 2)
-        self.scale = math.ldexp(2, exponent)
+        largest = max(high - self.centre, self.centre - low, 0)
+        exponent = max(np.finfo(shifted.dtype).minexp, math.frexp(largest)[1] - 2)
+        self.scale = math.ldexp(1, exponent)
         values = worker.buffer("signal", crop.shape)
         self.values = Patch(np.multiply(shifted, math.ldexp(1, -exponent), out=values), box)
 

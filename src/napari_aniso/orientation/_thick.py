@@ -6,6 +6,7 @@ spacing, the bank runs there, and the directions are interpolated back as tensor
 
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -17,9 +18,9 @@ from .._core.progress import Progress, Stages
 from .._core.tiles import Box, Worker
 from ..filters import Lattice
 from ._bank import Settings, bank
-from ._estimate import Estimate, empty_field, estimate, store
+from ._estimate import Estimate, empty_field, estimate, lazy_field, store
 from ._field import OrientationField
-from ._signal import Signal, typical_value
+from ._signal import Signal
 
 # The width of the kernels on the coarse grid is at least that of the thinnest default one.
 _COARSE_SIGMA = 0.75
@@ -41,45 +42,50 @@ def factors(settings: Settings) -> np.ndarray:
 def estimate_coarsely(
     frames: Frames, settings: Settings, factors: np.ndarray, workers: int | None, progress: Progress
 ) -> OrientationField:
-    grid, field = coarse.Grid(factors), empty_field(frames)
+    grid = coarse.Grid(factors)
     spacing = tuple((frames.spacing * factors).tolist())
     smoothed = tuple((np.diag(grid.covariance) / factors**2).tolist())
     estimator = bank(dataclasses.replace(settings, spacing=spacing, smoothed=smoothed))
+    reach = (estimator.reach + _RESAMPLING_REACH) * factors
+    if frames.is_lazy:
+        chunk = partial(
+            estimate_coarsely, settings=settings, factors=factors, workers=1, progress=None
+        )
+        return lazy_field(frames, estimator.name, chunk, reach, factors)
+    field = empty_field(frames, estimator.name)
     stages = Stages(progress, [1, 8, 2] * len(frames))
     boxes = tiles.plan(frames.frame_shape, factors, _TILE_VOXELS)
 
-    def work(task: tuple[Frame, float, OrientationField, Box], worker: Worker) -> None:
-        frame, centre, found, box = task
-        valid, result = frame.validity(box), _expand(found, grid, box, centre, worker)
+    def work(task: tuple[Frame, OrientationField, Box], worker: Worker) -> None:
+        frame, found, box = task
+        valid, result = frame.validity(box), _expand(found, grid, box, worker)
         result.defined &= valid
         store(result, valid, field, frames, frame)
 
-    for frame in frames.read((estimator.reach + _RESAMPLING_REACH) * factors, factors):
-        centre = typical_value(frame)
-        small = _reduce(frame, centre, grid, frames.dtype, workers, stages.next())
+    for frame in frames.read(reach, factors):
+        small = _reduce(frame, grid, frames.dtype, workers, stages.next())
         found = estimate(Frames(small, spacing=spacing), estimator, workers, stages.next())
         _sharpen(found.response, factors)
-        tasks = [(frame, centre, found, tiles.shifted(box, frame.origin)) for box in boxes]
+        tasks = [(frame, found, tiles.shifted(box, frame.origin)) for box in boxes]
         tiles.run(work, tasks, len(tasks), workers=workers, progress=stages.next())
     return field
 
 
 def _reduce(
     frame: Frame,
-    centre: float,
     grid: coarse.Grid,
     dtype: np.dtype,
     workers: int | None,
     progress: Progress,
 ) -> np.ndarray:
-    """The image less `centre` on the grid, with NaN where too little of it counts."""
+    """The image on the grid, with NaN where too little of it counts."""
     shape = frame.image.shape
     small = np.empty(
         [(size - 1) // k + 1 for size, k in zip(shape, grid.factors, strict=True)], dtype
     )
 
     def work(box: Box, worker: Worker) -> None:
-        signal = Signal(frame, centre, grid.fine_box(box), worker)
+        signal = Signal(frame, grid.fine_box(box), worker)
         window = Window(grid.fine_box(box), shape, "constant")
         values, weight = (
             grid.reduce(part, window, 0, box, worker.buffer(name, tiles.shape_of(box)), worker)
@@ -89,7 +95,7 @@ def _reduce(
             )
         )
         small[box] = np.where(weight > _LEAST_WEIGHT, values / weight, np.nan)
-        small[box] *= signal.scale
+        small[box] = small[box] * signal.scale + signal.centre
 
     boxes = tiles.plan(small.shape, [1, 1, 1], math.ceil(_TILE_VOXELS / grid.factors.prod()))
     tiles.run(work, boxes, len(boxes), workers=workers, progress=progress)
@@ -102,9 +108,7 @@ def _sharpen(values: np.ndarray, factors: np.ndarray) -> None:
         values -= np.nan_to_num(ndimage.correlate1d(values, [1, -2, 1], axis)) / 6
 
 
-def _expand(
-    found: OrientationField, grid: coarse.Grid, box: Box, centre: float, worker: Worker
-) -> Estimate:
+def _expand(found: OrientationField, grid: coarse.Grid, box: Box, worker: Worker) -> Estimate:
     nodes = grid.coarse_box(box)
     sides = zip(nodes, found.confidence.shape, strict=True)
     index = np.ix_(*(source_indices(part, size, "nearest") for part, size in sides))
@@ -134,5 +138,4 @@ def _expand(
         expanded(response, "smoothed", response.dtype.type) / known,
         defined=values[1] - values[0] > 1e-6,
         scale=1.0,
-        offset=centre,
     )

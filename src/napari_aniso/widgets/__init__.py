@@ -7,6 +7,8 @@ from ._compare import CompareWidget
 from ._diffusion import DiffusionWidget
 from ._gaussian import GaussianWidget
 from ._inpaint import InpaintWidget
+from ._measure import MeasureWidget
+from ._open import OpenWidget
 from ._orientation import OrientationWidget
 
 __all__ = [
@@ -14,5 +16,7 @@ __all__ = [
     "DiffusionWidget",
     "GaussianWidget",
     "InpaintWidget",
+    "MeasureWidget",
+    "OpenWidget",
     "OrientationWidget",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..filters._methods import INTERPOLATIONS, METHODS, Hybrid, checked_method
 from ._controls import Choice, Toggle
-from ._tool import Form
+from ._form import Form
 
 
 class Algorithm:

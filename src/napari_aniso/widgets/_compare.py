@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,15 +23,15 @@ from ._jobs import Job, Work
 from ._legend import Legend
 from ._plot import Plot
 from ._source import Source, full_data, is_shapes
-from ._table import Table, ask_and_save
-from ._tool import NewLayer, Tool
+from ._table import Table, ask_for_file
+from ._task import NewLayer
 from ._truth import Truth, may_be_truth, truth_for
 
 _SHORT_NAMES = {"maximal_response": "Response", "structure_tensor": "Tensor", "hessian": "Hessian"}
 _LARGEST_SHOWN_DIFFERENCE = 45
 
 
-class CompareWidget(Tool):
+class CompareWidget(estimators.FibreTool):
     """Runs all three estimators on a layer, or on a region of it.
 
     A run adds a map under each estimator's name, and the angle between each pair under a role
@@ -53,8 +52,7 @@ class CompareWidget(Tool):
         self._hidden: list[Any] = []
         self._grid_before: dict[str, Any] | None = None
         form = self._form
-        self.diameter = form.add(self._length(estimators.diameter_control()))
-        self.polarity = form.add(estimators.polarity_control())
+        self._add_fibre_controls()
         tooltip = "Only the box around this layer's shapes, through all slices of a volume."
         self.region = form.add(
             LayerChoice("Region", tooltip, napari_viewer, is_shapes, "whole image")
@@ -75,6 +73,7 @@ class CompareWidget(Tool):
             name: estimators.scale_controls(name, advanced.add_folded(title), self._length)
             for name, title in estimators.NAMES.items()
         }
+        self._add_recipe_buttons()
         self._build_results()
         self._on_layer()
 
@@ -113,13 +112,23 @@ class CompareWidget(Tool):
         write_csv(path, self.table, overwrite=overwrite)
 
     def _ask_to_export(self) -> None:
-        def save(path: Path) -> None:
-            self.export_csv(path, overwrite=True)
+        if path := ask_for_file(self, "comparison", "Table (*.csv)"):
+            try:
+                self.export_csv(path, overwrite=True)
+            except OSError as error:
+                self._say(str(error), True)
 
-        self._say(*ask_and_save(self, "comparison.csv", "CSV (*.csv)", save))
+    def _recipe(self, source: Source) -> Recipe:
+        """All three in turn. Run as a whole, it gives the last one's result."""
+        steps = [request.recipe.steps for request in self._requests(source, None).values()]
+        return Recipe([*steps[0][:-1], *(one[-1] for one in steps)])
 
-    def _adapt(self, source: Source | None) -> None:
-        estimators.preset_diameter(self.diameter, self.layer.value, source)
+    def _take(self, recipe: Recipe) -> None:
+        self._take_fibres(self._arguments_of(recipe, *estimators.NAMES))
+        operations = {step.operation for step in recipe.steps}
+        self.median.value = "median" in operations
+        for name in operations & set(self.scales):
+            estimators.set_scales(self.scales[name], self._arguments_of(recipe, name))
 
     def _box(self, source: Source) -> Box:
         shapes, box = self.region.value, list(tiles.whole(source.data.shape))
@@ -137,8 +146,8 @@ class CompareWidget(Tool):
             raise ValueError(f"The region in {shapes.name!r} lies outside the image.")
         return tuple(box)
 
-    def _prepare(self, source: Source) -> Work:
-        box, polarity, mask = self._box(source), self.polarity.value, self.mask.value
+    def _requests(self, source: Source, box: Box | None) -> dict[str, Request]:
+        polarity, mask = self.polarity.value, self.mask.value
         requests = {}
         for name, controls in self.scales.items():
             *first, last = estimators.recipe_for(
@@ -154,6 +163,10 @@ class CompareWidget(Tool):
                 getattr(mask, "name", None),
                 box,
             )
+        return requests
+
+    def _prepare(self, source: Source) -> Work:
+        requests = self._requests(source, box := self._box(source))
         truth = truth_for(source, self.layer.value, self.truth.value)
         return lambda job: _run(requests, truth, box[: len(source.shape)], job)
 

@@ -8,16 +8,17 @@ from qtpy.QtCore import QObject
 
 from .._core.frames import Frames
 from ..diffusion import _diffusivities as diffusivities
-from ..diffusion._diffuse import measure_detector
+from ..diffusion._equation import Equation
+from ..diffusion._groups import measure_detector
 from ..display._brightness import sample
 from ..display._plots import draw_contrast
 from ._controls import plain_label
+from ._form import Form
 from ._hover import voxel_under_cursor
 from ._jobs import Work
 from ._model_controls import ModelControls
 from ._plot import Plot
 from ._source import Source
-from ._tool import Form
 
 _BINS, _QUANTILE = 60, 0.99
 # The fields on which the detector depends.
@@ -33,7 +34,8 @@ def detector_work(source: Source, model: Any, mask: Any) -> Work:
 
     def work(job: object) -> tuple[np.ndarray, float]:
         detector, contrasts = measure_detector(
-            Frames(source.data, mask=mask, **source.geometry), model
+            Frames(source.read(), mask=mask, **source.geometry),
+            Equation.of(model, np.array(source.spacing)),
         )
         return detector.mean(axis=-1) if source.rgb else detector, float(np.median(contrasts))
 

@@ -150,6 +150,27 @@ class Automatic(Control):
             self.value = float(f"{value * factor:.6g}")
 
 
+class Text(Control):
+    def __init__(self, label: str, tooltip: str, hint: str = "") -> None:
+        super().__init__(label, tooltip, QLineEdit())
+        self.native.setPlaceholderText(hint)
+        self.native.editingFinished.connect(self._on_edited)
+
+    @property
+    def value(self) -> str:
+        return str(self.native.text())
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self.native.setText(str(value))
+        self.changed.emit()
+
+    def _on_edited(self) -> None:
+        if self.native.isModified():
+            self.native.setModified(False)
+            self.changed.emit()
+
+
 class Toggle(Control):
     def __init__(self, label: str, tooltip: str, value: bool = False) -> None:
         super().__init__(label, tooltip, QCheckBox(label))
@@ -185,6 +206,18 @@ class Choice(Control):
             raise ValueError(f"{self.label} must be one of {self._values}, not {value!r}.")
         self.native.setCurrentIndex(self._values.index(value))
 
+    def set_options(self, options: Mapping[Any, str], keep: bool = True) -> None:
+        """The value stays if it is among them."""
+        before, self._values = self.value, list(options)
+        self._fill(list(options.values()), before if keep else None)
+
+    def _fill(self, texts: list[str], chosen: Any) -> None:
+        self.native.blockSignals(True)
+        self.native.clear()
+        self.native.addItems(texts)
+        self.native.setCurrentIndex(self._values.index(chosen) if chosen in self._values else 0)
+        self.native.blockSignals(False)
+
     def offer(self, value: Any, text: str) -> None:
         if value not in self._values:
             self._values.append(value)
@@ -213,11 +246,7 @@ class LayerChoice(Choice):
         before = self.value
         layers = [layer for layer in self._viewer.layers if self._accepts(layer)]
         self._values = [None] * bool(self._nothing) + layers
-        self.native.blockSignals(True)
-        self.native.clear()
-        self.native.addItems([self._nothing if one is None else one.name for one in self._values])
-        self.native.setCurrentIndex(self._values.index(before) if before in self._values else 0)
-        self.native.blockSignals(False)
+        self._fill([self._nothing if one is None else one.name for one in self._values], before)
         if self.value != before:
             self.changed.emit()
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core import lazy
 from ..batch import Recipe, Step
 from ..diffusion import _purposes as purposes
 from ..diffusion._diffuse import MOST_FRAMES
@@ -18,13 +19,15 @@ from ._jobs import Work
 from ._model_controls import ModelControls
 from ._noise_controls import NoiseControls
 from ._source import Leading, Source, full_data, is_image, record_of
+from ._streaming import result_of
 from ._tool import Tool
 
 
 class DiffusionWidget(Tool):
     """Runs a diffusion model. Its frames arrive in `layers["evolution"]`, the input first.
 
-    The methods that work on a frame take the selected result at its slider's position.
+    The methods that work on a frame take the selected result at its slider's position. A lazy
+    layer gives only its last frame, as `layers["diffused"]`.
 
     Attributes
     ----------
@@ -37,6 +40,8 @@ class DiffusionWidget(Tool):
     reference, noise, classes : controls
         The clean image for the error, the noise for `add_noise`, and how differences look.
     """
+
+    _streams = True
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Diffuse")
@@ -79,6 +84,7 @@ class DiffusionWidget(Tool):
         self.reference = trial.add(
             LayerChoice("Reference", tooltip, napari_viewer, is_image, "none")
         )
+        self._add_recipe_buttons()
         self._build_results()
         self.purpose.changed.connect(self._follow_purpose)
         self._runner.sent.connect(self._show_frames)
@@ -266,7 +272,25 @@ class DiffusionWidget(Tool):
             },
         )
 
+    def _recipe(self, source: Source) -> Recipe:
+        return Recipe([self._step(source)])
+
+    def _take(self, recipe: Recipe) -> None:
+        arguments = self._arguments_of(recipe, "diffuse")
+        for name in ("model", "time", "scheme", "step"):
+            getattr(self, name).value = arguments[name]
+
     def _prepare(self, source: Source) -> Work:
+        if lazy.is_lazy(source.data):  # Too large for a stack of frames.
+            recipe, mask = self._recipe(source), full_data(self.mask.value)
+            arguments = source.layer_arguments("diffused", recipe) | source.look
+            return lambda job: {
+                "diffused": (
+                    "image",
+                    result_of(source, recipe, mask, "diffused", job.progress),
+                    arguments,
+                )
+            }
         return self._evolve(source, (), None)
 
     def _evolve(self, source: Source, earlier: tuple[Step, ...], frame: int | None) -> Work:

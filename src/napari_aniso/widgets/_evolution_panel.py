@@ -8,10 +8,10 @@ from qtpy.QtCore import QObject, QTimer
 
 from ..display._plots import draw_history
 from ._controls import plain_label
+from ._form import Form
 from ._frame_stack import Run
 from ._plot import Plot
 from ._source import record_of
-from ._tool import Form
 
 
 def run_of(layer: Any) -> Run | None:

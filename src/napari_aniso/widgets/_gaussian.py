@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import borders, directions
 from .._core.tiles import Box
-from ..batch import Recipe
+from ..batch import Recipe, Step
 from ..display._brightness import limits
 from ..display._kernel import draw_kernel
 from ._algorithm import Algorithm
@@ -16,7 +16,9 @@ from ._jobs import Job, Work
 from ._plot import Plot
 from ._preview import PreviewTool
 from ._source import Leading, Source, full_data
+from ._streaming import result_of
 
+_SETTINGS = ("sigma_along", "sigma_across", "mode", "method")
 _BORDERS = {
     "reflect": "reflect",
     "mirror": "mirror about the last voxel",
@@ -104,9 +106,11 @@ class GaussianWidget(PreviewTool):
         start, end = self._in_source(self.line_layer, shapes[-1][:2])
         vector = (end - start)[list(source.axes)] * source.spacing
         if vector.any():
-            self.angle.value = round(float(directions.angle_of(vector)), 1)
-            if len(vector) == 3:
-                self.elevation.value = round(float(directions.elevation_of(vector)), 1)
+            self._set_direction(vector, self.angle, self.elevation)
+            self.angle.value, self.elevation.value = (
+                round(self.angle.value, 1),
+                round(self.elevation.value, 1),
+            )
             self._say("")
 
     def _remove_line(self) -> None:
@@ -134,36 +138,42 @@ class GaussianWidget(PreviewTool):
             lambda figure, ink: draw_kernel(figure, covariance, source.unit, ink)
         )
 
-    def _work(
+    def _step(self, source: Source, operation: str, **aim: Any) -> Step:
+        arguments = {name: getattr(self, name).value for name in _SETTINGS}
+        order = self.order_along.value, self.order_across.value
+        return Step(operation, {**arguments, **aim, "order": order, **source.geometry})
+
+    def _recipe(self, source: Source) -> Recipe:
+        return Recipe([self._step(source, "gaussian", direction=self._direction(source))])
+
+    def _take(self, recipe: Recipe) -> None:
+        arguments = self._arguments_of(recipe, "gaussian")
+        for name in _SETTINGS:
+            getattr(self, name).value = arguments[name]
+        self.order_along.value, self.order_across.value = arguments["order"]
+        self._set_direction(arguments["direction"], self.angle, self.elevation)
+
+    def _filtering(
         self,
         source: Source,
-        operation: str,
+        step: Step,
         title: str,
         box: Box | None = None,
         leading: Leading | None = None,
-        **aim: Any,
     ) -> Work:
-        order = self.order_along.value, self.order_across.value
-        step = source.step(
-            operation,
-            sigma_along=self.sigma_along.value,
-            sigma_across=self.sigma_across.value,
-            **aim,
-            order=order,
-            mode=self.mode.value,
-            method=self.method.value,
-            channel_axis=-1 if source.rgb else None,
-        )
         recipe, mask = Recipe([step]), self.mask.value
         arguments = source.layer_arguments(
             title, recipe, box, leading, mask=getattr(mask, "name", None)
         )
         arguments |= source.look
-        image, mask = source.excerpt(box), full_data(mask)
+        mask = full_data(mask)
 
         def work(job: Job) -> tuple[np.ndarray, dict[str, Any]]:
-            result = recipe.run(image, mask=mask, progress=job.progress)
-            if any(order):
+            if box is None and leading is None:
+                result = result_of(source, recipe, mask, title, job.progress)
+            else:
+                result = recipe.run(source.excerpt(box), mask=mask, progress=job.progress)
+            if any(step.arguments["order"]):
                 largest = max(np.abs(limits(result)))
                 arguments["contrast_limits"] = -largest, largest
             return result, arguments
@@ -174,10 +184,10 @@ class GaussianWidget(PreviewTool):
         return self.angle.value if len(source.axes) == 2 else self._vector(source)
 
     def _prepare_preview(self, source: Source, box: Box) -> Work:
-        return self._work(source, "gaussian", "preview", box, direction=self._direction(source))
+        return self._filtering(source, self._recipe(source).steps[0], "preview", box)
 
     def _prepare(self, source: Source) -> Work:
-        work = self._work(source, "gaussian", "Gaussian", direction=self._direction(source))
+        work = self._filtering(source, self._recipe(source).steps[0], "Gaussian")
         return lambda job: {"filtered": ("image", *work(job))}
 
     def _prepare_space(self, source: Source) -> Work:
@@ -185,8 +195,11 @@ class GaussianWidget(PreviewTool):
             raise ValueError("All angles need a 2D image. Treat the volume as separate slices.")
         count = default_of("orientation_space", "count")
         leading = Leading(f"angle (× {180 / count:g}°)", 180 / count, "degree")
-        work = self._work(
-            source, "orientation_space", "at all angles", leading=leading, count=count
+        work = self._filtering(
+            source,
+            self._step(source, "orientation_space", count=count),
+            "at all angles",
+            leading=leading,
         )
         return lambda job: {"space": ("image", *work(job))}
 

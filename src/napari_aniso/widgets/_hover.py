@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions
+from .._core import directions, lazy
 from ._source import record_of
 
 
@@ -26,6 +26,8 @@ def voxel_under_cursor(viewer: Any, layer: Any) -> tuple[int, ...] | None:
         return None
     points = np.array([layer.world_to_data(position)])
     if dims.ndisplay == 3 and layer.ndim >= 3:
+        if lazy.is_lazy(layer.data):  # A ray would read a whole column of chunks.
+            return None
         shown = [axis - (dims.ndim - layer.ndim) for axis in dims.displayed]
         sight = viewer.scene.camera.calculate_nd_view_direction(dims.ndim, dims.displayed)
         near, far = layer.get_ray_intersections(position, sight, shown)
@@ -48,9 +50,10 @@ def readout(viewer: Any) -> str:
     if index is None:
         return "Point at the map to read a direction."
     field = record_of(layer)["field"]
-    vector = field.vectors[index]
+    box = tuple(slice(place, place + 1) for place in index)
+    vector, confidence = (lazy.read(one, box).ravel() for one in (field.vectors, field.confidence))
     if np.isnan(vector).any():
         return "No direction here."
     elevation = f", elevation {directions.elevation_of(vector):.1f}°" if len(vector) == 3 else ""
     angle = round(float(directions.angle_of(vector)), 1)
-    return f"Angle {angle:.1f}°{elevation}\nConfidence {field.confidence[index]:.2f}"
+    return f"Angle {angle:.1f}°{elevation}\nConfidence {confidence[0]:.2f}"

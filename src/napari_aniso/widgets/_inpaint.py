@@ -62,6 +62,7 @@ class InpaintWidget(Tool):
         usual = default_of("inpaint", "tolerance")
         self.tolerance = advanced.add(Number("Tolerance", tooltip, usual, high=1, step=usual))
         self.mask = advanced.add(self._mask_choice())
+        self._add_recipe_buttons()
         self._on_layer()
 
     def paint_holes(self) -> None:
@@ -93,10 +94,17 @@ class InpaintWidget(Tool):
         fits = holes.shape == source.shape[-holes.ndim :]
         return np.broadcast_to(holes, source.shape) if fits else holes
 
-    def _prepare(self, source: Source) -> Work:
+    def _recipe(self, source: Source) -> Recipe:
         arguments = {"model": self.model.value, "tolerance": self.tolerance.value}
+        return Recipe([Step("inpaint", arguments | source.geometry)])
+
+    def _take(self, recipe: Recipe) -> None:
+        arguments = self._arguments_of(recipe, "inpaint")
+        self.model.value, self.tolerance.value = arguments["model"], arguments["tolerance"]
+
+    def _prepare(self, source: Source) -> Work:
         recipe, missing, mask = (
-            Recipe([Step("inpaint", arguments | source.geometry)]),
+            self._recipe(source),
             self._missing(source),
             full_data(self.mask.value),
         )

@@ -7,7 +7,7 @@ from typing import Any
 from ..diffusion._diffusivities import FALLING, NAMES
 from ..diffusion._models import CHOICES
 from ._controls import Automatic, Choice, Control, Toggle
-from ._tool import Form
+from ._form import Form
 
 TITLES = {
     "Homogeneous": "Homogeneous",

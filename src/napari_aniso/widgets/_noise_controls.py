@@ -4,9 +4,9 @@ import numpy as np
 
 from ..batch import Recipe, Step
 from ._controls import Choice, Number, Toggle
+from ._form import Form
 from ._jobs import Job, Work
 from ._source import Source
-from ._tool import Form
 
 _KINDS = {
     "gaussian_noise": "Gaussian",

@@ -4,18 +4,24 @@ from typing import Any
 
 import numpy as np
 
+from .. import io
+from .._core import lazy
 from .._core.tiles import Box
+from ..batch import Recipe
+from ..io._atomic import PathLike
 from ..orientation import OrientationField
 from . import _estimators as estimators
 from ._controls import Choice, Toggle
 from ._directions import Request
+from ._hover import top_direction_map
 from ._jobs import Job, Work
 from ._legend import Legend
 from ._preview import PreviewTool
 from ._source import Source, full_data, record_of
+from ._table import ask_for_file
 
 
-class OrientationWidget(PreviewTool):
+class OrientationWidget(PreviewTool, estimators.FibreTool):
     """Finds the direction of the fibres at every voxel.
 
     A run adds `layers["directions"]`, and on request "enhanced", "angle", "elevation",
@@ -34,8 +40,7 @@ class OrientationWidget(PreviewTool):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Find directions")
         form = self._form
-        self.diameter = form.add(self._length(estimators.diameter_control()))
-        self.polarity = form.add(estimators.polarity_control())
+        self._add_fibre_controls()
         tooltip = (
             "Maximal response is the most accurate, above all in noise. The structure tensor and "
             "the Hessian are much faster on volumes."
@@ -60,6 +65,10 @@ class OrientationWidget(PreviewTool):
         }
         self._add_preview()
         self._legend = self._results.add_wide(Legend(napari_viewer))
+        tooltip = "Save the directions, to measure them later or elsewhere."
+        self._legend.layout().addWidget(
+            self._results.add_button("Save the result…", tooltip, self._ask_to_save)
+        )
         self._legend.refresh()
         self.method.changed.connect(self._show_scales)
         self._show_scales()
@@ -81,8 +90,30 @@ class OrientationWidget(PreviewTool):
             for control in controls.values():
                 control.show(name == self.method.value)
 
-    def _adapt(self, source: Source | None) -> None:
-        estimators.preset_diameter(self.diameter, self.layer.value, source)
+    def save_result(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving the uppermost map's field, which the Open volume widget reopens."""
+
+        def prepare() -> Work:
+            if (layer := top_direction_map(self._viewer)) is None:
+                raise ValueError("There is no direction map yet.")
+            record, unit = record_of(layer), Source.of(layer).unit
+            options = {"recipe": record["recipe"], "unit": unit, "overwrite": overwrite}
+            return lambda job: io.write(path, record["field"], **options, progress=job.progress)
+
+        self._launch(prepare, lambda _: f"Saved {path}")
+
+    def _ask_to_save(self) -> None:
+        if path := ask_for_file(self, "directions", "OME-TIFF (*.ome.tif);;OME-Zarr (*.zarr)"):
+            self.save_result(path, overwrite=True)
+
+    def _recipe(self, source: Source) -> Recipe:
+        return self._request(source).recipe
+
+    def _take(self, recipe: Recipe) -> None:
+        arguments = self._arguments_of(recipe, *estimators.NAMES)
+        self.method.value = arguments["operation"]
+        estimators.set_scales(self.scales[self.method.value], arguments)
+        self._take_fibres(arguments)
 
     def _request(self, source: Source, box: Box | None = None) -> Request:
         method, polarity, mask = self.method.value, self.polarity.value, self.mask.value
@@ -107,7 +138,7 @@ class OrientationWidget(PreviewTool):
             layers["directions"] = found.map()
             if "vectors" in roles:
                 layers["vectors"] = found.vectors()
-            return layers, bool(np.any(found.field.confidence))
+            return layers, lazy.is_lazy(found.brightness) or bool(np.any(found.field.confidence))
 
         return work
 

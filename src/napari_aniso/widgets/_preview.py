@@ -13,7 +13,8 @@ from .._core.tiles import Box
 from ._controls import Toggle
 from ._jobs import Job, Runner, Work, describe
 from ._source import METADATA_KEY, Source, is_image
-from ._tool import COMPILING, Tool
+from ._task import COMPILING
+from ._tool import Tool
 
 # Takes the source and the box, on the GUI thread. Its work returns an image and its arguments.
 Prepare = Callable[[Source, Box], Callable[[Job], tuple[np.ndarray, dict[str, Any]]]]
@@ -47,6 +48,14 @@ def visible_box(viewer: Any, layer: Any, source: Source) -> Box | None:
     )
 
 
+def _coarser(source: Source, data: Any, box: Box) -> tuple[Source, Box]:
+    """The level that napari shows, since the finest may be thousands of times as large."""
+    sides = zip(box, source.data.shape, data.shape, strict=True)
+    return source.at_level(data), tuple(
+        slice(part.start * new // old, -(-part.stop * new // old)) for part, old, new in sides
+    )
+
+
 class Preview(QObject):
     """Keeps one layer up to date. A new request cancels the one before."""
 
@@ -64,7 +73,7 @@ class Preview(QObject):
         super().__init__(parent)
         self.layer: Any = None
         self._viewer, self._target, self._prepare = viewer, target, prepare
-        self._enabled = False
+        self._enabled, self._level = False, 0
         self._limits: Any = None
         self._box: Box | None = None
         self._runner = Runner(self)
@@ -123,12 +132,16 @@ class Preview(QObject):
         try:
             layer, source = self._target()
             box = visible_box(self._viewer, layer, source)
-            if box is None or (self._box is not None and tiles.overlap(box, self._box) == box):
+            is_same = self._box is not None and getattr(layer, "data_level", 0) == self._level
+            if box is None or (is_same and tiles.overlap(box, self._box or box) == box):
                 return
+            shown, level = box, layer.data_level if layer.multiscale else 0
+            if level:
+                source, box = _coarser(source, layer.data[level], box)
             if math.prod(tiles.shape_of(box)) > _MOST_VOXELS:
                 raise ValueError("Too much is on screen for a preview. Zoom in, or view in 2D.")
             self._runner.start(self._prepare(source, box))
-            self._box = box
+            self._box, self._level = shown, level
         except (ValueError, TypeError) as error:
             self._fail(describe(error))
 
@@ -154,8 +167,9 @@ class Preview(QObject):
             self._viewer.layers.selection.update(selected)
         else:
             self.layer.data = data
-            if (self.layer.translate != arguments["translate"]).any():
-                self.layer.translate = arguments["translate"]
+            for name in ("scale", "translate"):
+                if (getattr(self.layer, name) != arguments[name]).any():
+                    setattr(self.layer, name, arguments[name])
             if arguments["contrast_limits"] != self._limits:
                 self.layer.contrast_limits = arguments["contrast_limits"]
             self.layer.metadata = arguments["metadata"]
@@ -177,7 +191,10 @@ class PreviewTool(Tool):
         Whether the preview is on.
     """
 
+    _streams = True
+
     def _add_preview(self) -> None:
+        self._add_recipe_buttons()
         tooltip = "Show the result for what is on screen while you change the settings."
         self.preview = self._form.add(Toggle("Live preview", tooltip))
         self._preview = Preview(self, self._viewer, self._preview_target, self._prepare_preview)
@@ -217,7 +234,8 @@ class PreviewTool(Tool):
         self._preview.restart()
 
     def _on_result(self, result: Any) -> None:
-        self._end_preview()
+        if self._receiver is None:
+            self._end_preview()
         super()._on_result(result)
 
     def _shut_down(self) -> None:

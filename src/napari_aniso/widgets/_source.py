@@ -1,11 +1,15 @@
 """What the engine needs to know about a layer, and how results are put back on it."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
+from .._core import checks, lazy
 from .._core.frames import Excerpt
 from .._core.tiles import Box, whole
 from ..batch import Recipe, Step
@@ -78,12 +82,15 @@ class Source:
     _placement: dict[str, Any]
     # Takes a step in array indices to the change of `translate` that it makes.
     _steps: np.ndarray
+    folder: Path = Path()
 
     @classmethod
-    def of(cls, layer: Any, by_slice: bool = False) -> "Source":
+    def of(
+        cls, layer: Any, by_slice: bool = False, axes: tuple[int, ...] | None = None
+    ) -> "Source":
         if layer is None:
             raise ValueError("There is no image yet. Open one, or try File > Open Sample.")
-        axes = spatial_axes(layer)[-2 if by_slice else 0 :]
+        axes = axes or spatial_axes(layer)[-2 if by_slice else 0 :]
         unit = layer.units[axes[-1]]
         factors = [
             (1 * other).to(unit).magnitude if other.dimensionality == unit.dimensionality else 1
@@ -131,8 +138,21 @@ class Source:
             "channel_axis": -1 if self.rgb else None,
         }
 
+    def at_level(self, data: Any) -> "Source":
+        """A coarser level of a multiscale layer."""
+        factors = np.divide(self.shape, data.shape[: len(self.shape)])
+        placement = self.placement()
+        placement["translate"] += self._steps @ ((factors - 1) / 2)
+        placement["scale"] *= factors
+        spacing = tuple((self.spacing * factors[list(self.axes)]).tolist())
+        return dataclasses.replace(
+            self, data=data, spacing=spacing, _placement=placement, _steps=self._steps * factors
+        )
+
     def read(self) -> np.ndarray:
-        return np.asarray(self.data[whole(self.data.shape)])
+        size = math.prod(self.data.shape) * np.dtype(self.data.dtype).itemsize
+        checks.fits_in_memory(size, f"Reading all of {self.name}", "Crop it first.")
+        return lazy.read(self.data, whole(self.data.shape))
 
     def excerpt(self, box: Box | None) -> Any:
         """The data to give the engine, for a result in `box` or everywhere."""

@@ -1,7 +1,7 @@
 """A table of figures, and asking where to save."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from qtpy.QtCore import Qt
@@ -54,14 +54,10 @@ class Table(QTableWidget):
         )
 
 
-def ask_and_save(
-    parent: QWidget, name: str, kinds: str, save: Callable[[Path], object]
-) -> tuple[str, bool]:
-    """What to tell the user, and whether it is an error. The dialog confirms overwriting."""
-    path, _ = QFileDialog.getSaveFileName(parent, "Save", name, kinds)
-    try:
-        if path:
-            save(Path(path))
-    except (OSError, ValueError) as error:
-        return str(error), True
-    return f"Saved {path}" if path else "", False
+def ask_for_file(parent: QWidget, name: str, kinds: str) -> Path | None:
+    """Where to save, with the ending of the chosen kind. The user has agreed to overwrite."""
+    text, kind = QFileDialog.getSaveFileName(parent, "Save", name, kinds)
+    if not text or Path(text).suffix:
+        return Path(text) if text else None
+    path = Path(text + kind[kind.index("*") + 1 : -1])
+    return ask_for_file(parent, str(path), kind) if path.exists() else path

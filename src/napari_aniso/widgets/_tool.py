@@ -1,150 +1,59 @@
-"""What all widgets share: the layer, the form, the run button, progress and messages."""
+"""What the widgets that work on a layer share: its geometry, and their recipe."""
 
-import time
+import dataclasses
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from qtpy.QtCore import QEvent, Qt, Signal
-from qtpy.QtWidgets import (
-    QApplication,
-    QFrame,
-    QGridLayout,
-    QHBoxLayout,
-    QProgressBar,
-    QPushButton,
-    QScrollArea,
-    QToolButton,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtWidgets import QApplication, QFileDialog
 
-from .._core.jit import is_compiling
-from ._controls import Automatic, Choice, Control, LayerChoice, Number, plain_label
-from ._jobs import Runner, Work, describe
-from ._source import Source, is_image, is_mask, record_of, spatial_axes
+from .._core import directions, lazy
+from ..batch import Recipe
+from ..batch._operations import parameters_of
+from ..io._atomic import PathLike
+from ._controls import Automatic, Choice, LayerChoice, Number, Text
+from ._jobs import Work, describe
+from ._source import Source, full_data, is_image, is_mask, record_of, spatial_axes
+from ._table import ask_for_file
+from ._task import Task
 
-AnyControl = TypeVar("AnyControl", bound=Control)
 Length = TypeVar("Length", bound=Number | Automatic)
-# The kind of layer ("image", "vectors", ...), its data, and its other arguments.
-NewLayer = tuple[str, Any, dict[str, Any]]
-
-COMPILING = "Compiling for this computer. This happens only once."
-_CAPTION_WIDTH, _INDENT = 124, 12
-_BAR_STEPS = 1000
 
 
-class Form(QWidget):
-    """Rows of controls. A hidden row takes no room."""
-
-    changed = Signal()
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setVerticalSpacing(4)
-        self._grid.setColumnMinimumWidth(0, _CAPTION_WIDTH)
-        self._grid.setColumnStretch(1, 1)
-
-    def add(self, control: AnyControl) -> AnyControl:
-        control.setParent(self)
-        control.changed.connect(self.changed)
-        if control.caption.text():
-            row = self._grid.rowCount()
-            self._grid.addWidget(control.caption, row, 0)
-            self._grid.addWidget(control.native, row, 1)
-        else:
-            control.caption.setParent(self)
-            control.caption.hide()
-            self.add_wide(control.native)
-        return control
-
-    def add_wide(self, widget: QWidget) -> Any:
-        self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
-        return widget
-
-    def add_button(self, text: str, tooltip: str, action: Callable[[], object]) -> QWidget:
-        return self.add_buttons((text, tooltip, action))
-
-    def add_buttons(self, *buttons: tuple[str, str, Callable[[], object]]) -> QWidget:
-        """One row of them, each given by its text, tooltip and action."""
-        row = QWidget()
-        layout = QHBoxLayout(row)
-        layout.setContentsMargins(0, 0, 0, 0)
-        for text, tooltip, action in buttons:
-            button = QPushButton(text)
-            button.setToolTip(f"<qt>{tooltip}</qt>")
-            button.clicked.connect(action)
-            layout.addWidget(button)
-        return self.add_wide(row)
-
-    def add_group(self) -> "Form":
-        """Rows that can be filled later, or hidden together."""
-        form = Form()
-        form.changed.connect(self.changed)
-        return self.add_wide(form)
-
-    def add_folded(self, title: str) -> "Form":
-        form, fold = Form(), QToolButton()
-
-        def unfold(is_open: bool) -> None:
-            fold.setText(f"{'▾' if is_open else '▸'} {title}")
-            form.setVisible(is_open)
-
-        form._grid.setContentsMargins(_INDENT, 0, 0, 6)
-        form._grid.setColumnMinimumWidth(0, _CAPTION_WIDTH - _INDENT)
-        fold.setCheckable(True)
-        fold.setStyleSheet("background: transparent; font-weight: bold; padding: 2px 0")
-        fold.toggled.connect(unfold)
-        form.changed.connect(self.changed)
-        self.add_wide(fold)
-        self.add_wide(form)
-        unfold(False)
-        return form
-
-
-class Tool(QWidget):
+class Tool(Task):
     """A widget that runs something on a layer.
 
     Attributes
     ----------
     layer, dimensions : controls
         The image, and whether a volume is taken as a whole ("3d") or slice by slice ("2d").
-    layers : dict
-        The layers that the last run added, by their role.
-    error : str or None
-        Why the last run failed.
-    finished : signal
-        Sent when a run has ended in any way.
+    folder : control
+        Where the results of a lazy layer go.
     """
 
-    finished = Signal()
-
-    def __init__(self, viewer: Any, action: str) -> None:
-        super().__init__()
-        self._viewer = viewer
-        self.layers: dict[str, Any] = {}
-        self.error: str | None = None
+    def __init__(
+        self,
+        viewer: Any,
+        action: str,
+        accepts: Callable[[Any], bool] = is_image,
+        label: str = "Image",
+    ) -> None:
+        super().__init__(viewer, action)
         self._lengths: list[Any] = []
-        self._voxel, self._watched, self._running_on, self._started = 1.0, None, None, 0.0
-        self._receiver: Callable[[Any], Any] | None = None
-        self._runner = Runner(self)
-        self._runner.ticked.connect(self._show_progress)
-        self._runner.finished.connect(self._on_result)
-        self._runner.failed.connect(self._fail)
-
-        self._form, self._results = Form(), Form()
-        self.layer = self._form.add(LayerChoice("Image", "The layer to work on.", viewer, is_image))
+        self._accepts, self._voxel, self._watched, self._running_on = accepts, 1.0, None, None
+        self.layer = self._form.add(LayerChoice(label, "The layer to work on.", viewer, accepts))
+        tooltip = "Choose separate slices for a time series, or for fibres that lie in the slices."
         self.dimensions = self._form.add(
-            Choice(
-                "Treat as",
-                "Choose separate slices for a time series, or for fibres that lie in the slices.",
-                {"3d": "one 3D volume", "2d": "separate 2D slices"},
-            )
+            Choice("Treat as", tooltip, {"3d": "one 3D volume", "2d": "separate 2D slices"})
         )
-        self._build(action)
-        if (active := viewer.layers.selection.active) is not None and is_image(active):
+        tooltip = (
+            "This layer is read in parts, so its results are written to this folder as OME-Zarr."
+        )
+        self.folder = self._form.add(Text("Results folder", tooltip))
+        self.folder.value = Path(tempfile.gettempdir()) / "napari-aniso"
+        if (active := viewer.layers.selection.active) is not None and accepts(active):
             self.layer.value = active
         self._followed = self.layer.value
         self.layer.changed.connect(self._on_layer)
@@ -152,98 +61,105 @@ class Tool(QWidget):
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed)
 
-    def _build(self, action: str) -> None:
-        self._run_button, self._cancel_button = QPushButton(action), QPushButton("Cancel")
-        self._run_button.setStyleSheet("font-weight: bold; padding: 6px")
-        self._run_button.clicked.connect(self.run)
-        self._cancel_button.clicked.connect(self.cancel)
-        self._bar, self._message, self._activity = QProgressBar(), plain_label(), QWidget()
-        self._bar.setRange(0, _BAR_STEPS)
-        row = QHBoxLayout(self._activity)
-        row.setContentsMargins(0, 0, 0, 0)
-        row.addWidget(self._bar, 1)
-        row.addWidget(self._cancel_button)
-        content = QWidget()
-        column = QVBoxLayout(content)
-        for part in (self._form, self._run_button, self._activity, self._message, self._results):
-            column.addWidget(part)
-        column.addStretch()
-        self._activity.hide()
-        self._message.hide()
-        scroller = QScrollArea()
-        scroller.setWidget(content)
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QFrame.Shape.NoFrame)
-        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(scroller)
-        self.setMinimumWidth(320)
-
     @property
-    def busy(self) -> bool:
-        return self._runner.job is not None
+    def recipe(self) -> Recipe:
+        """What the controls say. Setting it sets them."""
+        return self._recipe(self._source())
 
-    @property
-    def message(self) -> str:
-        """The text under the run button."""
-        return str(self._message.text())
+    @recipe.setter
+    def recipe(self, recipe: Recipe) -> None:
+        self._take(recipe)
 
-    def run(self) -> None:
-        """Start the work in the background, as the button does."""
-        self._start(self._prepare)
+    def save_recipe(self, path: PathLike, *, overwrite: bool = False) -> None:
+        self.recipe.save(path, overwrite=overwrite)
 
-    def wait(self, timeout: float | None = None) -> dict[str, Any]:
-        """Keep the viewer alive until the run ends, and return `layers`.
+    def load_recipe(self, path: PathLike) -> None:
+        self.recipe = Recipe.load(path)
 
-        Raises RuntimeError if the run failed, and TimeoutError after `timeout` seconds.
-        """
-        start = time.perf_counter()
-        while self.busy:
-            if timeout is not None and time.perf_counter() - start > timeout:
-                raise TimeoutError(f"The run has not ended after {timeout} s.")
-            QApplication.processEvents()
-            time.sleep(0.002)
-        if self.error is not None:
-            raise RuntimeError(self.error)
-        return self.layers
+    def copy_as_python(self) -> None:
+        QApplication.clipboard().setText(self.recipe.to_python())
 
-    def cancel(self) -> None:
-        self._runner.poll()  # What has been computed is kept.
-        if self._runner.job is not None:
-            self._runner.cancel()
-            self._end("Cancelled.")
+    # Whether a lazy layer's result goes to `folder`.
+    _streams = False
 
-    def reset_choices(self, *_: object) -> None:
-        """napari calls this when the layers change."""
-        for choice in self.findChildren(LayerChoice):
-            choice.refresh()
-
-    def event(self, event: QEvent) -> bool:
-        undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
-        if undocked or event.type() == QEvent.Type.Close:
-            self._shut_down()
-        return bool(super().event(event))
-
-    # For subclasses.
-
-    def _prepare(self, source: Source) -> Work:
-        """Read the controls, and return the work. It must not touch Qt or the viewer."""
+    def _recipe(self, source: Source) -> Recipe:
         raise NotImplementedError
 
-    def _deliver(self, result: Any) -> str:
-        """Show what the work returned, and say what there is to add to the message."""
-        self._add_layers(result)
-        return ""
+    def _take(self, recipe: Recipe) -> None:
+        raise NotImplementedError
+
+    def _prepare(self, source: Source) -> Work:
+        """`_work` for the chosen layer."""
+        raise NotImplementedError
 
     def _adapt(self, source: Source | None) -> None:
         """Fit the controls to another layer or geometry."""
 
-    def _shut_down(self) -> None:
-        self.cancel()
+    def _work(self) -> Work:
+        self._running_on = self.layer.value
+        return self._prepare(self._source())
+
+    def _start(
+        self, prepare: Callable[[Source], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        self._running_on = self.layer.value
+        self._launch(lambda: prepare(self._source()), deliver)
 
     def _source(self) -> Source:
-        return Source.of(self.layer.value, self.dimensions.value == "2d")
+        source = Source.of(self.layer.value, self.dimensions.value == "2d")
+        return dataclasses.replace(source, folder=Path(self.folder.value).expanduser())
+
+    def _add_recipe_buttons(self) -> None:
+        def guarded(action: Callable[[], str]) -> Callable[[], None]:
+            def act() -> None:
+                try:
+                    self._say(action())
+                except Exception as error:
+                    self._say(describe(error), True)
+
+            return act
+
+        def save() -> str:
+            recipe = self.recipe
+            if path := ask_for_file(self, "recipe", "Recipe (*.json)"):
+                recipe.save(path, overwrite=True)
+            return f"Saved {path}" if path else ""
+
+        def load() -> str:
+            if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", "Recipe (*.json)")[0]:
+                self.load_recipe(path)
+            return f"Loaded {path}" if path else ""
+
+        def copy() -> str:
+            self.copy_as_python()
+            return "The code is on the clipboard."
+
+        self._form.add_folded("Recipe").add_buttons(
+            ("Save…", "Save these settings, also for the napari-aniso command.", guarded(save)),
+            ("Load…", "Set the controls from a saved recipe.", guarded(load)),
+            ("Copy code", "Copy these settings as Python code.", guarded(copy)),
+        )
+
+    def _arguments_of(self, recipe: Recipe, *operations: str) -> dict[str, Any]:
+        """Of the last such step, with the defaults and its "operation". Sets `dimensions` too."""
+        step = next((one for one in recipe.steps[::-1] if one.operation in operations), None)
+        if step is None:
+            found = ", ".join(one.operation for one in recipe.steps)
+            raise ValueError(f"This recipe has no step for this widget. Its steps are: {found}.")
+        if (axes := step.arguments.get("axes")) is not None:
+            self.dimensions.value = "3d" if len(axes) == 3 else "2d"
+        defaults = {name: one.default for name, one in parameters_of(step.operation).items()}
+        return {**defaults, **step.arguments, "operation": step.operation}
+
+    @staticmethod
+    def _set_direction(direction: Any, angle: Number, elevation: Number) -> None:
+        if np.ndim(direction) == 0:
+            angle.value = direction
+            return
+        vector = np.array(direction, float)
+        angle.value = round(float(directions.angle_of(vector)), 9)
+        if len(vector) == 3:
+            elevation.value = round(float(directions.elevation_of(vector)), 9)
 
     def _length(self, control: Length) -> Length:
         """Make `control` follow the layer's unit and voxel size."""
@@ -284,69 +200,6 @@ class Tool(QWidget):
             [source.world_to_data([*lift, *layer.data_to_world(one)]) for one in points]
         )
 
-    def _add_layers(self, new: dict[str, NewLayer]) -> None:
-        for role, (kind, data, arguments) in new.items():
-            self.layers[role] = getattr(self._viewer, f"add_{kind}")(data, **arguments)
-
-    def _say(self, text: str, is_error: bool = False) -> None:
-        if text != self._message.text():
-            self._message.setStyleSheet("color: #e8564f" if is_error else "")
-            self._message.setText(text)
-        self._message.setVisible(bool(text))
-
-    def _start(
-        self, prepare: Callable[[Source], Work], deliver: Callable[[Any], Any] | None = None
-    ) -> None:
-        self._runner.cancel()
-        self.layers, self.error, self._receiver = {}, None, deliver
-        for number in self.findChildren(Number):
-            number.native.interpretText()
-        try:
-            work = prepare(self._source())
-        except (ValueError, TypeError, OSError) as error:
-            self._fail(describe(error))
-            return
-        self._running_on, self._started = self.layer.value, time.perf_counter()
-        self._runner.start(work)
-        self._run_button.hide()
-        self._activity.show()
-        self._show_progress()
-
-    def _show_progress(self) -> None:
-        if (job := self._runner.job) is None:
-            return
-        self._bar.setValue(round(_BAR_STEPS * job.fraction))
-        if is_compiling():
-            self._say(COMPILING)
-        elif (left := job.seconds_left()) is None:
-            self._say("Working…")
-        else:
-            self._say(
-                f"About {left / 60:.0f} min left"
-                if left > 120
-                else f"About {left + 0.5:.0f} s left"
-            )
-
-    def _on_result(self, result: Any) -> None:
-        seconds = time.perf_counter() - self._started
-        try:
-            remark = (self._receiver or self._deliver)(result) or ""
-        except Exception as error:  # An exception that leaves a Qt slot ends the process.
-            self._fail(describe(error))
-        else:
-            self._end(f"Done in {seconds:.1f} s. {remark}".strip())
-
-    def _fail(self, text: str) -> None:
-        self.error = text
-        self._end(text)
-
-    def _end(self, text: str) -> None:
-        self._running_on = None
-        self._activity.hide()
-        self._run_button.show()
-        self._say(text, self.error is not None)
-        self.finished.emit()
-
     def _on_layer(self, *_: object) -> None:
         layer = self.layer.value
         if layer != self._watched:
@@ -357,6 +210,7 @@ class Tool(QWidget):
                     getattr(layer.events, name).connect(self._on_layer)
             self._watched = layer
         self.dimensions.show(layer is not None and len(spatial_axes(layer)) == 3)
+        self.folder.show(self._streams and lazy.is_lazy(full_data(layer)))
         source = None if layer is None else self._source()
         if source is not None:
             # Lengths keep their size in voxels.
@@ -369,7 +223,8 @@ class Tool(QWidget):
 
     def _on_inserted(self, event: Any) -> None:
         """Move on to a newly opened image, unless the user has picked a layer."""
-        opened = is_image(event.value) and "recipe" not in record_of(event.value)
+        is_new = self._accepts is not is_image or "recipe" not in record_of(event.value)
+        opened = self._accepts(event.value) and is_new
         if opened and (
             self._followed not in self._viewer.layers or self.layer.value == self._followed
         ):
@@ -380,6 +235,6 @@ class Tool(QWidget):
         self.layers = {role: one for role, one in self.layers.items() if one != event.value}
         if self._followed == event.value:
             self._followed = None
-        if self._running_on == event.value:
+        if self._running_on == event.value and self._runner.job is not None:
             self._runner.cancel()
             self._end("Cancelled, because the layer was removed.")

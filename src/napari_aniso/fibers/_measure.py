@@ -1,0 +1,245 @@
+"""Statistics of an orientation field. They take directions as axes, so 179° is next to 1°."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import checks, directions, lazy, tiles
+from .._core.directions import Direction
+from .._core.frames import Frames
+from .._core.progress import Progress, reporter
+from .._core.tiles import Box, Worker
+from ..orientation import OrientationField
+from . import _sums as sums
+from ._measurements import Measurements
+
+_TILE_VOXELS = 2**21
+_MOST_BINS = 3600
+_MERGED_AT_ONCE = 8
+
+
+def checked_field(field: Any) -> OrientationField:
+    if not isinstance(field, OrientationField):
+        raise TypeError(
+            f"field must be an OrientationField from an estimator, not {type(field).__name__}."
+        )
+    return field
+
+
+def measure(
+    field: OrientationField,
+    mask: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | str | None = None,
+    region: ArrayLike | None = None,
+    labels: ArrayLike | None = None,
+    cell: float | ArrayLike | None = None,
+    axis: int | None = None,
+    reference: Direction | None = None,
+    bins: int = 36,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Measurements:
+    """Orientation tensors (Advani and Tucker 1987), histograms and fibre fraction.
+
+    Voxels without a direction enter no statistic but the fibre fraction.
+
+    Parameters
+    ----------
+    mask : array of bool, optional
+        The fibres, as from `segment`. Without it the background counts too.
+    weights : array or "confidence", optional
+        How much each voxel counts. It has no effect on the fibre fraction.
+    region : array of bool, optional
+        The specimen. By default it is all that the estimator took as data.
+    labels : array of int, optional
+        Measure each label but 0.
+    cell : float or sequence, optional
+        Measure each cell of a grid. Its size, in the units of the spacing, is rounded to whole
+        voxels. Along axes that are not spatial, each index has its own cells.
+    axis : int, optional
+        Measure a profile along this axis of the image: each slice, or slabs `cell` thick.
+    reference : float or vector, optional
+        A direction to which the mean angle is measured.
+    bins : int
+        Of the angle's histogram.
+
+    Examples
+    --------
+    >>> from napari_aniso import orientation, phantoms
+    >>> field = orientation.structure_tensor(phantoms.stripes((60, 90), 30).image, 3)
+    >>> measure(field, cell=30).mean_angle.round()
+    array([[30., 30., 30.],
+           [30., 30., 30.]])
+    """
+    frames = Frames(checked_field(field).confidence, spacing=field.spacing, axes=field.axes)
+    if labels is not None and (cell is not None or axis is not None):
+        raise ValueError("labels cannot be combined with cell or axis. Measure one at a time.")
+    if isinstance(weights, str):
+        weights = getattr(field, checks.choice("weights", weights, ["confidence"]))
+    given = {"mask": mask, "weights": weights, "region": region, "labels": labels}
+    arrays = {
+        name: None if one is None else frames.broadcast(name, one) for name, one in given.items()
+    }
+    if arrays["labels"] is not None and arrays["labels"].dtype.kind == "f":
+        raise TypeError(f"labels must hold whole numbers, not {arrays['labels'].dtype}.")
+    cells, cut = _cells(frames, cell, axis)
+    counts = tuple(math.ceil(size / side) for size, side in zip(frames.shape, cells, strict=True))
+    vector = (
+        None if reference is None else directions.unit_vector("reference", reference, frames.ndim)
+    )
+    plan = sums.Plan(
+        frames.ndim, checks.integer("bins", bins, 1, _MOST_BINS), vector, cells, counts
+    )
+    checks.fits_in_memory(
+        4 * 8 * plan.width * math.prod(counts), f"A grid of {counts} cells", "Use larger cells."
+    )
+
+    inputs = [field.vectors, None if mask is None else field.response, *arrays.values()]
+    reduce = _lazy_sums if any(map(lazy.is_lazy, inputs)) else _sums
+    names, total = reduce(plan, frames, inputs, workers, progress)
+    if labels is None:
+        found, total = None, total.reshape(*(counts[k] for k in cut), -1)
+    else:
+        found, total = names[names != 0].astype(np.int64), total[names != 0]
+    sizes = dict(zip(frames.axes, field.spacing, strict=True))
+    edges = {
+        k: (np.append(np.arange(0, frames.shape[k], cells[k]), frames.shape[k]) - 0.5)
+        * sizes.get(k, 1)
+        for k in cut
+    }
+    kind = (
+        "labels"
+        if labels is not None
+        else "profile"
+        if axis is not None
+        else "grid"
+        if cut
+        else "whole"
+    )
+    return Measurements(
+        kind, found, edges, frames.axes, tuple(field.spacing), plan, total, mask is not None
+    )
+
+
+def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...], list[int]]:
+    """A cell's size in voxels on each axis of the image, and the axes that are cut."""
+    rank, cells = len(frames.shape), list(frames.shape)
+    cut = [] if cell is None else list(range(rank))
+    if axis is not None:
+        cut = [checks.integer("axis", axis, -rank, rank - 1) % rank]
+    lengths = np.zeros(frames.ndim) if cell is None else np.asarray(cell)
+    lengths = checks.finite_array(
+        "cell",
+        np.full(frames.ndim, lengths) if lengths.ndim == 0 else lengths,
+        (frames.ndim,),
+        f"1 or {frames.ndim} lengths",
+    )
+    if cell is not None and lengths.min() <= 0:
+        raise ValueError(f"cell must be greater than 0, not {cell}.")
+    voxels = dict(zip(frames.axes, lengths / frames.spacing, strict=True))
+    for k in cut:
+        # Slabs along an axis that is not spatial are counted in indices.
+        cells[k] = min(
+            max(1, round(voxels.get(k, 1 if axis is None else lengths[0]))), frames.shape[k]
+        )
+    return tuple(cells), cut
+
+
+def _sums(
+    plan: sums.Plan, frames: Frames, inputs: list[Any], workers: int | None, progress: Progress
+) -> sums.Sums:
+    boxes = tiles.plan(frames.shape, [0] * len(frames.shape), _TILE_VOXELS)
+    parts: dict[int, sums.Sums] = {}
+
+    def work(task: tuple[int, Box], worker: Worker) -> None:
+        index, box = task
+        parts[index] = sums.sums_in(
+            plan, box, *(None if one is None else one[box] for one in inputs)
+        )
+
+    tiles.run(work, enumerate(boxes), len(boxes), workers=workers, progress=progress)
+    return sums.merged([parts[index] for index in range(len(boxes))])
+
+
+def _chunk_sums(plan: sums.Plan, outer: Box, inner: Box, *crops: np.ndarray | None) -> Any:
+    return sums.sums_in(plan, outer, *crops)
+
+
+def _lazy_sums(
+    plan: sums.Plan, frames: Frames, inputs: list[Any], workers: int | None, progress: Progress
+) -> sums.Sums:
+    import dask
+
+    first = lazy.as_dask(next(filter(lazy.is_lazy, inputs)))
+    chunks = lazy.result_chunks(
+        first[(*tiles.whole(frames.shape), *[0] * (first.ndim - len(frames.shape)))],
+        frames.axes,
+        [0] * frames.ndim,
+    )
+    parts = list(
+        lazy.map_boxes(partial(_chunk_sums, plan), inputs, chunks, object)
+        .to_delayed(optimize_graph=False)
+        .ravel()
+    )
+    while len(parts) > 1:
+        parts = [
+            dask.delayed(sums.merged)(parts[k : k + _MERGED_AT_ONCE])
+            for k in range(0, len(parts), _MERGED_AT_ONCE)
+        ]
+    return lazy.compute(parts, workers, reporter(progress))[0]
+
+
+def orientation_tensor(
+    field: OrientationField,
+    mask: ArrayLike | None = None,
+    *,
+    order: int = 2,
+    weights: ArrayLike | str | None = None,
+) -> np.ndarray:
+    """The mean of v ⊗ v, of trace 1, or for `order` 4 of v ⊗ v ⊗ v ⊗ v. See `measure`."""
+    if checks.integer("order", order) not in (2, 4):
+        raise ValueError(f"order must be 2 or 4, not {order}.")
+    found = _with_directions(measure(field, mask, weights=weights))
+    return found.tensor if order == 2 else found.tensor4
+
+
+def histogram(
+    field: OrientationField,
+    mask: ArrayLike | None = None,
+    *,
+    bins: int = 180,
+    weights: ArrayLike | str | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Counts of the angle, and the bins' edges from 0° to 180°. See `measure`."""
+    counts, edges = measure(field, mask, weights=weights, bins=bins).histogram
+    return counts.astype(np.int64) if weights is None else counts, edges
+
+
+def pole_figure(
+    field: OrientationField,
+    mask: ArrayLike | None = None,
+    *,
+    weights: ArrayLike | str | None = None,
+) -> np.ndarray:
+    """The density of 3D directions on cells of equal area. See `Measurements.pole_figure`."""
+    if len(checked_field(field).axes) != 3:
+        raise ValueError("A pole figure needs 3D directions. For 2D ones, use histogram.")
+    return np.asarray(_with_directions(measure(field, mask, weights=weights)).pole_figure)
+
+
+def angle_to(field: OrientationField, reference: Direction) -> np.ndarray:
+    """At each voxel, the angle from 0° to 90° to `reference`, which is a vector or a 2D angle."""
+    vector = directions.unit_vector("reference", reference, len(checked_field(field).axes))
+    return directions.between(field.vectors, vector.astype(field.vectors.dtype))
+
+
+def _with_directions(found: Measurements) -> Measurements:
+    if not np.isfinite(found.tensor).all():
+        raise ValueError(
+            "No voxel in the mask has a direction: the mask is empty, or the image is flat there."
+        )
+    return found

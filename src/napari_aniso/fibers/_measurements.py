@@ -1,0 +1,198 @@
+"""Statistics of directions, for one group of voxels or for many."""
+
+import dataclasses
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import directions, eigen
+from . import _sums as sums
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Measurements:
+    """What `measure` returns. Vectors and tensors are in axis order, and angles in degrees.
+
+    Each statistic starts with the axes of `shape`: none for the whole image, one for labels or a
+    profile, and the image's for a grid. It is NaN for a group without directions.
+
+    Attributes
+    ----------
+    kind : {"whole", "labels", "profile", "grid"}
+    labels : array or None
+        The label of each group.
+    edges : dict
+        For each axis of the image that is cut, where its cells begin and end. Voxel centres are
+        at multiples of the spacing; along an axis that is not spatial, at their index.
+    axes, spacing
+        Those of the field.
+    """
+
+    kind: str
+    labels: np.ndarray | None
+    edges: dict[int, np.ndarray]
+    axes: tuple[int, ...]
+    spacing: tuple[float, ...]
+    _plan: sums.Plan
+    _sums: np.ndarray
+    _has_mask: bool
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._sums.shape[:-1]
+
+    def pooled(self) -> "Measurements":
+        """All groups as one."""
+        total = self._sums.reshape(-1, self._plan.width).sum(axis=0)
+        return dataclasses.replace(self, kind="whole", labels=None, edges={}, _sums=total)
+
+    def _mean(self, columns: Any) -> np.ndarray:
+        weight = self._sums[..., [sums.WEIGHT]]
+        return self._sums[..., columns] / np.where(weight > 0, weight, np.nan)
+
+    @property
+    def count(self) -> np.ndarray:
+        """The number of fibre voxels that have a direction."""
+        return self._sums[..., sums.COUNTED].astype(np.int64)
+
+    @property
+    def fraction(self) -> np.ndarray:
+        """The fibres' share of the volume. NaN without a mask, which says where they are."""
+        region = self._sums[..., sums.REGION]
+        return self._sums[..., sums.FIBRE] / np.where((region > 0) & self._has_mask, region, np.nan)
+
+    @cached_property
+    def tensor4(self) -> np.ndarray:
+        """The mean of v ⊗ v ⊗ v ⊗ v (Advani and Tucker 1987)."""
+        ndim, terms = len(self.axes), sums.monomials(len(self.axes))
+        columns = [
+            sums.MOMENTS + terms.index(tuple(sorted(index))) for index in np.ndindex((ndim,) * 4)
+        ]
+        return self._mean(columns).reshape(*self.shape, *[ndim] * 4)
+
+    @cached_property
+    def tensor(self) -> np.ndarray:
+        """The mean of v ⊗ v, whose trace is 1."""
+        tensor = np.trace(self.tensor4, axis1=-2, axis2=-1)
+        return tensor / np.trace(tensor, axis1=-2, axis2=-1)[..., None, None]
+
+    @cached_property
+    def _eigen(self) -> tuple[np.ndarray, np.ndarray]:
+        values, vectors = np.linalg.eigh(np.nan_to_num(self.tensor))
+        blank = 0 * self.tensor
+        return values[..., ::-1].clip(0, 1) + blank[..., 0], directions.canonical(
+            vectors.swapaxes(-1, -2)[..., ::-1, :]
+        ) + blank
+
+    @property
+    def eigenvalues(self) -> np.ndarray:
+        """The tensor's, from the largest down."""
+        return self._eigen[0]
+
+    @property
+    def principal_axes(self) -> np.ndarray:
+        """Row k is the unit vector of eigenvalue k."""
+        return self._eigen[1]
+
+    @property
+    def mean_direction(self) -> np.ndarray:
+        """The first principal axis. It means little where the order parameter is near 0."""
+        return self.principal_axes[..., 0, :]
+
+    @property
+    def mean_angle(self) -> np.ndarray:
+        # Rounding must not turn a mean of 0° into 180°.
+        return directions.angle_of(self._rounded_mean())
+
+    @property
+    def mean_elevation(self) -> np.ndarray | None:
+        return directions.elevation_of(self._rounded_mean()) if len(self.axes) == 3 else None
+
+    def _rounded_mean(self) -> np.ndarray:
+        return np.where(np.abs(self.mean_direction) < 1e-6, 0, self.mean_direction)
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The angle whose squared sine is the mean of those to the mean direction."""
+        return np.degrees(np.arccos(np.sqrt(self.eigenvalues[..., 0])))
+
+    @property
+    def order_parameter(self) -> np.ndarray:
+        """(n λ₁ − 1) / (n − 1): 1 for parallel fibres, and 0 for uniform directions."""
+        return (len(self.axes) * self.eigenvalues[..., 0] - 1) / (len(self.axes) - 1)
+
+    @property
+    def reference_angle(self) -> np.ndarray | None:
+        """The mean of each voxel's angle to the reference direction, if one was given."""
+        return None if self._plan.reference is None else self._mean([sums.REFERENCE])[..., 0]
+
+    @property
+    def histogram(self) -> tuple[np.ndarray, np.ndarray]:
+        """The summed weights in each bin of the angle, and the bins' edges."""
+        return self._sums[..., self._plan.histogram], np.linspace(0, 180, self._plan.bins + 1)
+
+    @property
+    def pole_figure(self) -> np.ndarray | None:
+        """In 3D, the density on 8 rings × 24 sectors of equal area; 1 for uniform directions.
+
+        They tile the hemisphere z ≥ 0. Ring k has z from k/8 to (k + 1)/8, and sector k the
+        angles from 15k° to 15(k + 1)°.
+        """
+        if len(self.axes) == 2:
+            return None
+        shares = self._mean(slice(self._plan.histogram.stop, None))
+        return shares.shape[-1] * shares.reshape(*self.shape, sums.POLE_RINGS, sums.POLE_SECTORS)
+
+    def axis_name(self, axis: int) -> str:
+        """x, y or z for a spatial axis of the image."""
+        return (
+            "zyx"[self.axes.index(axis) - len(self.axes)] if axis in self.axes else f"axis {axis}"
+        )
+
+    def centres(self, axis: int) -> np.ndarray:
+        return (self.edges[axis][1:] + self.edges[axis][:-1]) / 2
+
+    def columns(self, unit: str = "px") -> dict[str, np.ndarray]:
+        """A flat table with named components. `unit` is that of the spacing."""
+        names, table = "zyx"[-len(self.axes) :], {}
+        if self.labels is not None:
+            table["label"] = self.labels
+        for axis, centres in zip(self.edges, np.ix_(*map(self.centres, self.edges)), strict=True):
+            table[f"{self.axis_name(axis)} ({unit if axis in self.axes else 'index'})"] = centres
+        figures = {
+            "voxels": self.count,
+            "fibre fraction": self.fraction,
+            "mean angle (°)": self.mean_angle,
+            "mean elevation (°)": self.mean_elevation,
+            "spread (°)": self.spread,
+            "order parameter": self.order_parameter,
+            "angle to reference (°)": self.reference_angle,
+        }
+        table |= {name: values for name, values in figures.items() if values is not None}
+        for index in eigen.pairs(len(names))[::-1]:
+            table[f"a_{''.join(sorted(names[k] for k in index))}"] = self.tensor[
+                ..., index[0], index[1]
+            ]
+        for rank in range(len(names)):
+            table[f"eigenvalue {rank + 1}"] = self.eigenvalues[..., rank]
+        for rank, k in itertools.product(range(len(names)), range(len(names))[::-1]):
+            table[f"axis {rank + 1} {names[k]}"] = self.principal_axes[..., rank, k]
+        for term in sums.monomials(len(names))[::-1]:
+            table[f"a_{''.join(sorted(names[k] for k in term))}"] = self.tensor4[
+                ..., term[0], term[1], term[2], term[3]
+            ]
+        return {name: np.broadcast_to(values, self.shape).ravel() for name, values in table.items()}
+
+    def rows(self, unit: str = "px") -> list[dict[str, Any]]:
+        """`columns` as one dictionary for each group."""
+        table = self.columns(unit)
+        return [
+            dict(zip(table, row, strict=True))
+            for row in zip(*(column.tolist() for column in table.values()), strict=True)
+        ]
+
+    def __repr__(self) -> str:
+        return f"Measurements(kind={self.kind!r}, shape={self.shape})"

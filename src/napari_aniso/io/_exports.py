@@ -1,0 +1,102 @@
+"""Measurements as VTK files, plots and reports."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from ..display._measurement_plots import figure_bytes, plots_for
+from ..display._report import report_html
+from ..fibers import Measurements
+from ._atomic import PathLike, replacing
+
+# VTK's order of a cell's corners, as steps in (z, y, x).
+_CORNERS = [(z, y, x) for z in (0, 1) for y, x in ((0, 0), (0, 1), (1, 1), (1, 0))]
+
+
+def write_vtk(path: PathLike, measurements: Measurements, *, overwrite: bool = False) -> None:
+    """Save a grid's cells as .vtu or .vtk, with components in VTK's order x, y, z.
+
+    Each cell has `orientation_tensor` (9 values), `fibre_fraction`, `mean_direction`,
+    `order_parameter` and `voxels`. Coordinates are the array's, so y runs down the image.
+    """
+    import meshio
+
+    suffix = checks.choice("A VTK file's ending", Path(path).suffix.lower(), (".vtu", ".vtk"))
+    ndim, rank = len(measurements.axes), len(measurements.shape)
+    if measurements.kind != "grid" or rank > 3:
+        raise ValueError("A VTK file needs a grid in 2D or 3D. Measure one with a cell size.")
+    # An axis that is not spatial, as that of separate slices, becomes z.
+    order = [*(axis for axis in range(rank) if axis not in measurements.axes), *measurements.axes]
+    edges = np.meshgrid(*(measurements.edges[axis] for axis in order), indexing="ij")
+    points = np.pad(np.stack(edges[::-1], axis=-1).reshape(-1, rank), ((0, 0), (0, 3 - rank)))
+    numbers = np.arange(len(points)).reshape(edges[0].shape)
+    corners = [
+        numbers[
+            tuple(
+                slice(step, size - 1 + step)
+                for step, size in zip(steps[-rank:], numbers.shape, strict=True)
+            )
+        ]
+        for steps in _CORNERS[: 2**rank]
+    ]
+
+    def per_cell(values: np.ndarray) -> list[np.ndarray]:
+        values = values.transpose(*order, *range(rank, values.ndim))
+        values = np.flip(values, tuple(range(rank, values.ndim)))
+        values = np.pad(values, [(0, 0)] * rank + [(0, 3 - ndim)] * (values.ndim - rank))
+        return [values.reshape(corners[0].size, *itertools.repeat(-1, values.ndim > rank))]
+
+    fields = {
+        "orientation_tensor": measurements.tensor,
+        "fibre_fraction": measurements.fraction,
+        "mean_direction": measurements.mean_direction,
+        "order_parameter": measurements.order_parameter,
+        "voxels": measurements.count,
+    }
+    cells = [
+        ("hexahedron" if rank == 3 else "quad", np.stack(corners, axis=-1).reshape(-1, 2**rank))
+    ]
+    mesh = meshio.Mesh(
+        points, cells, cell_data={name: per_cell(one) for name, one in fields.items()}
+    )
+    with replacing(path, overwrite) as draft:
+        meshio.write(draft, mesh, suffix[1:])
+
+
+def write_plot(
+    path: PathLike,
+    measurements: Measurements,
+    kind: str = "histogram",
+    *,
+    unit: str = "px",
+    overwrite: bool = False,
+) -> None:
+    """Save the "histogram", the "pole figure" or the "profile" as .png or .svg."""
+    suffix = checks.choice("A plot's ending", Path(path).suffix.lower(), (".png", ".svg"))
+    plots = plots_for(measurements, unit)
+    content = figure_bytes(plots[checks.choice("kind", kind, plots)], suffix[1:])
+    with replacing(path, overwrite) as draft:
+        draft.write_bytes(content)
+
+
+def write_report(
+    path: PathLike,
+    measurements: Measurements,
+    *,
+    title: str = "Fibre orientation",
+    maps: Mapping[str, np.ndarray] | None = None,
+    recipe: Any = None,
+    unit: str = "px",
+    overwrite: bool = False,
+) -> None:
+    """Save one HTML file with the maps, plots, table, conventions and recipe. It needs no other.
+
+    `maps` has RGB pictures by their captions, as from `display.middle_slices`.
+    """
+    recipe = recipe.to_dict() if hasattr(recipe, "to_dict") else recipe
+    with replacing(path, overwrite) as draft:
+        draft.write_text(report_html(measurements, title, maps or {}, recipe, unit), "utf-8")

@@ -1,0 +1,86 @@
+"""What we store beside an image, and orientation results as images."""
+
+import dataclasses
+from typing import Any
+
+from .._core import checks, lazy
+from ..orientation import OrientationField
+from ..orientation._field import stacked, unstacked
+from ._volume import Volume
+
+KEY, VERSION = "napari-aniso", 1
+
+
+def notes_of(volume: Volume) -> dict[str, Any]:
+    names = {"axes": volume.axes, "spacing": volume.spacing, "unit": volume.unit}
+    return {"version": VERSION, **names, "recipe": volume.recipe, "field": volume._field}
+
+
+def in_ome_order(volume: Volume) -> Volume:
+    axes = "".join(name for name in "tczyx" if name in volume.axes)
+    return _transposed(volume, axes)
+
+
+def _transposed(volume: Volume, axes: str) -> Volume:
+    if axes == volume.axes:
+        return volume
+    sizes = dict(zip((name for name in volume.axes if name in "zyx"), volume.spacing, strict=True))
+    data = lazy.transposed(volume.data, [volume.axes.index(name) for name in axes])
+    return dataclasses.replace(
+        volume, data=data, axes=axes, spacing=[sizes[name] for name in axes if name in sizes]
+    )
+
+
+def with_notes(volume: Volume, notes: dict[str, Any] | None) -> Volume:
+    """The volume as it was before we wrote it."""
+    if notes is None:
+        return volume
+    if checks.integer("Its version", notes["version"], 1) > VERSION:
+        raise ValueError(
+            f"it has version {notes['version']}, and this release reads up to {VERSION}. Update "
+            "napari-aniso."
+        )
+    stored = "".join(name for name in "tczyx" if name in notes["axes"])
+    data = volume.data
+    if stored != volume.axes:  # TIFF drops axes of length 1.
+        data = data.reshape(
+            [dict(zip(volume.axes, data.shape, strict=True)).get(name, 1) for name in stored]
+        )
+    restored = _transposed(Volume(data, axes=stored), notes["axes"])
+    return Volume(
+        restored.data,
+        notes["spacing"],
+        notes["unit"],
+        notes["axes"],
+        notes["recipe"],
+        _field=notes["field"],
+    )
+
+
+def axis_names(ndim: int, spatial: tuple[int, ...]) -> str:
+    """For an array of which only the spatial axes are known."""
+    names = dict(zip(spatial, "zyx"[-len(spatial) :], strict=True))
+    others = [axis for axis in range(ndim) if axis not in names]
+    free = "tz" if len(spatial) == 2 else "t"
+    if len(others) > len(free):
+        raise ValueError(
+            f"A result with {len(others)} axes that are not spatial cannot be saved. Save its "
+            "parts one by one."
+        )
+    names |= dict(zip(others, free[: len(others)], strict=True))
+    return "".join(names[axis] for axis in range(ndim))
+
+
+def field_as_volume(field: OrientationField, unit: str | None, recipe: Any) -> Volume:
+    """The channels are the vectors' components in axis order, the confidence and the response."""
+    axes = axis_names(field.confidence.ndim, field.axes)
+    sizes = dict(zip(field.axes, field.spacing, strict=True))
+    spacing = [sizes.get(index, 1) for index, name in enumerate(axes) if name in "zyx"]
+    notes = {"axes": list(field.axes), "spacing": list(field.spacing), "method": field.method}
+    return Volume(stacked(field), spacing, unit, axes + "c", recipe, _field=notes)
+
+
+def volume_as_field(volume: Volume) -> OrientationField:
+    data, notes = volume.data, volume._field
+    assert notes is not None
+    return unstacked(data, notes["spacing"], notes["axes"], notes["method"])

@@ -1,0 +1,107 @@
+"""An image with its axes and voxel size."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._core import checks, lazy
+from .._core.frames import checked_spacing
+
+NO_UNIT = "pixel"
+# Each unit's length in metres, and its other spellings.
+UNITS: dict[str, tuple[Any, ...]] = {
+    "Å": (1e-10, "angstrom", "å"),
+    "nm": (1e-9, "nanometer", "nanometre"),
+    "µm": (1e-6, "um", "μm", "micron", "micrometer", "micrometre"),
+    "mm": (1e-3, "millimeter", "millimetre"),
+    "cm": (1e-2, "centimeter", "centimetre"),
+    "m": (1.0, "meter", "metre"),
+}
+_USUAL_AXES = {2: "yx", 3: "zyx", 4: "tzyx", 5: "tczyx"}
+
+
+def plain_unit(text: str | None) -> str:
+    """The usual spelling. ImageJ stores µ as an escape."""
+    name = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text or "").strip()
+    if name.lower() in ("", "px", "pixel", "pixels", "voxel", "none"):
+        return NO_UNIT
+    spelt = name.lower().removesuffix("s")
+    return next((unit for unit, (_, *others) in UNITS.items() if spelt in (unit, *others)), name)
+
+
+def in_one_unit(
+    sizes: Sequence[float], units: Sequence[str | None]
+) -> tuple[tuple[float, ...], str]:
+    """The sizes in the unit of the last."""
+    names = [plain_unit(unit) for unit in units]
+    factors = [
+        UNITS[name][0] / UNITS[names[-1]][0] if {name, names[-1]} <= set(UNITS) else 1
+        for name in names
+    ]
+    return tuple(
+        float(f"{size * factor:.12g}") for size, factor in zip(sizes, factors, strict=True)
+    ), names[-1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Volume:
+    """An image as it is read and written.
+
+    Attributes
+    ----------
+    data : array
+        A NumPy array, or a dask array if it is lazy.
+    spacing : tuple of float
+        The voxel size along the spatial axes, in their order. It is 1 where it is not known.
+    unit : str
+        Of the spacing, such as "µm". It is "pixel" where it is not known.
+    axes : str
+        One of the letters t, c, z, y, x for each axis.
+    recipe : dict or None
+        What made the image, as from `Recipe.to_dict`.
+    """
+
+    data: Any
+    spacing: Any = None
+    unit: Any = None
+    axes: Any = None
+    recipe: Any = None
+    # For an orientation result: its spatial axes, their spacing, and the estimator.
+    _field: dict[str, Any] | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        data = self.data if lazy.is_lazy(self.data) else checks.real_array("data", self.data)
+        axes = _USUAL_AXES.get(data.ndim, "") if self.axes is None else str(self.axes).lower()
+        if (
+            len(axes) != data.ndim
+            or len(set(axes)) != len(axes)
+            or not set("yx") <= set(axes) <= set("tczyx")
+        ):
+            raise ValueError(
+                f"axes must name each axis of shape {data.shape} once by t, c, z, y or x, not "
+                f"{axes!r}."
+            )
+        spacing = checked_spacing(self.spacing, sum(name in "zyx" for name in axes))
+        recipe = self.recipe.to_dict() if hasattr(self.recipe, "to_dict") else self.recipe
+        values = data, tuple(spacing.tolist()), plain_unit(self.unit), axes, recipe
+        for name, value in zip(("data", "spacing", "unit", "axes", "recipe"), values, strict=True):
+            object.__setattr__(self, name, value)
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        return tuple(index for index, name in enumerate(self.axes) if name in "zyx")
+
+    @property
+    def channel_axis(self) -> int | None:
+        return self.axes.index("c") if "c" in self.axes else None
+
+    @property
+    def has_voxel_size(self) -> bool:
+        return self.unit != NO_UNIT or set(self.spacing) != {1}
+
+    def __repr__(self) -> str:
+        return (
+            f"Volume(shape={self.data.shape}, axes={self.axes!r}, spacing={self.spacing}, "
+            f"unit={self.unit!r})"
+        )

@@ -1,0 +1,68 @@
+"""Saving an image or an orientation result."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from .._core.progress import Progress, reporter
+from ..orientation import OrientationField
+from ._atomic import PathLike, replacing
+from ._notes import field_as_volume
+from ._slices import TIFFS, write_slices
+from ._tiff import write_ome_tiff
+from ._volume import Volume
+from ._zarr import is_zarr, write_zarr
+
+
+def write(
+    path: PathLike,
+    volume: Volume | OrientationField,
+    *,
+    recipe: Any = None,
+    unit: str | None = None,
+    overwrite: bool = False,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> None:
+    """Save as OME-TIFF (.tif), OME-Zarr (.zarr), or a folder of TIFF slices (no ending).
+
+    The voxel size and the recipe are saved too. The result appears whole or not at all, and
+    replaces nothing unless `overwrite` is set. `read_field` reopens an orientation result, for
+    which `unit` names the unit of its spacing.
+    """
+    path, volume = Path(path).expanduser(), as_volume(volume, recipe, unit)
+    suffix = path.suffix.lower()
+    if suffix not in (*TIFFS, ".zarr", ""):
+        raise ValueError(
+            f"Cannot write {path.name}: use .ome.tif, .zarr, or no ending for a folder of slices."
+        )
+    check_replaceable(path, overwrite)
+    with replacing(path, overwrite) as draft:
+        if suffix == ".zarr":
+            write_zarr(draft, volume, workers, reporter(progress))
+        else:
+            (write_ome_tiff if suffix else write_slices)(draft, volume)
+
+
+def as_volume(result: Any, recipe: Any, unit: str | None) -> Volume:
+    if isinstance(result, OrientationField):
+        return field_as_volume(result, unit, recipe)
+    if not isinstance(result, Volume):
+        raise TypeError(
+            f"volume must be an io.Volume or an OrientationField, not {type(result).__name__}."
+        )
+    return dataclasses.replace(result, recipe=recipe or result.recipe, unit=unit or result.unit)
+
+
+def check_replaceable(path: Path, overwrite: bool) -> None:
+    """Even when asked, only a folder that is one image is replaced."""
+    if overwrite and path.is_dir() and not is_zarr(path):
+        strays = [
+            one.name
+            for one in path.iterdir()
+            if not one.name.startswith(("slice_", "napari-aniso."))
+        ]
+        if strays:
+            raise FileExistsError(
+                f"{path} holds other files, such as {strays[0]}, so it is not replaced."
+            )

@@ -1,0 +1,336 @@
+"""The Measure fibres widget."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import fibers, io
+from .._core import directions, lazy
+from ..batch import Recipe, Step
+from ..batch._operations import ESTIMATORS, grey
+from ..display import middle_slices
+from ..display._measurement_plots import plots_for
+from ..display._report import is_headline
+from ..fibers._segment import THRESHOLDS
+from ..io._atomic import PathLike
+from ._controls import Automatic, Choice, LayerChoice, Number, Toggle
+from ._hover import is_direction_map
+from ._jobs import Work
+from ._measure_layers import Measured
+from ._plot import Plot
+from ._source import Source, full_data, is_labels, record_of
+from ._table import Table, ask_for_file
+from ._tool import Tool
+
+_SPLITS = {
+    "whole": "whole image",
+    "profile": "profile",
+    "grid": "grid of cells",
+    "labels": "each label",
+}
+_MOST_COLUMNS = 60
+_EXPORTS = "Report (*.html);;Table (*.csv);;Plot (*.png);;Plot (*.svg);;Grid for ParaView (*.vtu)"
+
+
+class MeasureWidget(Tool):
+    """Measures the direction map in `layer`. A run that segments adds `layers["fibres"]`.
+
+    Attributes
+    ----------
+    fibres : control
+        A Labels layer that marks the fibres, or None to segment the map's source.
+    split, axis, cell, labels : controls
+        `split` is "whole", "profile", "grid" or "labels". The others are as in `fibers.measure`.
+    weighted, reference_angle, reference_elevation, threshold, frangi, erosion : controls
+    plot, angle_from, angle_to, elevation_from, elevation_to : controls
+        Which plot is shown and exported, and what `highlight` shows.
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Measure", is_direction_map, "Directions")
+        self._measured: Measured | None = None
+        self._highlight: Any = None
+        form = self._form
+        tooltip = "A Labels layer that marks the fibres. Without one, they are found in the image."
+        self.fibres = form.add(
+            LayerChoice("Fibres", tooltip, napari_viewer, is_labels, "find them")
+        )
+        self.split = form.add(Choice("Measure", "Which voxels are taken together.", _SPLITS))
+        self.axis = form.add(Choice("Along", "The profile's axis.", {}))
+        self.cell = form.add(
+            self._length(Automatic("Cell size", "The side of a grid's cell, or a profile's step."))
+        )
+        self.labels = form.add(
+            LayerChoice("Labels", "Each label is measured on its own.", napari_viewer, is_labels)
+        )
+        advanced = form.add_folded("Advanced")
+        self.weighted = advanced.add(
+            Toggle("Weight by confidence", "Let clear directions count for more.")
+        )
+        tooltip = "A direction, such as that of the flow, to which the mean angle is measured."
+        self.reference_angle = advanced.add(
+            Number("Reference angle", tooltip, 0, low=-360, high=360, step=5, unit="°")
+        )
+        self.reference_elevation = advanced.add(
+            Number("Its elevation", tooltip, 0, low=-90, high=90, step=5, unit="°")
+        )
+        rules = dict(zip(THRESHOLDS, ("one for the image", "local (Niblack)"), strict=True))
+        self.threshold = advanced.add(
+            Choice("Threshold", "A local one copes with uneven brightness.", rules)
+        )
+        self.erosion = advanced.add(
+            self._length(Number("Erosion", "Taken off each surface, to part fibres that touch.", 0))
+        )
+        self.frangi = advanced.add(Toggle("Only tubes (Frangi)", "Leave out particles and plates."))
+        self._add_recipe_buttons()
+        self._build_results()
+        self.split.changed.connect(self._show_split)
+        self._show_split()
+        self._on_layer()
+
+    def _build_results(self) -> None:
+        results = self._results
+        self.plot = results.add(
+            Choice("Plot", "Drag across the histogram to highlight those fibres.", {})
+        )
+        self._plot: Plot = results.add_wide(Plot(self._viewer, 210))
+        self._plot.mpl_connect("button_press_event", self._start_drag)
+        self._plot.mpl_connect("button_release_event", self._end_drag)
+        self._dragged_from: float | None = None
+        self.plot.changed.connect(self._draw)
+        results.add_buttons(
+            (
+                "Show glyphs",
+                "Each cell of a grid as a cross of its principal axes.",
+                self.add_glyphs,
+            ),
+            (
+                "Export…",
+                "A report, the table, this plot, or the grid for ParaView.",
+                self._ask_to_export,
+            ),
+        )
+        chosen, angle = (
+            results.add_folded("Highlight directions"),
+            "The range may pass 180°, as from 170° to 10°.",
+        )
+        self.angle_from, self.angle_to = (
+            chosen.add(Number(f"Angle {word}", angle, value, high=180, step=5, unit="°"))
+            for word, value in (("from", 0), ("to", 180))
+        )
+        self.elevation_from, self.elevation_to = (
+            chosen.add(
+                Number(
+                    f"Elevation {word}",
+                    "Out of the yx plane, up or down.",
+                    value,
+                    high=90,
+                    step=5,
+                    unit="°",
+                )
+            )
+            for word, value in (("from", 0), ("to", 90))
+        )
+        chosen.changed.connect(self.highlight)
+        self._table: Table = results.add_wide(Table())
+        results.hide()
+
+    @property
+    def measurements(self) -> fibers.Measurements | None:
+        return None if self._measured is None else self._measured.measurements
+
+    def highlight(self) -> None:
+        """Show the fibres in the chosen range as `layers["highlight"]`. Its controls call this."""
+        ranges = (
+            (self.angle_from.value, self.angle_to.value),
+            (self.elevation_from.value, self.elevation_to.value),
+        )
+
+        def deliver(new: tuple) -> None:
+            if self._highlight in self._viewer.layers:
+                self._viewer.layers.remove(self._highlight)
+            self._add_layers({"highlight": new})
+            self._highlight = self.layers["highlight"]
+
+        self._on_result_do(lambda measured: measured.highlight(*ranges), deliver)
+
+    def add_glyphs(self) -> None:
+        """Adds `layers["glyphs"]`."""
+        self._on_result_do(lambda measured: {"glyphs": measured.glyphs()}, self._add_layers)
+
+    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving a report (.html), table (.csv), grid (.vtu, .vtk) or plot (.png, .svg)."""
+        suffix, kind = Path(path).suffix.lower(), self.plot.value
+
+        def save(measured: Measured) -> str:
+            found, unit = measured.measurements, measured.source.unit
+            if suffix == ".csv":
+                io.write_csv(
+                    path,
+                    [{"image": measured.title, **row} for row in found.rows(unit)],
+                    overwrite=overwrite,
+                )
+            elif suffix == ".html":
+                maps = middle_slices(measured.field, measured.fibres)
+                io.write_report(
+                    path,
+                    found,
+                    title=measured.title,
+                    maps=maps,
+                    recipe=measured.recipe,
+                    unit=unit,
+                    overwrite=overwrite,
+                )
+            elif suffix in (".vtu", ".vtk"):
+                io.write_vtk(path, found, overwrite=overwrite)
+            else:
+                io.write_plot(path, found, kind, unit=unit, overwrite=overwrite)
+            return f"Saved {path}"
+
+        self._on_result_do(save, str)
+
+    def _on_result_do(self, work: Callable[[Measured], Any], deliver: Callable[[Any], Any]) -> None:
+        def prepare() -> Work:
+            if (measured := self._measured) is None:
+                raise ValueError("Measure first.")
+            return lambda job: work(measured)
+
+        self._launch(prepare, deliver)
+
+    def _ask_to_export(self) -> None:
+        if path := ask_for_file(self, "fibres", _EXPORTS):
+            self.export(path, overwrite=True)
+
+    def _start_drag(self, event: Any) -> None:
+        self._dragged_from = event.xdata if self.plot.value == "histogram" else None
+
+    def _end_drag(self, event: Any) -> None:
+        if self._dragged_from is not None and event.xdata is not None:
+            self.angle_from.value, self.angle_to.value = sorted(
+                min(max(round(x), 0), 180) for x in (self._dragged_from, event.xdata)
+            )
+
+    def _source(self) -> Source:
+        if self.layer.value is None:
+            raise ValueError(
+                "There is no direction map yet. Make one with the Fibre orientation widget."
+            )
+        return Source.of(self.layer.value, axes=record_of(self.layer.value)["field"].axes)
+
+    def _show_split(self) -> None:
+        self.axis.show(self.split.value == "profile")
+        self.cell.show(self.split.value in ("profile", "grid"))
+        self.labels.show(self.split.value == "labels")
+
+    def _adapt(self, source: Source | None) -> None:
+        self.dimensions.show(False)
+        if source is not None:
+            names = dict(zip(source.axes, "zyx"[-len(source.axes) :], strict=True))
+            self.axis.set_options(
+                {axis: names.get(axis, f"axis {axis}") for axis in range(len(source.shape))}
+            )
+            for control in (self.reference_elevation, self.elevation_from, self.elevation_to):
+                control.show(len(source.axes) == 3)
+
+    def _recipe(self, source: Source) -> Recipe:
+        if not (stored := record_of(self.layer.value).get("recipe")) and self.fibres.value is None:
+            raise ValueError(
+                "This result does not say its fibres' diameter. Choose a layer that marks them."
+            )
+        steps = list(Recipe.from_dict(stored).steps) if stored else []
+        scales = next((step.arguments for step in steps[::-1] if step.operation in ESTIMATORS), {})
+        if self.fibres.value is None:
+            options = {
+                name: getattr(self, name).value for name in ("threshold", "frangi", "erosion")
+            }
+            polarity = record_of(self.layer.value).get("polarity") or scales.get(
+                "polarity", "bright"
+            )
+            steps.append(
+                Step("segment", {"diameter": scales["diameter"], "polarity": polarity, **options})
+            )
+        split, cell = self.split.value, self.cell.value
+        if cell is None and split == "grid":  # About eight cells along the longest side.
+            longest = (np.take(source.shape, source.axes) * source.spacing).max()
+            cell = float(f"{longest / 8:.2g}")
+        elevation = self.reference_elevation.value if len(source.axes) == 3 else None
+        arguments = {
+            "axis": self.axis.value if split == "profile" else None,
+            "cell": cell if split in ("profile", "grid") else None,
+            "weights": "confidence" if self.weighted.value else None,
+            "reference": directions.from_angles(self.reference_angle.value, elevation),
+        }
+        return Recipe([*steps, Step("measure", arguments)])
+
+    def _take(self, recipe: Recipe) -> None:
+        arguments = self._arguments_of(recipe, "measure")
+        self.split.value = (
+            "profile" if arguments["axis"] is not None else "grid" if arguments["cell"] else "whole"
+        )
+        self.cell.value, self.weighted.value = arguments["cell"], arguments["weights"] is not None
+        if arguments["axis"] is not None:
+            self.axis.value = arguments["axis"]
+        if arguments["reference"] is not None:
+            self._set_direction(
+                arguments["reference"], self.reference_angle, self.reference_elevation
+            )
+        if any(step.operation == "segment" for step in recipe.steps):
+            for name in ("threshold", "frangi", "erosion"):
+                getattr(self, name).value = self._arguments_of(recipe, "segment")[name]
+
+    def _prepare(self, source: Source) -> Work:
+        record, labels = (
+            record_of(self.layer.value),
+            full_data(self.labels.value) if self.split.value == "labels" else None,
+        )
+        if labels is None and self.split.value == "labels":
+            raise ValueError("There is no Labels layer to measure by.")
+        measured = Measured(
+            source,
+            record.get("source", source.name),
+            record["field"],
+            self._recipe(source),
+            full_data(self.fibres.value),
+        )
+        origin = next(
+            (one for one in self._viewer.layers if str(one.unique_id) == record.get("source_id")),
+            None,
+        )
+        image = None
+        if origin is not None and (found := Source.of(origin)).shape == source.shape:
+            image = lambda: grey(found.data) if found.rgb else found.data  # noqa: E731
+        elif self.fibres.value is None and record["field"].method != ESTIMATORS[0]:
+            raise ValueError(
+                "The image of this map is not open, so its fibres cannot be found. Choose a layer "
+                "that marks them."
+            )
+        segments = self.fibres.value is None
+
+        def work(job: Any) -> tuple[Measured, dict]:
+            measured.run(image, labels, job)
+            return measured, {"fibres": measured.mask_layer()} if segments and not lazy.is_lazy(
+                measured.fibres
+            ) else {}
+
+        return work
+
+    def _deliver(self, result: tuple[Measured, dict]) -> str:
+        self._measured, layers = result
+        self._add_layers(layers)
+        found, unit = self._measured.measurements, self._measured.source.unit
+        groups = found.rows(unit)[:_MOST_COLUMNS] if found.kind in ("labels", "profile") else []
+        records = [*found.pooled().rows(unit), *groups]
+        titles = ["whole", *(f"{next(iter(row.values())):g}" for row in groups)]
+        self._table.show_records(titles, records, list(filter(is_headline, records[0])))
+        self.plot.set_options({name: name for name in plots_for(found, unit)}, keep=False)
+        self._draw()
+        self._results.show()
+        return self._measured.remark
+
+    def _draw(self) -> None:
+        if self._measured is not None:
+            self._plot.show_drawing(
+                plots_for(self._measured.measurements, self._measured.source.unit)[self.plot.value]
+            )

@@ -1,0 +1,114 @@
+"""The work behind the Measure fibres widget. It runs off the GUI thread."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import fibers
+from .._core import directions
+from .._core.progress import Stages
+from ..batch import Recipe
+from ..display import direction_colours
+from ..orientation import OrientationField
+from ._directions import MAP_LOOK, painted
+from ._jobs import Job
+from ._source import Source
+from ._task import NewLayer
+
+_MOST_GLYPHS = 50_000
+
+
+@dataclass
+class Measured:
+    """`source` is the direction map."""
+
+    source: Source
+    title: str
+    field: OrientationField
+    recipe: Recipe
+    fibres: Any = None
+    measurements: Any = None
+    remark: str = ""
+
+    def run(self, image: Any, labels: Any, job: Job) -> "Measured":
+        stages, (*_, before, last) = Stages(job.progress, [2, 1]), (None, *self.recipe.steps)
+        segmenting = stages.next()
+        if before is not None and before.operation == "segment" and self.fibres is None:
+            image = self.field.response if image is None else image()
+            self.fibres = fibers.segment(
+                image, **before.arguments, field=self.field, progress=segmenting
+            )
+        self.measurements = fibers.measure(
+            self.field, self.fibres, **last.arguments, labels=labels, progress=stages.next()
+        )
+        if not self.measurements.count.any():
+            self.remark = "No fibres were found. Check the diameter, or give a mask."
+        return self
+
+    def mask_layer(self) -> NewLayer:
+        data = self.fibres.astype(np.uint8)
+        return (
+            "labels",
+            data,
+            self.source.layer_arguments("fibres", self.recipe)
+            | {"name": f"{self.title} fibres", "visible": False},
+        )
+
+    def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
+        """Fibres in the range keep their colour, and the others turn a faint grey."""
+
+        def paint(vectors: np.ndarray, counts: Any) -> np.ndarray:
+            (first, last), angle = angles, directions.angle_of(vectors)
+            chosen = (angle - first) % 180 <= (180 if last - first >= 180 else (last - first) % 180)
+            if vectors.shape[-1] == 3:
+                steepness = np.abs(directions.elevation_of(vectors))
+                chosen &= (elevations[0] <= steepness) & (steepness <= elevations[1])
+            picture = np.zeros((*angle.shape, 3), np.uint8)
+            picture[(counts != 0) & np.isfinite(angle)] = 45
+            chosen &= counts != 0
+            picture[chosen] = 255 * direction_colours(vectors[chosen]) + 0.5
+            return picture
+
+        counts = self.field.confidence > 0.2 if self.fibres is None else self.fibres
+        arguments = self.source.layer_arguments("", self.recipe) | {
+            "name": f"{self.title} highlight"
+        }
+        return "image", painted(paint, self.field.vectors, counts), arguments | MAP_LOOK
+
+    def glyphs(self) -> NewLayer:
+        """Each cell's principal axes, as long as their eigenvalues are large."""
+        found, axes = self.measurements, list(self.field.axes)
+        if found.kind != "grid":
+            raise ValueError("Glyphs show the cells of a grid. Measure one first.")
+        if np.count_nonzero(found.count) * len(axes) > _MOST_GLYPHS:
+            raise ValueError(
+                f"{np.count_nonzero(found.count)} cells are too many to draw. Use larger ones."
+            )
+        steps = np.ones(len(found.shape))
+        steps[axes] = found.spacing
+        known = np.isfinite(found.eigenvalues[..., 0])
+        centres = (
+            np.stack(np.meshgrid(*map(found.centres, found.edges), indexing="ij"), -1)[known]
+            / steps
+        )
+        side = min(np.diff(found.edges[axis])[0] for axis in axes)
+        extents = np.zeros((len(centres), len(axes), len(steps)))
+        extents[..., axes] = (
+            0.9 * side * (found.eigenvalues[..., None] * found.principal_axes)[known] / steps[axes]
+        )
+        data = np.stack([centres[:, None] - extents / 2, extents], axis=2).reshape(
+            -1, 2, len(steps)
+        )
+        colours = direction_colours(found.principal_axes[known].reshape(-1, len(axes)))
+        look = {
+            "edge_color": colours if len(colours) else "white",
+            "edge_width": side / 12 / steps[-1],
+            "vector_style": "line",
+            "opacity": 1,
+        }
+        return (
+            "vectors",
+            data,
+            self.source.layer_arguments("", self.recipe) | {"name": f"{self.title} glyphs"} | look,
+        )

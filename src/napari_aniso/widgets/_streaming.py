@@ -1,0 +1,52 @@
+"""Results of lazy layers, which go to a Zarr folder chunk by chunk."""
+
+import itertools
+import re
+import uuid
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from .._core import lazy
+from .._core.progress import Report
+from ..batch import Recipe
+from ..batch._files import Scratch
+from ..io._notes import axis_names
+from ..io._write import as_volume
+from ..orientation import OrientationField
+from ._source import Source
+
+
+def result_of(source: Source, recipe: Recipe, mask: Any, title: str, progress: Report) -> Any:
+    """In memory, or for a lazy layer read back from its folder."""
+    if not lazy.is_lazy(source.data):
+        return recipe.run(source.excerpt(None), mask=mask, progress=progress)
+    source.folder.mkdir(parents=True, exist_ok=True)
+    stem = re.sub(r"[^\w-]+", "_", f"{source.name} {title}")[-80:]
+    names = (
+        source.folder / f"{stem}{f'_{number}' * (number > 1)}.zarr" for number in itertools.count(1)
+    )
+    target: Path = next(path for path in names if not path.exists())
+    # A mask may have been painted since, so only a run without one resumes.
+    identity = [
+        source.layer_id,
+        getattr(source.data, "name", ""),
+        recipe.to_dict(),
+        mask is None or uuid.uuid4().hex,
+    ]
+    with Scratch(target, identity, None, progress).keeping() as scratch:
+        result = recipe.run(scratch.unpacked(source.data), mask=mask)
+        if isinstance(result, OrientationField):
+            scratch.write(as_volume(result, recipe, source.unit), False)
+        else:
+            axes = axis_names(len(source.shape), source.axes)
+            sizes = dict(zip(source.axes, source.spacing, strict=True))
+            spacing = [sizes.get(index, 1) for index, name in enumerate(axes) if name in "zyx"]
+            scratch.write(
+                io.Volume(result, spacing, source.unit, axes + "c" * source.rgb, recipe), False
+            )
+    return (
+        io.read_field(target, lazy=True)
+        if isinstance(result, OrientationField)
+        else io.read(target, lazy=True).data
+    )

@@ -1,0 +1,88 @@
+import csv
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from napari_aniso import diffusion, filters, io, orientation
+from napari_aniso.cli import app
+
+SAMPLES = Path(__file__).parent.parent / "sample_data"
+SCAN = SAMPLES / "compound.ome.tif"
+
+
+def command(*words):
+    return CliRunner().invoke(app, list(map(str, words)))
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+
+
+def test_filter_and_diffuse_give_the_librarys_values(tmp_path):
+    image = io.read(SCAN).data
+    assert not command(
+        "filter",
+        SCAN,
+        "-o",
+        tmp_path,
+        "--sigma-along",
+        20,
+        "--sigma-across",
+        4,
+        "--angle",
+        30,
+        "--slices",
+    ).exit_code
+    np.testing.assert_array_equal(
+        io.read(tmp_path / "compound_gaussian.ome.tif").data,
+        filters.gaussian(image, 20, 4, 30, spacing=4, axes=(1, 2)),
+    )
+    assert not command(
+        "diffuse", SCAN, "-o", tmp_path / "a.zarr", "--time", 16, "--model", "isotropic"
+    ).exit_code
+    np.testing.assert_array_equal(
+        io.read(tmp_path / "a.zarr").data,
+        diffusion.diffuse(image, diffusion.Isotropic(), 16, spacing=4),
+    )
+
+
+@pytest.mark.parametrize("how", ["--in-memory", "--chunked"])
+def test_orient_then_measure(tmp_path, how):
+    assert not command("orient", SCAN, "--diameter", 12, "-o", tmp_path / "a.zarr", how).exit_code
+    expected = orientation.maximal_response(io.read(SCAN).data, 12, spacing=4)
+    np.testing.assert_array_equal(io.read_field(tmp_path / "a.zarr").vectors, expected.vectors)
+    for options in (("--axis", 0), ("--format", "html"), ("--cell", 64, "--format", "vtu")):
+        result = command("measure", tmp_path / "a.zarr", how, *options)
+        assert not result.exit_code, result.output
+    skin, core = (rows(tmp_path / "a_measured.csv")[index] for index in (5, 18))
+    assert float(skin["a_xx"]) > 0.85 > 0.15 > float(core["a_xx"])
+    assert skin["z (µm)"] == "20"
+
+
+def test_measure_needs_no_number_at_all(tmp_path):
+    assert not command("measure", SCAN, "-o", tmp_path).exit_code
+    assert float(rows(tmp_path / "compound_measured.csv")[0]["fibre fraction"]) == pytest.approx(
+        0.2, abs=0.03
+    )
+
+
+def test_a_bad_file_is_reported_and_the_others_go_on(tmp_path):
+    (tmp_path / "bad.tif").write_bytes(SCAN.read_bytes()[:3000])
+    good = shutil.copy(SCAN, tmp_path / "good.tif")
+    result = command(
+        "run", SAMPLES / "profile.json", tmp_path / "bad.tif", tmp_path / "none.tif", good
+    )
+    assert result.exit_code == 1
+    assert "bad.tif" in result.stderr and "none.tif" in result.stderr
+    assert len(rows(tmp_path / "good_profile.csv")) == 36
+    assert "exists already" in command("run", SAMPLES / "profile.json", good).stderr
+
+
+def test_a_bad_recipe_stops_before_any_file(tmp_path):
+    (tmp_path / "a.json").write_text((SAMPLES / "profile.json").read_text().replace("axis", "axes"))
+    result = command("run", tmp_path / "a.json", SCAN)
+    assert result.exit_code == 2
+    assert "Did you mean 'axis'" in result.stderr
