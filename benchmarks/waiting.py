@@ -55,10 +55,10 @@ def _preview_seconds(widget, change: Callable[[int], None]) -> float:
     return float(np.median(times))
 
 
-def _settle() -> None:
+def _settle(milliseconds: int = 400) -> None:
     from qtpy.QtTest import QTest
 
-    QTest.qWait(400)
+    QTest.qWait(milliseconds)
 
 
 def _longest_hold(widget) -> float:
@@ -92,6 +92,7 @@ def _growth(viewer, widget) -> float:
             widget.cancel()
         for layer in list(widget.wait().values()):
             viewer.layers.remove(layer)
+        _settle(30)
         if number in (9, 59):
             _settle()
             gc.collect()

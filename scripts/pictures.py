@@ -43,13 +43,34 @@ def compare():
     return viewer
 
 
+def diffusion():
+    viewer, widget = opened("rings", "Nonlinear diffusion")
+    widget.purpose.value = "join fibres"
+    widget.run()
+    widget.wait()
+    return viewer
+
+
+def measure():
+    viewer, finder = opened("sheet_moulding_compound", "Fibre orientation")
+    finder.run()
+    finder.wait()
+    viewer.window.remove_dock_widget(finder)
+    widget = viewer.window.add_plugin_dock_widget("napari-aniso", "Measure fibres")[1]
+    widget.split.value = "profile"
+    widget.run()
+    widget.wait()
+    viewer.dims.ndisplay, viewer.scene.camera.angles = 3, (-10, 15, 55)
+    return viewer
+
+
 def settle():
-    for _ in range(30):
+    for _ in range(50):
         QApplication.processEvents()
         time.sleep(0.01)
 
 
-for scene in (orientation, gaussian, compare):
+for scene in (orientation, gaussian, compare, diffusion, measure):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import filters
-from .._core import checks
+from .._core import checks, memory
 from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress, reporter
 from ._chunked import ChunkedEvolution
@@ -222,7 +222,7 @@ def _start(
         groups, last = groups_of(frames, equation), None
         evolutions: dict[int, Evolution] = {}
         for number in range(1, count + 1):
-            now, result = times[number - 1], np.empty(frames.shape, frames.dtype)
+            now, result = times[number - 1], memory.empty(frames.shape, frames.dtype)
             contrasts: list[float | None] = []
             begun, goal = ((part / count) ** power for part in (number - 1, number))
             for index, group in enumerate(groups):

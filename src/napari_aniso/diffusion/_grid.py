@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .. import filters
-from .._core import tiles
+from .._core import memory, tiles
 
 # Handing work to another thread pays from about this many values on.
 _SMALLEST_SHARE = 2**16
@@ -37,7 +37,9 @@ class Grid:
         self._pool: ThreadPoolExecutor | None = None
 
     def new(self, count: int, dtype: Any) -> np.ndarray:
-        return np.full((count, self.size), np.nan, dtype)
+        array = memory.empty((count, self.size), dtype)
+        array[...] = np.nan
+        return array
 
     def image(self, flat: np.ndarray) -> np.ndarray:
         """A view without the rim."""

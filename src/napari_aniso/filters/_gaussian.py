@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import borders, checks, directions, tiles
+from .._core import borders, checks, directions, memory, tiles
 from .._core.directions import Direction
 from .._core.frames import Axes, Frame, Frames, Spacing
 from .._core.progress import Progress
@@ -16,7 +16,7 @@ from ._derivative import Derivative
 from ._methods import Lattice, Method, check_takes_chunks, checked_method, is_recursive
 from ._plans import Plan, plan_for
 
-_TILE_VOXELS = {2: 2**20, 3: 2**21}
+_TILE_VOXELS = {2: 2**20, 3: 2**20}
 _TILE_VOXELS_ABOVE_3D = 2**22
 
 
@@ -163,7 +163,7 @@ def _filter(
         )
     count = len(frames) * len(boxes)
     frames.check_memory(1, plan.scratch(boxes[-1]) * min(count, tiles.thread_count(workers)))
-    result = np.empty(frames.shape, frames.dtype)
+    result = memory.empty(frames.shape, frames.dtype)
 
     def work(task: tuple[Frame, Box], worker: Worker) -> None:
         frame, box = task

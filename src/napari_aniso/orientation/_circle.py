@@ -16,6 +16,8 @@ class Circle:
 
     def __init__(self, step: float) -> None:
         self.count = round(180 / step)
+        # The average score needs only a dozen evenly spread directions.
+        self._stride = max(k for k in range(1, max(1, self.count // 12) + 1) if self.count % k == 0)
         self.vectors = directions.from_angles(np.arange(self.count) * 180 / self.count)
 
     def search(
@@ -29,11 +31,21 @@ class Circle:
                 best[...] = first[...] = total[...] = previous = score
                 winner[...] = 0
             else:
-                _update(rows(score), rows(previous), index, best, winner, before, after, total)
+                _update(
+                    rows(score),
+                    rows(previous),
+                    index,
+                    index % self._stride == 0,
+                    best,
+                    winner,
+                    before,
+                    after,
+                    total,
+                )
                 previous = score
         np.copyto(before, previous, where=winner == 0)
         np.copyto(after, first, where=winner == self.count - 1)
-        position, mean = winner.astype(np.float32), total / np.float32(self.count)
+        position, mean = winner.astype(np.float32), total / np.float32(self.count // self._stride)
         if refine:
             # A peak is nearer to a Gaussian than to a parabola, so the fit is to its logarithm.
             height = (best - mean).clip(1e-30)
@@ -48,6 +60,7 @@ def _update(
     score: Rows,
     previous: Rows,
     index: int,
+    is_averaged: bool,
     best: np.ndarray,
     winner: np.ndarray,
     before: np.ndarray,
@@ -58,11 +71,11 @@ def _update(
     for y in range(len(best)):
         new, old = score[0][y * score[2] :], previous[0][y * previous[2] :]
         top, won, left, right, sums = best[y], winner[y], before[y], after[y], total[y]
+        if is_averaged:
+            for x in range(len(top)):
+                sums[x] += new[x]
         for x in range(len(top)):
-            sums[x] += new[x]
-            right[x] = new[x] if won[x] == last else right[x]
-        for x in range(len(top)):
-            left[x] = old[x] if new[x] > top[x] else left[x]
-        for x in range(len(top)):
-            won[x] = now if new[x] > top[x] else won[x]
-            top[x] = max(top[x], new[x])
+            value, wins, follows = new[x], new[x] > top[x], won[x] == last
+            kept = old[x], left[x], right[x], won[x], top[x]
+            left[x], right[x] = kept[0] if wins else kept[1], value if follows else kept[2]
+            won[x], top[x] = now if wins else kept[3], max(value, kept[4])

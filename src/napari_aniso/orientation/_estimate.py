@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core import checks, tiles
+from .._core import checks, memory, tiles
 from .._core.frames import Frame, Frames
 from .._core.jit import kernel
 from .._core.progress import Progress
@@ -16,7 +16,7 @@ from .._core.tiles import Box, Worker
 from ._field import OrientationField, stacked, unstacked
 from ._signal import Signal
 
-_TILE_VOXELS = {2: 2**17, 3: 2**19}
+_TILE_VOXELS = {2: 2**18, 3: 2**19}
 _THINNEST, _THICKEST = 0.1, 1e4
 _POLARITIES = {"bright": 1, "dark": -1}
 
@@ -71,9 +71,9 @@ def voxels_in(length: float, spacing: np.ndarray) -> np.ndarray:
 def empty_field(frames: Frames, name: str, scratch: int = 0) -> OrientationField:
     frames.check_memory(frames.ndim + 2, scratch)
     return OrientationField(
-        np.empty((*frames.shape, frames.ndim), frames.dtype),
-        np.empty(frames.shape, frames.dtype),
-        np.empty(frames.shape, frames.dtype),
+        memory.empty((*frames.shape, frames.ndim), frames.dtype),
+        memory.empty(frames.shape, frames.dtype),
+        memory.empty(frames.shape, frames.dtype),
         tuple(frames.spacing.tolist()),
         frames.axes,
         name,

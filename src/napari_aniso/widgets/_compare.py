@@ -198,7 +198,8 @@ class CompareWidget(estimators.FibreTool):
             layer.name_overlay.font_size = 7
             layer.name_overlay.gridded = layer.name_overlay.visible = True
         grid.update({"enabled": True, "shape": (-1, len(estimators.NAMES)), "stride": 1})
-        self._viewer.fit_to_view(layers=ours)
+        # napari can fit the view only to layers that have all of the viewer's axes.
+        self._viewer.fit_to_view(layers=ours if ours[0].ndim == self._viewer.dims.ndim else None)
 
     def _restore(self) -> None:
         if self._grid_before is not None:

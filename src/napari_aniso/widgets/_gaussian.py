@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from qtpy.QtCore import QTimer
 
 from .._core import borders, directions
 from .._core.tiles import Box
@@ -82,7 +83,10 @@ class GaussianWidget(PreviewTool):
             "Apply at all angles", tooltip, self.run_all_angles
         )
         self._add_preview()
-        form.changed.connect(self._draw_kernel)
+        # The picture takes longer than the preview, so it comes second.
+        self._redraw = QTimer(self, singleShot=True, interval=120)
+        self._redraw.timeout.connect(self._draw_kernel)
+        form.changed.connect(self._redraw.start)
         self._on_layer()
 
     def run_all_angles(self) -> None:

@@ -15,7 +15,7 @@ from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..diffusion import DivergenceError
 
-_POLL_MILLISECONDS = 8
+_POLL_MILLISECONDS, _TICK_SECONDS = 4, 0.15
 
 
 class _Cancelled(Exception):
@@ -89,6 +89,7 @@ class Runner(QObject):
     def __init__(self, parent: QObject) -> None:
         super().__init__(parent)
         self._current: list[Job] = []
+        self._next_tick = 0.0
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self.poll)
@@ -114,5 +115,7 @@ class Runner(QObject):
             if kind != "part":
                 self.cancel()
             {"part": self.sent, "result": self.finished, "error": self.failed}[kind].emit(content)
-        if self.job is not None:
+        # Painting a progress bar takes the GIL from the work.
+        if self.job is not None and time.perf_counter() > self._next_tick:
+            self._next_tick = time.perf_counter() + _TICK_SECONDS
             self.ticked.emit()

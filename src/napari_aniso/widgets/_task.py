@@ -173,7 +173,11 @@ class Task(QWidget):
     def _show_progress(self) -> None:
         if (job := self._runner.job) is None:
             return
+        # Left alone the bar repaints the window at once, which is slow, and which crashes napari's
+        # canvas just after a layer was removed.
+        self._bar.setUpdatesEnabled(False)
         self._bar.setValue(round(_BAR_STEPS * job.fraction))
+        self._bar.setUpdatesEnabled(True)
         if is_compiling():
             self._say(COMPILING)
         elif (left := job.seconds_left()) is None:

@@ -1,0 +1,13 @@
+import numpy as np
+
+from napari_aniso._core import memory
+
+
+def test_memory_is_reused_only_when_no_view_holds_it():
+    first = memory.empty((700, 701), np.float32)
+    address, view = first.ctypes.data, first.T[5:].view(np.int32)
+    del first
+    second = memory.empty((700, 701), np.float32)
+    assert not np.shares_memory(second, view)
+    del view
+    assert memory.empty((701, 700), np.float32).ctypes.data == address
