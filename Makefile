@@ -11,17 +11,17 @@ demo: .venv/with-qt
 	$(if $(NO_SCREEN),$(VIRTUAL_SCREEN)) $(BIN)/napari-aniso demo $(if $(NO_SCREEN),--screenshot demo.png)
 
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
-test: .venv/with-qt .venv/with-test
+test: .venv/with-test
 	scripts/system-libraries --headless
 	NUMBA_THREADING_LAYER=workqueue $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
-lint: .venv/with-qt .venv/with-test
+lint: .venv/with-test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/with-qt .venv/with-bench
+bench: .venv/with-bench
 	scripts/system-libraries --headless
 	$(VIRTUAL_SCREEN) $(BIN)/python -m benchmarks $(ARGS)
 
@@ -33,5 +33,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[qt,$*]"
 	touch $@

@@ -4,6 +4,7 @@ import doctest
 import importlib
 import pkgutil
 import re
+import runpy
 import subprocess
 import sys
 import zipfile
@@ -45,12 +46,12 @@ def test_the_readmes_script_runs(tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_examples_add_their_result(path, tmp_path):
-    script = (
-        f"import runpy; names = runpy.run_path({str(path)!r}); "
-        "print(names['result'] in names['viewer'].layers); names['viewer'].close()"
-    )
-    assert python("-c", script, cwd=tmp_path).split()[-1] == "True"
+def test_examples_add_their_result(path, qapp):
+    names = runpy.run_path(str(path))
+    try:
+        assert names["result"] in names["viewer"].layers
+    finally:
+        names["viewer"].close()
 
 
 def test_the_demo_saves_a_colourful_screenshot(tmp_path):

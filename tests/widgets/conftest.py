@@ -1,11 +1,30 @@
 import threading
 
 import pytest
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
+
+
+@pytest.fixture(scope="module")
+def shared_viewer(qapp):
+    """One for each module, since opening a window takes longer than most tests."""
+    import napari
+
+    viewer = napari.Viewer()
+    yield viewer
+    viewer.close()
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    yield make_napari_viewer(show=True)
+def viewer(shared_viewer):
+    yield shared_viewer
+    for widget in list(shared_viewer.window.dock_widgets.values()):
+        shared_viewer.window.remove_dock_widget(widget)
+        widget.deleteLater()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    shared_viewer.layers.clear()
+    shared_viewer.dims.ndisplay = 2
+    QApplication.processEvents()
     for thread in threading.enumerate():
         if thread.name.startswith("napari-aniso"):
             thread.join(20)
@@ -15,10 +34,6 @@ def viewer(make_napari_viewer):
 @pytest.fixture
 def dock(viewer):
     """Opens a widget as the Plugins menu does."""
-    from npe2 import PluginManager
-
-    if "napari-aniso" not in PluginManager.instance():
-        PluginManager.instance().register("napari-aniso")
     return lambda name: viewer.window.add_plugin_dock_widget("napari-aniso", name)[1]
 
 

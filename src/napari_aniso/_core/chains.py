@@ -11,7 +11,7 @@ from . import fir, lattice, taps
 from .lattice import Step
 from .tiles import Worker
 
-_SHORTEST_SHARE = 0.725
+_SHORTEST_TRUNCATE = 2.9
 _TAPS_PER_COPY = 12
 _FAINT = 1e-6
 
@@ -85,7 +85,7 @@ class Chain:
         precision, passes = np.linalg.inv(covariance), []
         for variance, step in lattice.decompose(covariance):
             share = float(variance * (step @ precision @ step))
-            cut = truncate * (_SHORTEST_SHARE + (1 - _SHORTEST_SHARE) * share**4)
+            cut = _SHORTEST_TRUNCATE + (truncate - _SHORTEST_TRUNCATE) * share**4
             for stride, weights in taps.cascade(variance, round(cut, 3)):
                 passes.append(Pass(tuple(stride * entry for entry in step), weights))
         return cls(passes, len(covariance))

@@ -7,8 +7,8 @@ is gone, and one that was replaced or cancelled is simply never asked again.
 import queue
 import threading
 import time
+import weakref
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
@@ -73,7 +73,7 @@ def describe(error: Exception) -> str:
     return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
-def _cancel_all(jobs: list[Job], *_: object) -> None:
+def _cancel_all(jobs: list[Job]) -> None:
     while jobs:
         jobs.pop().cancelled.set()
 
@@ -93,7 +93,8 @@ class Runner(QObject):
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self.poll)
-        self.destroyed.connect(partial(_cancel_all, self._current))
+        # Not the destroyed signal: during garbage collection its slot may be gone already.
+        weakref.finalize(self, _cancel_all, self._current)
 
     @property
     def job(self) -> Job | None:
