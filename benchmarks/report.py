@@ -1,5 +1,6 @@
 """Timing, and printing results."""
 
+import gc
 import math
 import os
 import platform
@@ -8,7 +9,7 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 
-from napari_aniso._core import tiles
+from napari_aniso._core import memory, tiles
 
 _TURN_SECONDS = 0.05
 
@@ -47,7 +48,9 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -
 def peak_bytes(call: Callable[[], object]) -> int:
     """The most allocated at once in a warm call that starts without spare buffers."""
     call()
+    gc.collect()
     tiles._spare_buffers.clear()
+    memory._released.clear()
     tracemalloc.start()
     try:
         call()
