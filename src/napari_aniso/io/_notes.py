@@ -16,9 +16,12 @@ def notes_of(volume: Volume) -> dict[str, Any]:
     return {"version": VERSION, **names, "recipe": volume.recipe, "field": volume._field}
 
 
+def ome_axes(axes: str) -> str:
+    return "".join(name for name in "tczyx" if name in axes)
+
+
 def in_ome_order(volume: Volume) -> Volume:
-    axes = "".join(name for name in "tczyx" if name in volume.axes)
-    return _transposed(volume, axes)
+    return _transposed(volume, ome_axes(volume.axes))
 
 
 def _transposed(volume: Volume, axes: str) -> Volume:
@@ -40,7 +43,7 @@ def with_notes(volume: Volume, notes: dict[str, Any] | None) -> Volume:
             f"it has version {notes['version']}, and this release reads up to {VERSION}. Update "
             "napari-aniso."
         )
-    stored = "".join(name for name in "tczyx" if name in notes["axes"])
+    stored = ome_axes(notes["axes"])
     data = volume.data
     if stored != volume.axes:  # TIFF drops axes of length 1.
         data = data.reshape(
@@ -71,11 +74,16 @@ def axis_names(ndim: int, spatial: tuple[int, ...]) -> str:
     return "".join(names[axis] for axis in range(ndim))
 
 
+def named_spacing(names: str, spatial: tuple[int, ...], spacing: tuple[float, ...]) -> list[float]:
+    """For the axes named z, y or x. The one along which slices were taken separately gets 1."""
+    sizes = dict(zip(spatial, spacing, strict=True))
+    return [sizes.get(index, 1) for index, name in enumerate(names) if name in "zyx"]
+
+
 def field_as_volume(field: OrientationField, unit: str | None, recipe: Any) -> Volume:
     """The channels are the vectors' components in axis order, the confidence and the response."""
     axes = axis_names(field.confidence.ndim, field.axes)
-    sizes = dict(zip(field.axes, field.spacing, strict=True))
-    spacing = [sizes.get(index, 1) for index, name in enumerate(axes) if name in "zyx"]
+    spacing = named_spacing(axes, field.axes, field.spacing)
     notes = {"axes": list(field.axes), "spacing": list(field.spacing), "method": field.method}
     return Volume(stacked(field), spacing, unit, axes + "c", recipe, _field=notes)
 

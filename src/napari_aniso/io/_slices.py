@@ -14,7 +14,7 @@ import tifffile
 
 from .._core import lazy, tiles
 from ._errors import naming
-from ._notes import in_ome_order, notes_of, with_notes
+from ._notes import in_ome_order, notes_of, ome_axes, with_notes
 from ._sources import Planes, as_lazy
 from ._text import read_text
 from ._tiff import planes_of, read_tiff, storable
@@ -97,7 +97,7 @@ def read_slices(folder: Path) -> Volume:
                 f"it was written with {notes['slices']} slices, and holds {len(paths)}. If that is "
                 f"meant, delete {_NOTES}."
             )
-        stored = "".join(name for name in "tczyx" if name in notes["axes"])
+        stored = ome_axes(notes["axes"])
         return with_notes(
             Volume(np.moveaxis(data, 0, -3) if "c" in stored[:-3] else data, axes=stored), notes
         )

@@ -11,7 +11,7 @@ from .._core import lazy
 from .._core.progress import Report
 from ..batch import Recipe
 from ..batch._files import Scratch
-from ..io._notes import axis_names
+from ..io._notes import axis_names, named_spacing
 from ..io._write import as_volume
 from ..orientation import OrientationField
 from ._source import Source
@@ -40,8 +40,7 @@ def result_of(source: Source, recipe: Recipe, mask: Any, title: str, progress: R
             scratch.write(as_volume(result, recipe, source.unit), False)
         else:
             axes = axis_names(len(source.shape), source.axes)
-            sizes = dict(zip(source.axes, source.spacing, strict=True))
-            spacing = [sizes.get(index, 1) for index, name in enumerate(axes) if name in "zyx"]
+            spacing = named_spacing(axes, source.axes, source.spacing)
             scratch.write(
                 io.Volume(result, spacing, source.unit, axes + "c" * source.rgb, recipe), False
             )
