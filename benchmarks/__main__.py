@@ -5,7 +5,17 @@ import importlib
 
 from .report import machine
 
-SUITES = ["speed", "accuracy", "papers", "diffusion", "thesis", "measuring", "large", "waiting"]
+SUITES = [
+    "speed",
+    "accuracy",
+    "papers",
+    "diffusion",
+    "thesis",
+    "measuring",
+    "scans",
+    "large",
+    "waiting",
+]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)}")

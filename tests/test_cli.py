@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from napari_aniso import diffusion, filters, io, orientation
+from napari_aniso import diffusion, fibers, filters, io, orientation, phantoms
 from napari_aniso.cli import _app as app
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
@@ -52,14 +52,53 @@ def test_filter_and_diffuse_give_the_librarys_values(tmp_path):
 @pytest.mark.parametrize("how", ["--in-memory", "--chunked"])
 def test_orient_then_measure(tmp_path, how):
     assert not command("orient", SCAN, "--diameter", 12, "-o", tmp_path / "a.zarr", how).exit_code
-    expected = orientation.maximal_response(io.read(SCAN).data, 12, spacing=4)
-    np.testing.assert_array_equal(io.read_field(tmp_path / "a.zarr").vectors, expected.vectors)
+    expected = fibers.analyze(io.read(SCAN).data, 12, spacing=4)
+    np.testing.assert_array_equal(
+        io.read_field(tmp_path / "a.zarr").vectors, expected.field.vectors
+    )
     for options in (("--axis", 0), ("--format", "html"), ("--cell", 64, "--format", "vtu")):
         result = command("measure", tmp_path / "a.zarr", how, *options)
         assert not result.exit_code, result.output
     skin, core = (rows(tmp_path / "a_measured.csv")[index] for index in (5, 18))
     assert float(skin["a_xx"]) > 0.85 > 0.15 > float(core["a_xx"])
     assert skin["z (µm)"] == "20"
+    profile = fibers.measure(expected.field, expected.fibers, axis=0)
+    assert float(skin["fibre fraction"]) == pytest.approx(profile.fraction[5])
+
+
+def test_a_named_method_gives_that_estimators_values(tmp_path):
+    options = "--diameter", 12, "--method", "structure-tensor", "-o", tmp_path / "a.zarr"
+    assert not command("orient", SCAN, *options).exit_code
+    expected = orientation.structure_tensor(io.read(SCAN).data, 12, spacing=4)
+    np.testing.assert_array_equal(io.read_field(tmp_path / "a.zarr").vectors, expected.vectors)
+
+
+def test_whole_scans_are_right_or_warn_and_no_fibres_is_a_failure(tmp_path):
+    network = phantoms.curved_fibers((300, 300), volume_fraction=0.15)
+    scan = phantoms.scan(network, air="ball", blur=0.7, noise=0.1)
+    images = {"good": scan.image, "cut": scan.image.clip(None, 2), "none": 0 * scan.image}
+    results = {}
+    for name, image in images.items():
+        io.write(tmp_path / f"{name}.tif", io.Volume(image))
+        results[name] = command("measure", tmp_path / f"{name}.tif")
+    good, cut = (rows(tmp_path / f"{name}_measured.csv")[0] for name in ("good", "cut"))
+    assert [result.exit_code for result in results.values()] == [0, 0, 1]
+    assert float(good["fibre fraction"]) == pytest.approx(scan.fraction, rel=0.05)
+    assert (good["warnings"], good["polarity"]) == ("", "bright")
+    assert "px thick" in results["good"].stderr and "Warning" not in results["good"].stderr
+    assert "saturated" in cut["warnings"] and "saturated" in results["cut"].stderr
+    assert "no fibres" in results["none"].stderr
+    assert command("orient", tmp_path / "none.tif").exit_code == 1
+
+    assert not command("orient", tmp_path / "cut.tif").exit_code
+    assert not command("measure", tmp_path / "cut_directions.ome.tif").exit_code
+    later = rows(tmp_path / "cut_directions_measured.csv")[0]
+    assert later | {"image": "cut.tif"} == cut
+
+
+@pytest.mark.parametrize("option", [("--diameter", -5), ("--polarity", "purple")])
+def test_bad_choices_are_refused_even_without_segmenting(option):
+    assert command("measure", SCAN, "--no-segment", *option).exit_code == 2
 
 
 def test_measure_needs_no_number_at_all(tmp_path):

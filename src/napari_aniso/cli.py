@@ -13,11 +13,12 @@ import typer
 from tqdm import tqdm
 from typer import Argument, Option
 
-from ._core import checks, directions
-from .batch import Recipe, Step, run_file
-from .batch._operations import ESTIMATORS
+from ._core import cautions, checks, directions
+from .batch import Recipe, Step
+from .batch._files import run_on_file
 from .batch._targets import targets_for
 from .diffusion._models import MODELS
+from .fibers._prepared import ESTIMATORS, SPECIMENS
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -34,7 +35,17 @@ _Slices = Annotated[bool, Option("--slices", help="Take a volume as separate 2D 
 _Diameter = Annotated[
     float | None, Option(help="Of the fibres, in the file's unit. Estimated if not given.")
 ]
-_Polarity = Annotated[str | None, Option(help="bright or dark fibres.")]
+_Polarity = Annotated[str | None, Option(help="bright or dark fibres. Found if not given.")]
+_Method = Annotated[
+    str | None,
+    Option(help=f"{', '.join(ESTIMATORS)}. If not given, it and its scales suit the image."),
+]
+_Specimen = Annotated[
+    str | None, Option(help="found, which leaves out air, padding and blobs, or all of the image.")
+]
+_Threshold = Annotated[
+    float | None, Option(help="The grey value at the fibres' surface. By default it is local.")
+]
 
 
 @dataclasses.dataclass
@@ -147,23 +158,30 @@ def _filter(
     )
 
 
+def _analysis(method: str | None, slices: bool, **given: Any) -> Step:
+    """Bad values are refused here, before any file is read."""
+    if given["diameter"] is not None:
+        checks.positive("--diameter", given["diameter"])
+    for name, options in (("polarity", ("bright", "dark")), ("specimen", SPECIMENS)):
+        if given[name] is not None:
+            checks.choice(f"--{name}", given[name], options)
+    if method is not None:
+        method = checks.choice("--method", method.replace("-", "_"), ESTIMATORS)
+    return _step("analyze", slices, estimator=method, **given)
+
+
 @_on_files("orient", "directions")
 def _orient(
     diameter: _Diameter = None,
-    method: Annotated[str, Option(help=", ".join(ESTIMATORS))] = ESTIMATORS[0],
+    method: _Method = None,
     polarity: _Polarity = None,
+    specimen: _Specimen = None,
+    threshold: _Threshold = None,
     slices: _Slices = False,
 ) -> Recipe:
-    """Find the fibres' direction at every voxel."""
-    method = checks.choice("--method", method.replace("-", "_"), ESTIMATORS)
-    polarity = None if method == "structure_tensor" else polarity
-    return Recipe(
-        [
-            _step(
-                method, slices, diameter="auto" if diameter is None else diameter, polarity=polarity
-            )
-        ]
-    )
+    """Find the specimen, the fibres, and their direction at every voxel."""
+    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    return Recipe([_analysis(method, slices, **given, threshold=threshold)])
 
 
 @_on_files("diffuse", "diffused")
@@ -196,17 +214,23 @@ def _measure(
         float | None, Option(help="A grid of cells this large, or the profile's step.")
     ] = None,
     diameter: _Diameter = None,
+    method: _Method = None,
     polarity: _Polarity = None,
+    specimen: _Specimen = None,
+    threshold: _Threshold = None,
     segment: Annotated[
-        bool, Option(help="Count only fibres, or else all voxels by their confidence.")
+        bool, Option(help="Count only fibres, or else all of the specimen by its confidence.")
     ] = True,
+    slices: _Slices = False,
 ) -> Recipe:
-    """Measure the results of orient, or images, whose directions are then found first."""
-    fibres = [
-        _step("segment", diameter="auto" if diameter is None else diameter, polarity=polarity)
-    ] * segment
+    """Measure whole scans, or the results of orient."""
+    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    counting: dict[str, Any] = {} if segment else {"weights": "confidence", "whole_specimen": True}
     return Recipe(
-        [*fibres, _step("measure", axis=axis, cell=cell, weights=None if segment else "confidence")]
+        [
+            _analysis(method, slices, **given, threshold=threshold),
+            _step("measure", axis=axis, cell=cell, **counting),
+        ]
     )
 
 
@@ -233,10 +257,7 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
     """Returns the number of inputs that failed."""
-    options = {
-        name: getattr(files, name)
-        for name in ("mask", "overwrite", "workers", "unit", "dtype", "offset")
-    }
+    options = {name: getattr(files, name) for name in ("unit", "dtype", "offset")}
     options |= {
         "spacing": _numbers("spacing", files.spacing),
         "shape": _numbers("shape", files.shape, int),
@@ -250,15 +271,23 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                 with (
                     _progress_bar(source.name) as progress,
                     warnings.catch_warnings(record=True) as remarks,
+                    cautions.collecting() as doubts,
                 ):
-                    run_file(recipe, source, target, progress=progress, **options)
+                    settings = files.mask, files.overwrite, files.workers, progress
+                    outcome = run_on_file(recipe, source, target, *settings, options)
             except Exception as error:  # Whatever is wrong with one file, the others go on.
-                typer.echo(f"Failed: {source}: {error or type(error).__name__}", err=True)
+                typer.echo(f"Failed: {source}: {str(error) or type(error).__name__}", err=True)
                 failures += 1
                 continue
-            for remark in remarks:
-                typer.echo(f"Warning: {source}: {remark.message}", err=True)
-            typer.echo(target)
+            if outcome.choices and not outcome.lacks_fibres:
+                typer.echo(f"{source}: {outcome.choices}", err=True)
+            for remark in (*doubts, *(one.message for one in remarks)):
+                typer.echo(f"Warning: {source}: {remark}", err=True)
+            if outcome.lacks_fibres:
+                typer.echo(f"Failed: {source}: no fibres were found. See {target}.", err=True)
+                failures += 1
+            else:
+                typer.echo(target)
     return failures
 
 

@@ -8,6 +8,7 @@ import pytest
 import tifffile
 
 from napari_aniso import display, fibers, io, orientation, phantoms
+from napari_aniso.batch import Recipe, Step
 
 SAMPLES = Path(__file__).parent / "samples"
 DATA = np.arange(24, dtype="u1").reshape(2, 3, 4)
@@ -57,6 +58,15 @@ def test_version_1_files_open_whole():
     field = io.read_field(SAMPLES / "field-v1.zarr")
     np.testing.assert_allclose(field.angle, 36.87, atol=0.01)
     assert (field.spacing, field.confidence[0, 0], field.response[2, 3]) == ((2, 1), 0.5, 11)
+
+
+@pytest.mark.filterwarnings("ignore:A doubt")
+def test_version_2_fields_open_whole():
+    field = io.read_field(SAMPLES / "field-v2.ome.tif")
+    np.testing.assert_allclose(field.angle, 36.87, atol=0.01)
+    found = Recipe([Step("measure")]).run(field)
+    assert (found.fraction, found.pore_fraction) == pytest.approx((1 / 3, 1 / 3))
+    assert found.warnings == ("A doubt.",)
 
 
 def test_other_programs_read_our_voxel_size():

@@ -72,3 +72,26 @@ def test_noise_has_its_strength_and_leaves_the_input():
 def test_noise_is_grey_or_per_channel(per_channel):
     noisy = phantoms.gaussian_noise(np.zeros((9, 9, 3)), 1, channel_axis=2, per_channel=per_channel)
     assert (noisy[..., 0] != noisy[..., 1]).all() == per_channel
+
+
+def test_a_tow_is_dense_and_its_directions_follow_its_fibres():
+    tow = phantoms.continuous_fibers((24, 110, 110), direction=(1, 0.3, 0))
+    assert tow.fraction == pytest.approx(0.55, abs=0.03)
+    places = np.argwhere(tow.cores[8:-8, 8:-8, 8:-8]) + 8
+    ahead = np.round(places + 6 * tow.vectors[tuple(places.T)]).astype(int)
+    assert tow.mask[tuple(ahead.T)].all()
+
+
+def test_curved_fibres_turn_by_their_radius():
+    arc = phantoms.curved_fibers((400, 400), length=40, bend_radius=80, volume_fraction=1e-4)
+    turn = np.nanmax(arc.error(arc.vectors[arc.mask][0]))
+    assert np.degrees(40 / 80) / 3 < turn < np.degrees(40 / 80) * 1.42
+
+
+def test_a_scan_keeps_its_truth_in_step_with_its_faults():
+    clean = phantoms.sparse_fibers((200, 200), volume_fraction=0.1)
+    scan = phantoms.scan(clean, air="ball", matrix=2, pores=0.1, specks=4)
+    assert scan.pores.sum() / scan.specimen.sum() == pytest.approx(0.1, abs=0.02)
+    assert not scan.image[scan.pores].any() and not scan.image[0].any()
+    np.testing.assert_array_equal(scan.mask, scan.specimen & (scan.image >= 2.5))
+    assert scan.image.max() == 8

@@ -5,7 +5,7 @@ import references
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QPushButton
 
-from napari_aniso import diffusion, filters, io, orientation, phantoms
+from napari_aniso import diffusion, fibers, filters, io, phantoms
 
 
 @pytest.fixture
@@ -109,12 +109,12 @@ def test_a_lazy_layer_streams_to_a_zarr_folder(viewer, dock, run, tmp_path, name
     image = phantoms.rings((200, 150), contrast=0.8).image
     viewer.add_image(da.from_array(image, 64), name="a/b")
     widget = dock(name)
-    (layer,) = run(widget, folder=tmp_path).values()
+    *_, layer = run(widget, folder=tmp_path).values()
     (folder,) = tmp_path.iterdir()
     assert isinstance(layer.data, da.Array)
     if name == "Fibre orientation":
         np.testing.assert_allclose(
-            io.read_field(folder).vectors, orientation.maximal_response(image, 4).vectors, atol=1e-4
+            io.read_field(folder).vectors, fibers.analyze(image).field.vectors, atol=1e-4
         )
         assert np.asarray(layer.data).max(axis=-1).mean() > 50
         measuring = dock("Measure fibres")

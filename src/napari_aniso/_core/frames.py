@@ -82,6 +82,11 @@ class Frames:
     def __len__(self) -> int:
         return math.prod(self.shape[axis] for axis in self._others)
 
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """For a call that is to see the same frames."""
+        return {"spacing": self.spacing, "axes": self.axes, "mask": self.mask}
+
     def indices(self) -> Iterator[tuple[int, ...]]:
         return np.ndindex(*(self.shape[axis] for axis in self._others))
 
@@ -156,6 +161,16 @@ class Frames:
         """One frame of an array shaped like the image. Further trailing axes stay last."""
         trailing = range(len(self.shape), array.ndim)
         return array.transpose(*self._others, *self.axes, *trailing)[index]
+
+    def frame_of(self, array: Any, index: tuple[int, ...]) -> Any:
+        """Like `view`, also for a lazy array, which stays so, and for None."""
+        if array is None or isinstance(array, np.ndarray):
+            return None if array is None else self.view(array, index)
+        if not index and self.axes == tuple(sorted(self.axes)):
+            return array
+        if lazy.is_dask(source := lazy.source_of(array)):
+            return self.view(source, index)
+        return lazy.FrameOf(source, dict(zip(self._others, index, strict=True)), self.axes)
 
     def check_memory(self, values_per_voxel: int, scratch: int = 0) -> None:
         """Refuse work whose results and `scratch` values would not fit."""

@@ -77,6 +77,22 @@ class _View:
         ]
 
 
+class FrameOf:
+    """The spatial `axes` of a readable array, at the `fixed` index on each other axis."""
+
+    def __init__(self, source: Any, fixed: dict[int, int], axes: Sequence[int]) -> None:
+        self._source, self._fixed, self._axes, self.dtype = source, fixed, axes, source.dtype
+        self.shape = tuple(source.shape[axis] for axis in axes)
+        own = getattr(source, "chunks", None) or source.shape
+        self.chunks = tuple(own[axis] for axis in axes)
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        parts = {axis: slice(place, place + 1) for axis, place in self._fixed.items()}
+        parts |= dict(zip(self._axes, box, strict=True))
+        values = np.asarray(self._source[tuple(parts[axis] for axis in sorted(parts))])
+        return values.transpose(*parts)[(0,) * len(self._fixed)]
+
+
 def transposed(array: Any, order: Sequence[int]) -> Any:
     """Like `array.transpose`, but what can be read by box stays so."""
     array = as_dask(array) if is_lazy(array) else array

@@ -18,7 +18,9 @@ def as_python(steps: Sequence[Any]) -> str:
             is_option = hasattr(value, "__dataclass_fields__")
             parts |= {_part(value)} if is_option else set()
             text = f"{_part(value)}.{value!r}" if is_option else repr(value)
-            if key == "diameter" and value == "auto":
+            if key == "diameter" and value == "auto" and name == "analyze":
+                text = "None"
+            elif key == "diameter" and value == "auto":
                 geometry = "".join(
                     f", {one}={step.arguments[one]!r}"
                     for one in ("spacing", "axes", "polarity")
@@ -32,7 +34,9 @@ def as_python(steps: Sequence[Any]) -> str:
             continue
         done = " ".join(line.partition(" ")[0] for line in lines)
         target, inputs = "image", ["image", "missing"] if name == "inpaint" else ["image"]
-        if name in ESTIMATORS:
+        if name == "analyze":
+            target = "analysis"
+        elif name in ESTIMATORS:
             target = "field"
         elif name == "segment":
             target, arguments = "fibres", arguments + ["field=field"] * ("field" in done)
@@ -41,6 +45,8 @@ def as_python(steps: Sequence[Any]) -> str:
         parts.add(part := _part(OPERATIONS[name]))
         listed = "".join(f"    {one},\n" for one in inputs + arguments)
         lines.append(f"{target} = {part}.{name}(\n{listed})")
+        if name == "analyze":
+            lines += ["field = analysis.field", "fibres = analysis.fibers"]
     return (
         f"from napari_aniso import {', '.join(sorted(parts))}\n\n" * bool(parts)
         + "\n".join(lines)

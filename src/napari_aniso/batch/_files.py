@@ -1,18 +1,21 @@
 """Running a recipe from a file to a file, in memory or chunk by chunk."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import io
-from .._core import lazy
+from .._core import cautions, lazy
 from .._core.progress import Progress, reporter
+from ..display._choices import in_words
 from ..fibers import Measurements
+from ..fibers._doubts import NO_FIBRES
 from ..io._atomic import PathLike, check_free
 from ..io._exports import TABLES, write_measurements
 from ..io._notes import volume_as_field
+from ..io._volume import NO_UNIT
 from ..io._write import as_volume, check_replaceable
 from ..orientation import OrientationField
-from ._fitting import fitted, with_diameter
+from ._fitting import fitted
 from ._recipe import Recipe
 from ._scratch import Scratch
 
@@ -35,7 +38,28 @@ def run_file(
 
     A lazy input runs chunk by chunk, on the current dask.distributed client or on local threads.
     The work is kept in "`target`.partial", from which the same call resumes if it was stopped.
+    Warnings about the figures are written with them, and raised as UserWarning.
     """
+    run_on_file(recipe, source, target, mask, overwrite, workers, progress, reading)
+
+
+class Outcome(NamedTuple):
+    """What was chosen from the image, in words, and whether fibres were wanted and are missing."""
+
+    choices: str
+    lacks_fibres: bool
+
+
+def run_on_file(
+    recipe: Recipe,
+    source: PathLike,
+    target: PathLike,
+    mask: PathLike | None,
+    overwrite: bool,
+    workers: int | None,
+    progress: Progress,
+    reading: dict[str, Any],
+) -> Outcome:
     target, report = Path(target), reporter(progress)
     endings = TABLES if recipe.steps[-1].operation == "measure" else (".tif", ".tiff", ".zarr", "")
     if target.suffix.lower() not in endings:
@@ -48,7 +72,8 @@ def run_file(
     if target.exists() and target.samefile(source):
         raise ValueError(f"{target} is the input. Write the result to another name.")
     volume = io.read(source, **reading)
-    recipe = fitted(recipe, volume, reading.get("spacing") is not None)
+    with cautions.collecting() as doubts:
+        recipe = fitted(recipe, volume, reading.get("spacing") is not None)
     inside = None if mask is None else io.read(mask, lazy=lazy.is_lazy(volume.data)).data
     identity = [
         recipe.to_dict(),
@@ -57,8 +82,8 @@ def run_file(
     ]
     with Scratch(target, identity, workers, report).keeping(lazy.is_lazy(volume.data)) as scratch:
         data = volume_as_field(volume) if volume._field else scratch.unpacked(volume.data)
-        results = recipe._results(data, inside, None, workers, report)
-        recipe = with_diameter(recipe, results.diameter)
+        results = recipe._results(data, inside, None, workers, report, doubts)
+        recipe = Recipe(results.steps)
         if volume.recipe:
             recipe = Recipe([*Recipe.from_dict(volume.recipe).steps, *recipe.steps])
         if isinstance(results.last, Measurements):
@@ -66,6 +91,12 @@ def run_file(
             write_measurements(target, *measured, Path(source).name, recipe, volume.unit, overwrite)
         else:
             scratch.write(_as_saved(results.last, volume, recipe), overwrite)
+    if isinstance(results.last, Measurements):
+        lacks_fibres = not results.last.count.any()
+    else:
+        lacks_fibres = NO_FIBRES in getattr(results.last, "warnings", ())
+    unit = "px" if volume.unit == NO_UNIT else volume.unit
+    return Outcome(in_words(recipe.to_dict(), unit), lacks_fibres)
 
 
 def _as_saved(result: Any, volume: io.Volume, recipe: Recipe) -> io.Volume:

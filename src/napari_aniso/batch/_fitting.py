@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from .._core import cautions
 from ..io._volume import is_rgb
-from ._operations import ESTIMATORS, parameters_of
+from ._operations import ESTIMATORS, FINDERS, parameters_of
 from ._recipe import Recipe, Step
 
 
@@ -35,13 +36,13 @@ def fitted(recipe: Recipe, volume: io.Volume, overrides: bool) -> Recipe:
 
 
 def _on_field(steps: list[Step], volume: io.Volume) -> list[Step]:
-    """A saved field knows its fibres' diameter and polarity."""
-    earlier = [
-        one for one in (volume.recipe or {}).get("steps", []) if one["operation"] in ESTIMATORS
-    ]
+    """A saved field knows its fibres, or else their diameter and polarity."""
+    earlier = [one for one in (volume.recipe or {}).get("steps", []) if one["operation"] in FINDERS]
+    found = earlier[-1]["arguments"] if earlier else {}
+    if steps[0].operation == "analyze" and len(steps) > 1:
+        steps = [*_in_place_of_analysis(steps[0], steps[1], found, volume), *steps[1:]]
     if not earlier:
         return steps
-    found = earlier[-1]["arguments"]
     known = {"polarity": found["polarity"]} if "polarity" in found else {}
     return [
         Step(one.operation, known | dict(one.arguments) | {"diameter": found["diameter"]})
@@ -51,13 +52,31 @@ def _on_field(steps: list[Step], volume: io.Volume) -> list[Step]:
     ]
 
 
+def _in_place_of_analysis(
+    step: Step, following: Step, found: dict[str, Any], volume: io.Volume
+) -> list[Step]:
+    """The directions are there already. `found` has the arguments that made them."""
+    given = {name: value for name, value in step.arguments.items() if value is not None}
+    has_fibres = bool(volume._field and volume._field.get("phases"))
+    if not (has_fibres or following.arguments.get("whole_specimen")):
+        own = {name: given[name] for name in ("diameter", "polarity", "threshold") if name in given}
+        return [Step("segment", {"diameter": "auto"} | own)]
+    if other := [name for name, value in given.items() if found.get(name) != value]:
+        doubt = (
+            f"This saved result was made with another {', '.join(other)}, which still holds for "
+            "these figures. To change it, measure the image itself."
+        )
+        cautions.issue([doubt])
+    return []
+
+
 def _on_image(steps: list[Step], volume: io.Volume) -> list[Step]:
     """Measuring needs directions first, and those need grey values, as in the widgets."""
     if steps[0].operation in ("segment", "measure") and steps[-1].operation == "measure":
         first = steps[0].arguments
         scales = {name: first[name] for name in ("diameter", "polarity") if name in first}
         steps = [Step(ESTIMATORS[0], {"diameter": "auto"} | scales), *steps]
-    return [Step("grey"), *steps] if steps[0].operation in ESTIMATORS and is_rgb(volume) else steps
+    return [Step("grey"), *steps] if steps[0].operation in FINDERS and is_rgb(volume) else steps
 
 
 def _spacing(given: Any, axes: Any, volume: io.Volume) -> Any:
@@ -72,15 +91,3 @@ def _spacing(given: Any, axes: Any, volume: io.Volume) -> Any:
             "Give the spacing to use, or take it out of the recipe."
         )
     return own if given is None else given
-
-
-def with_diameter(recipe: Recipe, diameter: float | None) -> Recipe:
-    """A result records the diameter that was estimated."""
-    return Recipe(
-        [
-            Step(step.operation, {**step.arguments, "diameter": diameter})
-            if step.arguments.get("diameter") == "auto"
-            else step
-            for step in recipe.steps
-        ]
-    )

@@ -11,6 +11,7 @@ from .. import diffusion, fibers, filters, orientation, phantoms
 from .._core import checks, lazy
 from .._core.frames import Excerpt, result_dtype
 from ..diffusion._models import MODELS
+from ..fibers._prepared import ESTIMATORS
 from ..filters._methods import METHODS
 
 
@@ -44,6 +45,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         orientation.maximal_response,
         orientation.structure_tensor,
         orientation.hessian,
+        fibers.analyze,
         fibers.segment,
         fibers.measure,
         diffusion.diffuse,
@@ -53,7 +55,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
         phantoms.salt_and_pepper_noise,
     )
 }
-ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
+# The steps that make a field.
+FINDERS = ("analyze", *ESTIMATORS)
 # The frozen dataclasses that may be arguments.
 OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (*METHODS, *MODELS)}
 

@@ -9,20 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, graphs, tiles
+from .._core import cautions, checks, graphs, tiles
 from .._core.frames import Excerpt, result_dtype
 from .._core.progress import Progress, Stages
+from ..fibers import Analysis, Measurements
 from ..io._atomic import PathLike, replacing
 from ..io._text import read_text
 from ..orientation import OrientationField, estimate_diameter
-from ..orientation._field import kept
+from ..orientation._field import FIBRE, kept
 from ._arguments import check_keys, check_known, decoded, encoded, without_repeats
 from ._code import as_python
-from ._operations import ESTIMATORS, OPERATIONS, parameters_of
+from ._operations import FINDERS, OPERATIONS, parameters_of
 
 FORMAT, VERSION = "napari-aniso-recipe", 1
 # These belong to a run, not to its recipe.
 _RUN_ARGUMENTS = ("mask", "missing", "field", "region", "labels", "workers", "progress")
+FROM_THE_RESPONSE = (
+    "The fibres were found in a saved result without its image, which makes them too thick and "
+    "the fibre fraction too high. Measure the image itself."
+)
 
 
 @dataclass(frozen=True)
@@ -62,34 +67,46 @@ class Results:
     field: Any = None
     fibres: Any = None
     diameter: float | None = None
+    # The steps with all that was chosen for them.
+    steps: list[Step] = dataclasses.field(default_factory=list)
 
     def advance(self, step: Step, context: dict[str, Any], is_reread: bool) -> None:
-        name, arguments = step.operation, dict(step.arguments)
-        if arguments.get("diameter") == "auto":
-            geometry = {
-                key: arguments[key]
-                for key in ("spacing", "axes", "channel_axis", "polarity")
-                if key in arguments
-            }
-            geometry |= (
-                {"spacing": self.field.spacing, "axes": self.field.axes} if self.field else {}
-            )
-            arguments["diameter"] = self.diameter or estimate_diameter(
-                self.image, mask=context["mask"], **geometry
-            )
-        self.diameter, step = arguments.get("diameter", self.diameter), Step(name, arguments)
+        step = self._with_diameter(step, context["mask"])
+        name = step.operation
         if name == "measure":
-            self.last = step._run(
-                self.field, **context | {"mask": self.fibres, "region": context["mask"]}
-            )
+            inputs = {"mask": self.fibres, "region": context["mask"]}
+            self.last = step._run(self.field, **context | inputs)
         elif name == "segment":
             self.last = self.fibres = step._run(self.image, **context, field=self.field)
-        elif name in ESTIMATORS:
+        elif name in FINDERS:
             self.last = step._run(self.image, **context)
-            self.field, self.fibres = kept(self.last) if is_reread else self.last, None
+            if isinstance(self.last, Analysis):
+                step, self.last = (
+                    Step(name, {**step.arguments, **self.last.choices}),
+                    self.last.field,
+                )
+            self.take_field(kept(self.last) if is_reread else self.last)
         else:
             self.last = step._run(self.image, **context)
             self.image = graphs.checkpoint(self.last) if is_reread else self.last
+        self.diameter = step.arguments.get("diameter", self.diameter)
+        self.steps.append(step)
+
+    def take_field(self, field: OrientationField) -> None:
+        self.field = field
+        self.fibres = None if field._phases is None else field._phases == FIBRE
+
+    def _with_diameter(self, step: Step, mask: Any) -> Step:
+        if step.arguments.get("diameter") != "auto":
+            return step
+        diameter = self.diameter
+        if diameter is None and step.operation != "analyze":
+            names = ("spacing", "axes", "channel_axis", "polarity")
+            geometry = {key: step.arguments[key] for key in names if key in step.arguments}
+            if self.field:
+                geometry |= {"spacing": self.field.spacing, "axes": self.field.axes}
+            diameter = estimate_diameter(self.image, mask=mask, **geometry)
+        return Step(step.operation, {**step.arguments, "diameter": diameter})
 
 
 class _Deferred:
@@ -134,15 +151,39 @@ class Recipe:
         """The last step's result. `mask` and `missing` go to each step that takes them.
 
         `image` may be an orientation result, for steps that segment or measure. A diameter of
-        "auto" is estimated, or is that of the step before.
+        "auto" is estimated, or is that of the step before. The step "analyze" gives its field, and
+        passes its fibres on to "measure".
         """
         return self._results(image, mask, missing, workers, progress).last
 
     def _results(
+        self,
+        image: Any,
+        mask: Any,
+        missing: Any,
+        workers: int | None,
+        progress: Progress,
+        earlier_doubts: Sequence[str] = (),
+    ) -> Results:
+        with cautions.collecting() as doubts:
+            cautions.issue(earlier_doubts)
+            results = self._advanced(image, mask, missing, workers, progress)
+        # What any step doubts also holds for the figures that come of it.
+        if isinstance(results.last, OrientationField | Measurements):
+            own = results.last.warnings
+            others = set(results.field.warnings)
+            doubts = list(cautions.merged(own, (one for one in doubts if one not in others)))
+            results.last = dataclasses.replace(results.last, warnings=tuple(doubts))
+        cautions.issue(doubts)
+        return results
+
+    def _advanced(
         self, image: Any, mask: Any, missing: Any, workers: int | None, progress: Progress
     ) -> Results:
-        is_field = isinstance(image, OrientationField)
-        results = Results(image.response, image, image) if is_field else Results(image, image)
+        results = Results(image, image)
+        if is_field := isinstance(image, OrientationField):
+            results.image = image.response
+            results.take_field(image)
         stages = Stages(progress, [int(step.operation != "grey") for step in self.steps])
         for step, following in zip(self.steps, [*self.steps[1:], None], strict=True):
             context = {
@@ -155,7 +196,11 @@ class Recipe:
                 raise ValueError(
                     f"The step {step.operation} needs an image, and this is an orientation result."
                 )
-            if following and isinstance(results.image, Excerpt) and step.operation != "grey":
+            if is_field and step.operation == "segment":
+                cautions.issue([FROM_THE_RESPONSE])
+            is_filter = step.operation not in ("grey", "analyze")
+            if following and isinstance(results.image, Excerpt) and is_filter:
+                results.steps.append(step)
                 results.image = Excerpt(
                     _Deferred(step, results.image.data, context), results.image.box
                 )

@@ -6,6 +6,7 @@ import numpy as np
 import skimage
 
 from .._core import lazy, tiles
+from ..orientation._field import FIBRE, MATRIX
 
 _SAMPLE_SIZE, _LAZY_SIDE = 2**18, 256
 
@@ -47,6 +48,17 @@ def limits(values: np.ndarray, quantile: float = 0.001) -> tuple[float, float]:
     if low < high < np.inf:
         return float(low), float(high)
     return float(known[0]), float(known[0] + max(1, abs(known[0])))
+
+
+def surface_level(smooth: Any, phases: Any) -> float | None:
+    """The threshold on a smoothed image that marks as many voxels as an analysis took for fibre."""
+    values, kinds = _scattered(smooth), _scattered(phases)
+    fibres, matrix = (values[(kinds == kind) & np.isfinite(values)] for kind in (FIBRE, MATRIX))
+    if not (fibres.size and matrix.size):
+        return None
+    share = fibres.size / (fibres.size + matrix.size)
+    share = 1 - share if np.median(fibres) > np.median(matrix) else share
+    return float(np.quantile(np.append(fibres, matrix), share))
 
 
 def fibre_brightness(fibres: np.ndarray, confidence: np.ndarray) -> np.ndarray:

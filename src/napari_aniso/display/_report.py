@@ -15,6 +15,7 @@ from .. import __version__
 from .._core import lazy, tiles
 from ..fibers import Measurements
 from ..orientation import OrientationField
+from ._choices import in_words
 from ._colours import direction_map
 from ._legend import draw_legend
 from ._measurement_plots import figure_bytes, plots_for
@@ -26,6 +27,7 @@ h1 { overflow-wrap: anywhere } h2 { border-bottom: 1px solid #ccc }
 figure { display: inline-block; margin: 0 1em 1em 0; vertical-align: top }
 img { width: 340px; max-height: 340px; object-fit: contain } figcaption { color: #555 }
 table { border-collapse: collapse; font-size: 13px } div, pre { overflow-x: auto }
+.warnings { background: #fff3cd; border-left: 4px solid #d98e04; padding: .6em 2em }
 td, th { padding: 2px 8px; text-align: right; border-bottom: 1px solid #ddd }
 """
 _CONVENTIONS = (
@@ -121,8 +123,12 @@ def report_html(
     )
     plots = plots_for(measurements, unit).items()
     sizes = " × ".join(f"{size:g}" for size in measurements.spacing)
+    warnings = "".join(f"<li>{escape(one)}</li>" for one in measurements.warnings)
+    choices = in_words(recipe, unit)
     sections = {
-        "Whole image": _table(measurements.pooled(), unit),
+        "Warnings": warnings and f'<ul class="warnings">{warnings}</ul>',
+        "Whole image": _table(measurements.pooled(), unit)
+        + (choices and f"<p>{escape(choices)}</p>"),
         "Maps": "".join(_figure(_png(one), name) for name, one in maps.items())
         + _figure(legend, "Colour code"),
         "Plots": "".join(

@@ -1,12 +1,17 @@
-"""Segmentation of fibres, and statistics of their directions."""
+"""The specimen and the fibres in an image, and statistics of their directions."""
 
+from ._analysis import Analysis
+from ._analyze import analyze, find_specimen
 from ._measure import angle_to, histogram, measure, orientation_tensor, pole_figure
 from ._measurements import Measurements
 from ._segment import segment
 
 __all__ = [
+    "Analysis",
     "Measurements",
+    "analyze",
     "angle_to",
+    "find_specimen",
     "histogram",
     "measure",
     "orientation_tensor",

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, directions, graphs, lazy, tiles
+from .._core import cautions, checks, directions, graphs, lazy, tiles
 from .._core.directions import Direction
 from .._core.frames import Frames
 from .._core.progress import Progress, reporter
 from .._core.tiles import Box, Worker
 from ..orientation import OrientationField
 from . import _sums as sums
+from ._doubts import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED
 from ._measurements import Measurements
 
 _TILE_VOXELS = 2**21
@@ -34,6 +35,7 @@ def measure(
     mask: ArrayLike | None = None,
     *,
     weights: ArrayLike | str | None = None,
+    whole_specimen: bool = False,
     region: ArrayLike | None = None,
     labels: ArrayLike | None = None,
     cell: float | ArrayLike | None = None,
@@ -50,9 +52,12 @@ def measure(
     Parameters
     ----------
     mask : array of bool, optional
-        The fibres, as from `segment`. Without it the background counts too.
+        The fibres, as from `analyze` or `segment`. Without it the background counts too.
     weights : array or "confidence", optional
         How much each voxel counts. It has no effect on the fibre fraction.
+    whole_specimen : bool
+        Count all of the specimen, whatever `mask` is. With weights of "confidence", that serves
+        tows and tissue whose single fibres are not resolved. It gives no fibre fraction.
     region : array of bool, optional
         The specimen. By default it is all that the estimator took as data.
     labels : array of int, optional
@@ -76,6 +81,7 @@ def measure(
            [30., 30., 30.]])
     """
     frames = Frames(checked_field(field).confidence, spacing=field.spacing, axes=field.axes)
+    mask = None if checks.flag("whole_specimen", whole_specimen) else mask
     if labels is not None and (cell is not None or axis is not None):
         raise ValueError("labels cannot be combined with cell or axis. Measure one at a time.")
     if isinstance(weights, str):
@@ -98,7 +104,8 @@ def measure(
         4 * 8 * plan.width * math.prod(counts), f"A grid of {counts} cells", "Use larger cells."
     )
 
-    inputs = [field.vectors, None if mask is None else field.response, *arrays.values()]
+    response = None if mask is None or field._phases is not None else field.response
+    inputs = [field.vectors, response, field._phases, *arrays.values()]
     reduce = _lazy_sums if any(map(lazy.is_lazy, inputs)) else _sums
     names, total = reduce(plan, frames, inputs, workers, progress)
     if labels is None:
@@ -120,8 +127,20 @@ def measure(
         if cut
         else "whole"
     )
+    earlier = [one for one in field.warnings if mask is not None or one not in ABOUT_THE_MASK]
+    doubts = [] if total[..., sums.COUNTED].any() or NO_FIBRES in earlier else [NOTHING_COUNTED]
+    cautions.issue(doubts)
     return Measurements(
-        kind, found, edges, frames.axes, tuple(field.spacing), plan, total, mask is not None
+        kind=kind,
+        labels=found,
+        edges=edges,
+        axes=frames.axes,
+        spacing=tuple(field.spacing),
+        warnings=(*earlier, *doubts),
+        _plan=plan,
+        _sums=total,
+        _has_mask=mask is not None,
+        _has_pores=field._phases is not None,
     )
 
 

@@ -29,6 +29,8 @@ class Measurements:
         at multiples of the spacing; along an axis that is not spatial, at their index.
     axes, spacing
         Those of the field.
+    warnings : tuple of str
+        Reasons not to trust these figures, each with a remedy.
     """
 
     kind: str
@@ -36,9 +38,11 @@ class Measurements:
     edges: dict[int, np.ndarray]
     axes: tuple[int, ...]
     spacing: tuple[float, ...]
+    warnings: tuple[str, ...]
     _plan: sums.Plan
     _sums: np.ndarray
     _has_mask: bool
+    _has_pores: bool
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -61,8 +65,16 @@ class Measurements:
     @property
     def fraction(self) -> np.ndarray:
         """The fibres' share of the volume. NaN without a mask, which says where they are."""
+        return self._share(sums.FIBRE, self._has_mask)
+
+    @property
+    def pore_fraction(self) -> np.ndarray:
+        """The pores' share of the volume. NaN unless the field is from `analyze`."""
+        return self._share(sums.PORES, self._has_pores)
+
+    def _share(self, column: int, is_known: bool) -> np.ndarray:
         region = self._sums[..., sums.REGION]
-        return self._sums[..., sums.FIBRE] / np.where((region > 0) & self._has_mask, region, np.nan)
+        return self._sums[..., column] / np.where((region > 0) & is_known, region, np.nan)
 
     @cached_property
     def tensor4(self) -> np.ndarray:
@@ -184,13 +196,16 @@ class Measurements:
             table[f"a_{''.join(sorted(names[k] for k in term))}"] = self.tensor4[
                 ..., term[0], term[1], term[2], term[3]
             ]
+        if self._has_pores:
+            table["pore fraction"] = self.pore_fraction
         return {name: np.broadcast_to(values, self.shape).ravel() for name, values in table.items()}
 
     def rows(self, unit: str = "px") -> list[dict[str, Any]]:
-        """`columns` as one dictionary for each group."""
+        """`columns` as one dictionary for each group, with the "warnings" if there are any."""
         table = self.columns(unit)
+        doubts = {"warnings": " ".join(self.warnings)} if self.warnings else {}
         return [
-            dict(zip(table, row, strict=True))
+            dict(zip(table, row, strict=True)) | doubts
             for row in zip(*(column.tolist() for column in table.values()), strict=True)
         ]
 

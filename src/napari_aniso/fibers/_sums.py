@@ -10,10 +10,11 @@ import numpy as np
 from .._core import directions, tiles
 from .._core.jit import kernel
 from .._core.tiles import Box
+from ..orientation._field import OUTSIDE, PORE
 
 POLE_RINGS, POLE_SECTORS = 8, 24
 # The first columns. The fourth-order moments, the histogram and the pole figure follow.
-REGION, FIBRE, COUNTED, WEIGHT, REFERENCE, MOMENTS = range(6)
+REGION, FIBRE, PORES, COUNTED, WEIGHT, REFERENCE, MOMENTS = range(7)
 
 
 def monomials(ndim: int) -> list[tuple[int, ...]]:
@@ -53,7 +54,7 @@ def merged(parts: list[Sums]) -> Sums:
 
 
 def sums_in(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
-    """`arrays` are the box of: vectors, response, mask, weights, region, labels."""
+    """`arrays` are the box of: vectors, response, phases, mask, weights, region, labels."""
     parts = []
     for slab in tiles.slabs(box):
         own = tiles.relative(slab, box)
@@ -62,7 +63,7 @@ def sums_in(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
 
 
 def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
-    vectors, response, mask, weights, region, labels = arrays
+    vectors, response, phases, mask, weights, region, labels = arrays
     assert vectors is not None
     groups: Any
     if labels is None:
@@ -78,6 +79,8 @@ def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
     else:
         names, groups = np.unique(labels, return_inverse=True)
     inside = np.ones(groups.shape, bool) if region is None else region != 0
+    if phases is not None:
+        inside &= phases != OUTSIDE
     fibre = inside if mask is None else inside & (mask != 0)
     if response is not None:
         inside = fibre | (inside & np.isfinite(response))
@@ -89,7 +92,10 @@ def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
             )
         counted &= np.isfinite(weights)
     sums = np.zeros((len(names), plan.width))
-    for column, chosen in ((REGION, inside), (FIBRE, fibre)):
+    tallies = {REGION: inside, FIBRE: fibre}
+    if phases is not None:
+        tallies[PORES] = inside & (phases == PORE)
+    for column, chosen in tallies.items():
         sums[:, column] = (
             np.count_nonzero(chosen)
             if len(names) == 1

@@ -1,5 +1,6 @@
 """Measurements as VTK files, plots and reports."""
 
+import dataclasses
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks
+from .._core import cautions, checks
+from ..display._choices import choices_in
 from ..display._measurement_plots import figure_bytes, plots_for
 from ..display._report import middle_slices, report_html
 from ..fibers import Measurements
@@ -28,6 +30,7 @@ def write_vtk(path: PathLike, measurements: Measurements, *, overwrite: bool = F
     """
     import meshio
 
+    cautions.issue(measurements.warnings)  # The file has no place for them.
     suffix = checks.choice("A VTK file's ending", Path(path).suffix.lower(), (".vtu", ".vtk"))
     ndim, rank = len(measurements.axes), len(measurements.shape)
     if measurements.kind != "grid" or rank > 3:
@@ -118,7 +121,10 @@ def write_measurements(
     """In the form that the ending, which is one of `TABLES`, stands for."""
     suffix = Path(path).suffix.lower()
     if suffix == ".csv":
-        rows = [{"image": title, **row} for row in measurements.rows(unit)]
+        # Every table has a column for warnings, so that those of a batch can be joined.
+        notes = choices_in(recipe.to_dict(), unit) | {"warnings": " ".join(measurements.warnings)}
+        figures = dataclasses.replace(measurements, warnings=()).rows(unit)
+        rows = [{"image": title, **row, **notes} for row in figures]
         write_csv(path, rows, overwrite=overwrite)
     elif suffix == ".html":
         maps = middle_slices(field, fibres)

@@ -8,12 +8,14 @@ from ..orientation import OrientationField
 from ..orientation._field import stacked, unstacked
 from ._volume import Volume
 
-KEY, VERSION = "napari-aniso", 1
+KEY, VERSION = "napari-aniso", 2
 
 
 def notes_of(volume: Volume) -> dict[str, Any]:
     names = {"axes": volume.axes, "spacing": volume.spacing, "unit": volume.unit}
-    return {"version": VERSION, **names, "recipe": volume.recipe, "field": volume._field}
+    # Version 2 adds a channel to a field. All else stays open to releases that know only the first.
+    version = VERSION if volume._field and volume._field.get("phases") else 1
+    return {"version": version, **names, "recipe": volume.recipe, "field": volume._field}
 
 
 def ome_axes(axes: str) -> str:
@@ -81,14 +83,21 @@ def named_spacing(names: str, spatial: tuple[int, ...], spacing: tuple[float, ..
 
 
 def field_as_volume(field: OrientationField, unit: str | None, recipe: Any) -> Volume:
-    """The channels are the vectors' components in axis order, the confidence and the response."""
+    """The channels are those of `stacked`."""
     axes = axis_names(field.confidence.ndim, field.axes)
     spacing = named_spacing(axes, field.axes, field.spacing)
-    notes = {"axes": list(field.axes), "spacing": list(field.spacing), "method": field.method}
+    notes: dict[str, Any] = {
+        "axes": list(field.axes),
+        "spacing": list(field.spacing),
+        "method": field.method,
+    }
+    notes |= {"warnings": list(field.warnings), "phases": field._phases is not None}
     return Volume(stacked(field), spacing, unit, axes + "c", recipe, _field=notes)
 
 
 def volume_as_field(volume: Volume) -> OrientationField:
     data, notes = volume.data, volume._field
     assert notes is not None
-    return unstacked(data, notes["spacing"], notes["axes"], notes["method"])
+    return unstacked(
+        data, notes["spacing"], notes["axes"], notes["method"], notes.get("warnings", ())
+    )

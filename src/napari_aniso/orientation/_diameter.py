@@ -1,24 +1,26 @@
-"""The fibres' diameter from scale space."""
+"""The fibres' diameter and polarity, from surveys of an image's frames."""
 
+import dataclasses
 import math
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
-from .._core import lazy
+from .._core import cautions
 from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress, Stages
-from ._hessian import hessian
+from ._estimate import checked_polarity
+from ._overlays import reader_without_overlays
+from ._strongest_ridge import diameter_of_strongest
+from ._survey import Survey, survey
 
-_SIDE = {2: 768, 3: 96}
-# In voxels, a quarter of an octave apart.
-_SIGMAS = 0.6 * 2 ** (np.arange(19) / 4)
-# Ridge strength peaks at σ = r for a bar, 0.9 r for a sinusoid, and r / √2 for a cylinder.
-_DIAMETER_PER_SIGMA = {2: 2.1, 3: 2 * math.sqrt(2)}
-_NOISE_DEVIATIONS = 3.3
-_CHOSEN_SHARE = 0.0006
+_MOST_FRAMES = 12
+# The blur's sigma over the radius, in 2D and 3D, beyond which a section no longer tells its size.
+_MOST_BLUR = {2: 0.72, 3: 0.62}
+# A given diameter or polarity is doubted if it is off, or outdone, by this factor.
+_MOST_MISMATCH = 2.0
 
 
 def estimate_diameter(
@@ -32,14 +34,14 @@ def estimate_diameter(
     workers: int | None = None,
     progress: Progress = None,
 ) -> float:
-    """The diameter of the most distinct fibres, in the units of `spacing`.
+    """The diameter of the typical fibre, in the units of `spacing`.
 
-    It follows from the scale at which their scale-normalised ridge strength peaks (Lindeberg
-    1998). Only the middle of a large image or of its mask is looked at, and of a series the middle
-    frames. It serves fibres from 2 to about 30 voxels thick, and is a setting for the estimators
-    rather than a measurement: blur makes fibres look thicker.
+    Short pieces of fibre are found as ridges in scale space (Lindeberg 1998; Steger 1998), and a
+    blurred bar or disc is fitted to the cross-section of those with the most common width. It
+    serves fibres from 2 voxels thick to about 35 in 3D and 70 in 2D. Of a large image, only samples
+    are read.
 
-    Raises ValueError if no ridge stands out from the noise.
+    Raises ValueError if no ridge stands out from the noise, and warns if the diameter is in doubt.
 
     Examples
     --------
@@ -48,60 +50,98 @@ def estimate_diameter(
     6
     """
     frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
-    crop = _middle(frames)
-    unit = float(frames.spacing.min())
-    options: dict[str, Any] = {"polarity": polarity, "axes": frames.axes, "workers": workers}
-    sigmas = _SIGMAS[max(crop.shape[axis] for axis in frames.axes) / 6 >= _SIGMAS]
-    stages, steps = Stages(progress, [1] * (2 * len(sigmas))), frames.spacing / unit
+    stages = Stages(progress, [3, 1])
+    surveys = survey_frames(frames, checked_polarity(polarity), workers, stages.next())
+    cautions.issue(surveys.doubts(None))
+    if surveys.typical is not None:
+        cautions.issue(doubts_about_size(surveys.typical))
+        return surveys.typical.diameter
+    with cautions.collecting():
+        rough = diameter_of_strongest(frames, polarity, workers, stages.next())
+    doubt = (
+        "No single fibres can be followed, so the diameter is that of the strongest ridge, which "
+        "may be no fibre. Check it against the image."
+    )
+    cautions.issue([doubt])
+    return rough
 
-    def strength(sigma: float) -> np.ndarray:
-        field = hessian(crop, 2 * sigma, spacing=steps, progress=stages.next(), **options)
-        return np.nan_to_num(field.response)
 
-    noise, best = _noise_sd(crop, frames.axes), np.zeros(crop.shape)
-    stands_out = False
-    for sigma in sigmas:
-        # What white noise gives for σ² times a second derivative.
-        gain = math.sqrt(0.75 / math.prod(np.maximum(2 * math.sqrt(math.pi) * sigma / steps, 1)))
-        ridges = strength(sigma)
-        np.maximum(best, ridges - _NOISE_DEVIATIONS * gain * noise, out=best)
-        stands_out |= ridges.max() > 2 * _NOISE_DEVIATIONS * gain * noise
-    known = best[np.isfinite(crop)]
-    least = float(np.quantile(known, 1 - _CHOSEN_SHARE)) if known.size else 0
-    if len(sigmas) < 3 or not (stands_out and least > 0):
-        raise ValueError(
-            f"No {polarity} fibres stand out from the noise, so the diameter cannot be estimated. "
-            "Give it yourself."
+def doubts_about_size(found: Survey) -> Iterator[str]:
+    if found.relative_blur > _MOST_BLUR[found.ndim]:
+        yield (
+            "The fibres are hardly wider than the blur, so their diameter and the fibre fraction "
+            "may be far too high. The directions hold. Scan at a finer resolution, or set a "
+            "threshold that gives the fibres their known diameter."
         )
-    curve = np.array([strength(sigma)[best >= least].mean(dtype=np.float64) for sigma in sigmas])
-    peak = int(curve.argmax().clip(1, len(curve) - 2))
-    before, top, after = curve[peak - 1 : peak + 2]
-    shift = np.clip((after - before) / max(2 * (2 * top - before - after), 1e-9 * top), -1, 1)
-    return float(sigmas[peak] * 2 ** (shift / 4) * _DIAMETER_PER_SIGMA[frames.ndim] * unit)
 
 
-def _middle(frames: Frames) -> np.ndarray:
-    """With NaN where the data does not count."""
-    centre: Any = np.array(frames.shape) / 2
-    if frames.mask is not None and (coarse := lazy.read(frames.mask, frames.sample) != 0).any():
-        centre = np.argwhere(coarse).mean(axis=0) * [part.step or 1 for part in frames.sample]
-    sides = frames.on_all_axes([_SIDE[frames.ndim]] * frames.ndim, 3)
-    starts = (
-        int(np.clip(middle - side / 2, 0, max(0, size - side)))
-        for middle, side, size in zip(centre, sides, frames.shape, strict=True)
-    )
-    box = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
-    crop = lazy.read(frames.image, box).astype(frames.dtype)
-    return np.where(
-        np.isfinite(crop) & (True if frames.mask is None else lazy.read(frames.mask, box) != 0),
-        crop,
-        np.nan,
-    )
+@dataclass(frozen=True)
+class Surveys:
+    """Of the frames that were looked at and show fibres, by their index."""
+
+    found: dict[tuple[int, ...], Survey]
+    looked_at: int
+    # Whether the polarity that was not asked for is far more convincing.
+    is_outdone: bool
+
+    @property
+    def typical_index(self) -> tuple[int, ...]:
+        return sorted(self.found, key=lambda index: self.found[index].width)[len(self.found) // 2]
+
+    @property
+    def typical(self) -> Survey | None:
+        return self.found[self.typical_index] if self.found else None
+
+    def nearest(self, index: tuple[int, ...]) -> Survey:
+        return self.found[min(self.found, key=lambda other: math.dist(other, index))]
+
+    def doubts(self, diameter: float | None) -> Iterator[str]:
+        """About the frames, and about what the user has given."""
+        if self.is_outdone:
+            yield (
+                "The image shows far more fibres of the other polarity than of the one that was "
+                "given. Check whether they are bright or dark."
+            )
+        if (typical := self.typical) is None:
+            return
+        if len(self.found) < self.looked_at:
+            yield (
+                f"No fibres stand out in {self.looked_at - len(self.found)} of the "
+                f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
+                "frame were used for them. Check the fibres there, or leave those frames out."
+            )
+        thinnest, thickest = typical.widths
+        if diameter and not thinnest / _MOST_MISMATCH < diameter < thickest * _MOST_MISMATCH:
+            yield (
+                f"The diameter was given as {diameter:g}, but the fibres look about "
+                f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out."
+            )
 
 
-def _noise_sd(image: np.ndarray, axes: tuple[int, ...]) -> float:
-    """From second differences on all axes, which structures hardly reach (Immerkær 1996)."""
-    for axis in axes:
-        image = ndimage.correlate1d(image, np.array([1, -2, 1]) / math.sqrt(6), axis)
-    known = np.abs(image[np.isfinite(image)])
-    return float(np.median(known)) / 0.6745 if known.size else 0.0
+def survey_frames(
+    frames: Frames, sign: int | None, workers: int | None, progress: Progress
+) -> Surveys:
+    """With the polarity `sign`, or else the one that most frames show."""
+    every = list(frames.indices())
+    picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_FRAMES)).round().astype(int)
+    stages, readers = Stages(progress, [4] * len(picks) + [1]), {}
+    for index in (every[pick] for pick in picks):
+        arrays = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        readers[index] = reader_without_overlays(*arrays)
+
+    def surveyed(index: tuple[int, ...], own: int | None, report: Progress) -> Survey | None:
+        return survey(readers[index], frames.frame_shape, frames.spacing, own, workers, report)
+
+    free = {index: one for index in readers if (one := surveyed(index, None, stages.next()))}
+    chosen = sign or (1 if sum(one.sign for one in free.values()) >= 0 else -1)
+    others = [one for one in free.values() if one.sign != chosen]
+    is_outdone = 2 * sum(one.rival < 1 / _MOST_MISMATCH**2 for one in others) > len(free)
+    again = Stages(stages.next(), [1] * len(others))
+    found = {
+        index: one if one.sign == chosen else surveyed(index, chosen, again.next())
+        for index, one in free.items()
+    }
+    kept = {index: one for index, one in found.items() if one is not None}
+    if sign is not None:  # The user has settled it.
+        kept = {index: dataclasses.replace(one, rival=0) for index, one in kept.items()}
+    return Surveys(kept, len(readers), is_outdone)

@@ -1,5 +1,6 @@
 """Running an estimator over the tiles of an image."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core import checks, memory, tiles
+from .._core import cautions, checks, memory, tiles
 from .._core.frames import Frame, Frames
 from .._core.jit import kernel
 from .._core.progress import Progress
@@ -18,6 +19,7 @@ from ._signal import Signal
 
 _TILE_VOXELS = {2: 2**17, 3: 2**19}
 _THINNEST, _THICKEST = 0.1, 1e4
+_FEWEST_SLICES = 3
 _POLARITIES = {"bright": 1, "dark": -1}
 
 
@@ -66,6 +68,24 @@ def checked_polarity(polarity: Any) -> int:
 
 def voxels_in(length: float, spacing: np.ndarray) -> np.ndarray:
     return np.ceil(length / spacing - 1e-6).astype(int).clip(1)
+
+
+def with_doubts(field: OrientationField, frames: Frames, diameter: float) -> OrientationField:
+    """With a warning if the image has no room for such fibres."""
+    voxels = np.take(frames.image.shape, frames.axes)
+    extents, doubts = voxels * frames.spacing, []
+    if diameter > np.sort(extents)[-2] / 2:
+        doubts.append(
+            f"The diameter is {diameter:g}, and the image only {np.sort(extents)[-2]:g} wide, so "
+            "the directions mean nothing. Check the diameter and its unit."
+        )
+    elif frames.ndim == 3 and (voxels.min() < _FEWEST_SLICES or extents.min() < diameter):
+        doubts.append(
+            f"The volume is too thin along {'zyx'[extents.argmin()]} to show directions in 3D. "
+            "Analyse it as separate 2D slices."
+        )
+    cautions.issue(doubts)
+    return dataclasses.replace(field, warnings=tuple(doubts))
 
 
 def empty_field(frames: Frames, name: str, scratch: int = 0) -> OrientationField:

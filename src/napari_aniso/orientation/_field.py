@@ -9,6 +9,9 @@ import numpy as np
 
 from .._core import directions, graphs, lazy
 
+# What an analysis takes each voxel for.
+OUTSIDE, MATRIX, PORE, FIBRE = range(4)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OrientationField:
@@ -28,6 +31,8 @@ class OrientationField:
         The image's spatial axes, to which the vectors' components belong.
     method : str
         The estimator's name.
+    warnings : tuple of str
+        Reasons not to trust it. They go on to all that is measured from it.
 
     For a dask or zarr image, the arrays are lazy.
     """
@@ -38,6 +43,9 @@ class OrientationField:
     spacing: tuple[float, ...]
     axes: tuple[int, ...]
     method: str = ""
+    warnings: tuple[str, ...] = ()
+    # Of an analysis: OUTSIDE, MATRIX, PORE or FIBRE at each voxel.
+    _phases: Any = None
 
     @cached_property
     def angle(self) -> np.ndarray:
@@ -48,6 +56,15 @@ class OrientationField:
     def elevation(self) -> np.ndarray | None:
         """Degrees in [−90, 90] from the yx plane toward +z. None for 2D directions."""
         return self._of_vectors(directions.elevation_of) if len(self.axes) == 3 else None
+
+    @cached_property
+    def inclination(self) -> np.ndarray | None:
+        """Degrees in [0, 90] out of the yx plane, up or down. None for 2D directions.
+
+        The elevation changes its sign where the angle passes 0°. This does not, so show or average
+        this one.
+        """
+        return None if self.elevation is None else abs(self.elevation)
 
     def _of_vectors(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         if not lazy.is_lazy(self.vectors):
@@ -61,18 +78,28 @@ class OrientationField:
 
 
 def stacked(field: OrientationField) -> Any:
-    """The vectors' components, the confidence and the response on one last axis."""
-    return np.concatenate(
-        [field.vectors, field.confidence[..., None], field.response[..., None]], -1
-    )
+    """The vectors' components, the confidence, the response and any phases on one last axis."""
+    scalars = [field.confidence, field.response]
+    if field._phases is not None:
+        scalars.append(field._phases.astype(field.response.dtype))
+    return np.concatenate([field.vectors, *(one[..., None] for one in scalars)], -1)
 
 
 def unstacked(
-    values: Any, spacing: Iterable[float], axes: Iterable[int], method: str
+    values: Any,
+    spacing: Iterable[float],
+    axes: Iterable[int],
+    method: str,
+    warnings: Iterable[str] = (),
 ) -> OrientationField:
-    vectors, confidence, response = (lazy.last_axis(values, index) for index in (slice(-2), -2, -1))
+    sizes = tuple(map(float, spacing))
+    ndim = len(sizes)
+    vectors, confidence, response = (
+        lazy.last_axis(values, k) for k in (slice(ndim), ndim, ndim + 1)
+    )
+    phases = lazy.last_axis(values, ndim + 2) if values.shape[-1] > ndim + 2 else None
     return OrientationField(
-        vectors, confidence, response, tuple(map(float, spacing)), tuple(axes), method
+        vectors, confidence, response, sizes, tuple(axes), method, tuple(warnings), phases
     )
 
 
@@ -80,6 +107,5 @@ def kept(field: OrientationField) -> OrientationField:
     """The field behind a `graphs.checkpoint`."""
     if not lazy.is_lazy(field.vectors) or graphs.keeper.get() is None:
         return field
-    return unstacked(
-        graphs.checkpoint(stacked(field).rechunk({-1: -1})), field.spacing, field.axes, field.method
-    )
+    values = graphs.checkpoint(stacked(field).rechunk({-1: -1}))
+    return unstacked(values, field.spacing, field.axes, field.method, field.warnings)

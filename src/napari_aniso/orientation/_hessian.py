@@ -10,7 +10,7 @@ from .._core.frames import Axes, Frames, Spacing
 from .._core.progress import Progress
 from .._core.tiles import Box
 from ._derivatives import HALF, SMALLEST, Derivatives
-from ._estimate import Estimate, checked_length, checked_polarity, estimate
+from ._estimate import Estimate, checked_length, checked_polarity, estimate, with_doubts
 from ._field import OrientationField
 from ._signal import ROUNDING, Signal
 
@@ -57,7 +57,7 @@ def hessian(
     diameter = checked_length("diameter", diameter, frames)
     sigma = checked_length("sigma", sigma, frames, diameter / 2)
     estimator = _Hessian(diameter, sigma, checked_polarity(polarity), frames.spacing)
-    return estimate(frames, estimator, workers, progress)
+    return with_doubts(estimate(frames, estimator, workers, progress), frames, diameter)
 
 
 class _Hessian(Derivatives):

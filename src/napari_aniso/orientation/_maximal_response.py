@@ -10,7 +10,7 @@ from .._core.progress import Progress
 from ..filters._methods import Lattice, Method, check_takes_chunks, checked_method
 from . import _thick as thick
 from ._bank import Settings, bank
-from ._estimate import checked_length, checked_polarity, estimate
+from ._estimate import checked_length, checked_polarity, estimate, with_doubts
 from ._field import OrientationField
 
 # In diameters, for 2D and 3D.
@@ -105,8 +105,10 @@ def maximal_response(
     if frames.is_lazy:
         check_takes_chunks(method)
     if (factors := thick.factors(settings)).max() > 1:
-        return thick.estimate_coarsely(frames, settings, factors, workers, progress)
-    return estimate(frames, bank(settings), workers, progress)
+        field = thick.estimate_coarsely(frames, settings, factors, workers, progress)
+    else:
+        field = estimate(frames, bank(settings), workers, progress)
+    return with_doubts(field, frames, diameter)
 
 
 def _default_step(ndim: int, peak_width: float) -> float:

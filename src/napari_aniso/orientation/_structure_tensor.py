@@ -15,7 +15,7 @@ from .._core.rows import Rows, Shape, row, rows, shape3
 from .._core.simd import LANES, maximum, read, spread, sqrt, where, write
 from .._core.tiles import Box
 from ._derivatives import HALF, SMALLEST, Derivatives
-from ._estimate import Estimate, checked_length, estimate
+from ._estimate import Estimate, checked_length, estimate, with_doubts
 from ._field import OrientationField
 from ._signal import ROUNDING, Signal
 
@@ -68,9 +68,8 @@ def structure_tensor(
     diameter = checked_length("diameter", diameter, frames)
     sigma = checked_length("sigma", sigma, frames, _SIGMA * diameter)
     rho = checked_length("rho", rho, frames, _RHO[frames.ndim] * diameter)
-    return estimate(
-        frames, _StructureTensor(diameter, sigma, rho, frames.spacing), workers, progress
-    )
+    estimator = _StructureTensor(diameter, sigma, rho, frames.spacing)
+    return with_doubts(estimate(frames, estimator, workers, progress), frames, diameter)
 
 
 class _StructureTensor(Derivatives):

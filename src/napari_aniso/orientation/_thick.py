@@ -24,6 +24,7 @@ from ._signal import Signal
 
 # The width of the kernels on the coarse grid is at least that of the thinnest default one.
 _COARSE_SIGMA = 0.75
+VOXELS_PER_DIAMETER = 4 * _COARSE_SIGMA
 _TILE_VOXELS = 2**20
 # In coarse voxels: there, back, and the sharpening.
 _RESAMPLING_REACH = 5

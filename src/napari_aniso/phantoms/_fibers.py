@@ -1,13 +1,13 @@
-"""Volumes of straight fibres."""
+"""Fibres that lie at random: straight ones, and curved ones."""
 
-import dataclasses
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from .._core import checks, directions
 from .._core.frames import Spacing, checked_spacing
-from ._noise import gaussian_noise
+from ._noise import with_noise
 from ._packing import Packing
 from ._phantom import Phantom, checked_shape, generator
 
@@ -94,6 +94,47 @@ def sheet_moulding_compound(
     return _pack(sizes, diameter, length, volume_fraction, 0, orient, noise, spacing, seed)
 
 
+def curved_fibers(
+    shape: Sequence[int] = (96, 96, 96),
+    diameter: float = 4.0,
+    *,
+    length: float | None = None,
+    bend_radius: float | None = None,
+    volume_fraction: float = 0.06,
+    stretch: Sequence[float] | None = None,
+    noise: float = 0.0,
+    spacing: Spacing = None,
+    seed: int | None = 0,
+) -> Phantom:
+    """A felt in 3D, or in 2D a network whose fibres cross.
+
+    Each fibre is an arc whose radius is within a factor of 1.4 of `bend_radius`, by default 15
+    diameters. Fibres are 35 diameters long unless given, and `stretch` acts on their direction at
+    the middle. See `sparse_fibers` for the rest.
+    """
+    sizes, diameter = checked_shape(shape, (2, 3)), checks.positive("diameter", diameter)
+    length = checks.positive_or("length", length, 35 * diameter)
+    bend = checks.positive_or("bend_radius", bend_radius, 15 * diameter)
+    checks.within("bend_radius", bend, 2 * diameter)
+    orient, random = _stretched(stretch, len(sizes)), generator(seed)
+    packing = _checked_packing(sizes, diameter, length, noise, spacing)
+    along = np.linspace(-length / 2, length / 2, math.ceil(2 * length / diameter) + 1)[:, None]
+
+    def arc(middle: np.ndarray) -> np.ndarray:
+        tangent, normal = orient(np.array([middle, middle]), random)
+        normal = normal + 0.01 * random.standard_normal(len(sizes))  # Never along the tangent.
+        normal -= (normal @ tangent) * tangent
+        normal /= np.linalg.norm(normal)
+        radius = bend * 2 ** random.uniform(-0.5, 0.5)
+        turn = along / radius
+        return middle + radius * (np.sin(turn) * tangent + (1 - np.cos(turn)) * normal)
+
+    packing.fill_with_curves(
+        checks.within("volume_fraction", volume_fraction, 0, 0.95), arc, random
+    )
+    return with_noise(packing.phantom(), noise, random)
+
+
 def _stretched(stretch: Sequence[float] | None, ndim: int) -> _Orient:
     factors = np.ones(ndim) if stretch is None else np.asarray(stretch)
     factors = checks.finite_array("stretch", factors, (ndim,), f"{ndim} numbers")
@@ -118,13 +159,17 @@ def _pack(
     spacing: Spacing,
     seed: int | None,
 ) -> Phantom:
-    steps, random = checked_spacing(spacing, len(shape)), generator(seed)
+    packing, random = _checked_packing(shape, diameter, length, noise, spacing), generator(seed)
+    fraction = checks.within("volume_fraction", volume_fraction, 0, 1)
+    packing.fill(fraction, gap, lambda centres: orient(centres, random), random)
+    return with_noise(packing.phantom(), noise, random)
+
+
+def _checked_packing(
+    shape: tuple[int, ...], diameter: float, length: float, noise: float, spacing: Spacing
+) -> Packing:
+    steps = checked_spacing(spacing, len(shape))
     checks.within("diameter", diameter, steps.min() / 2)
     checks.within("length", length, diameter, 1000 * diameter)
     checks.within("noise", noise, 0)
-    packing = Packing(shape, steps, diameter, length)
-    fraction = checks.within("volume_fraction", volume_fraction, 0, 1)
-    packing.fill(fraction, gap, lambda centres: orient(centres, random), random)
-    clean = packing.phantom()
-    noisy = gaussian_noise(clean.image, noise, seed=int(random.integers(2**32)))
-    return dataclasses.replace(clean, image=noisy)
+    return Packing(shape, steps, diameter, length)

@@ -1,11 +1,13 @@
 """Seeded noise. Nothing is clipped or rescaled."""
 
+import dataclasses
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
 from .._core.frames import result_dtype
-from ._phantom import generator
+from ._phantom import Phantom, generator
 
 
 def gaussian_noise(
@@ -70,3 +72,8 @@ def _prepare(
             raise ValueError("per_channel=False needs channel_axis, to say where the colours are.")
         shape[channel_axis] = 1
     return array.astype(result_dtype(array)), shape
+
+
+def with_noise(clean: Phantom, noise: float, random: np.random.Generator) -> Phantom:
+    noisy = gaussian_noise(clean.image, noise, seed=int(random.integers(2**32)))
+    return dataclasses.replace(clean, image=noisy)

@@ -1,4 +1,4 @@
-"""Straight fibres, placed at random where they touch no other."""
+"""Fibres that are placed at random, one after the other."""
 
 import itertools
 import math
@@ -12,7 +12,7 @@ from .._core.tiles import Box
 from ._phantom import Phantom
 
 _CANDIDATES = 512
-_FRUITLESS_ROUNDS = 100
+_FRUITLESS_ROUNDS, _FRUITLESS_CURVES = 100, 5000
 # Long fibres are drawn in pieces, whose bounding boxes are small.
 _PIECE_VOXELS = 12
 
@@ -37,6 +37,10 @@ class Packing:
         self._image = np.zeros(shape, np.float32)
         self._filled = 0
 
+    @property
+    def fraction(self) -> float:
+        return self._filled / self._image.size
+
     def fill(
         self, fraction: float, gap: float, orient: Directions, random: np.random.Generator
     ) -> None:
@@ -50,13 +54,36 @@ class Packing:
             fruitless += 1
             for index in np.flatnonzero(self._fits(centres, vectors, gap)):
                 if self._filled < goal and self._fits(centres[[index]], vectors[[index]], gap)[0]:
-                    self._draw(centres[index], vectors[index])
+                    self._draw(centres[index], vectors[index], self._length)
                     fruitless = 0
             if fruitless > _FRUITLESS_ROUNDS:
-                raise ValueError(
-                    f"volume_fraction {fraction:g} is out of reach: no more fibres fit at "
-                    f"{self._filled / self._image.size:.3f}. Ask for less, or for shorter fibres."
-                )
+                raise self._jammed(fraction)
+
+    def fill_with_curves(
+        self,
+        fraction: float,
+        curve: Callable[[np.ndarray], np.ndarray],
+        random: np.random.Generator,
+    ) -> None:
+        """`curve` gives a fibre's joints from its start. In 2D fibres cross, as in a projection."""
+        fruitless = 0
+        while self.fraction < fraction:
+            joints = curve((random.random(len(self._shape)) * self._shape - 0.5) * self._spacing)
+            if len(self._shape) == 3 and self._clearance(joints[None])[0] < self._diameter:
+                fruitless += 1
+                if fruitless > _FRUITLESS_CURVES:
+                    raise self._jammed(fraction)
+                continue
+            fruitless = 0
+            for start, stop in itertools.pairwise(joints):
+                length = math.dist(start, stop)
+                self._draw((start + stop) / 2, (stop - start) / length, length)
+
+    def _jammed(self, fraction: float) -> ValueError:
+        return ValueError(
+            f"volume_fraction {fraction:g} is out of reach: no more fibres fit at "
+            f"{self.fraction:.3f}. Ask for less, or for shorter fibres."
+        )
 
     def phantom(self) -> Phantom:
         mask = self._distance <= self._diameter / 2
@@ -68,14 +95,20 @@ class Packing:
     def _fits(self, centres: np.ndarray, vectors: np.ndarray, gap: float) -> np.ndarray:
         count = math.ceil(3 * self._length / self._diameter) + 1
         along = np.linspace(-self._length / 2, self._length / 2, count)
-        points = (centres[:, None] + along[:, None] * vectors[:, None]) / self._spacing
-        clearance = ndimage.map_coordinates(self._distance, points.T, order=1, mode="grid-wrap")
-        return clearance.min(axis=0) >= min(self._diameter + gap, 0.99 * self._range)
+        clearance = self._clearance(centres[:, None] + along[:, None] * vectors[:, None])
+        return clearance >= min(self._diameter + gap, 0.99 * self._range)
 
-    def _boxes(self, centre: np.ndarray, vector: np.ndarray) -> Iterator[tuple[Box, np.ndarray]]:
+    def _clearance(self, lines: np.ndarray) -> np.ndarray:
+        """For each row of points, the least distance to the axis of a fibre that is drawn."""
+        points = (lines / self._spacing).T
+        return ndimage.map_coordinates(self._distance, points, order=1, mode="grid-wrap").min(0)
+
+    def _boxes(
+        self, centre: np.ndarray, vector: np.ndarray, length: float
+    ) -> Iterator[tuple[Box, np.ndarray]]:
         """Boxes that cover a fibre, each with the centre of the copy that runs through it."""
-        count = math.ceil(self._length / (_PIECE_VOXELS * self._spacing.min())) + 1
-        joints = centre + np.linspace(-0.5, 0.5, count)[:, None] * self._length * vector
+        count = math.ceil(length / (_PIECE_VOXELS * self._spacing.min())) + 1
+        joints = centre + np.linspace(-0.5, 0.5, count)[:, None] * length * vector
         for ends in itertools.pairwise(joints):
             low = np.ceil((np.min(ends, axis=0) - self._range) / self._spacing).astype(int)
             last = np.floor((np.max(ends, axis=0) + self._range) / self._spacing).astype(int)
@@ -88,9 +121,9 @@ class Packing:
                 )
                 yield box, centre - shift * self._spacing
 
-    def _draw(self, centre: np.ndarray, vector: np.ndarray) -> None:
-        half, radius = self._length / 2, self._diameter / 2
-        for box, middle in self._boxes(centre, vector):
+    def _draw(self, centre: np.ndarray, vector: np.ndarray, length: float) -> None:
+        half, radius = length / 2, self._diameter / 2
+        for box, middle in self._boxes(centre, vector, length):
             offsets = np.moveaxis(np.mgrid[box], 0, -1) * self._spacing - middle
             offsets -= (offsets @ vector).clip(-half, half)[..., None] * vector
             distance = np.sqrt(np.einsum("...i,...i", offsets, offsets)).astype(np.float32)

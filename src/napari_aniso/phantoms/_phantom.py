@@ -19,7 +19,7 @@ class Phantom:
     Attributes
     ----------
     image : float32 array
-        Fibres are 1 and the background is 0, before noise.
+        Fibres are 1 and the background is 0, before noise and the faults of a `scan`.
     vectors : float32 array
         The unit direction at each fibre voxel, in axis order. NaN elsewhere.
     mask, cores : bool arrays
@@ -27,6 +27,8 @@ class Phantom:
     diameter : float
         In the units of `spacing`.
     spacing : tuple of float
+    specimen, pores : bool arrays or None
+        Of a `scan`: all but the air and the specks, and the pores in it.
     """
 
     image: np.ndarray
@@ -35,6 +37,19 @@ class Phantom:
     cores: np.ndarray
     diameter: float
     spacing: tuple[float, ...]
+    specimen: np.ndarray | None = None
+    pores: np.ndarray | None = None
+
+    @property
+    def fraction(self) -> float:
+        """The fibres' share of the specimen."""
+        return float(self.mask.mean(where=True if self.specimen is None else self.specimen))
+
+    @property
+    def tensor(self) -> np.ndarray:
+        """The orientation tensor: the mean of v ⊗ v over the fibre voxels."""
+        vectors = self.vectors[self.mask].astype(np.float64)
+        return vectors.T @ vectors / max(len(vectors), 1)
 
     def error(self, vectors: np.ndarray) -> np.ndarray:
         """The angle in degrees between estimated `vectors` and the truth. NaN off the fibres."""

@@ -122,11 +122,13 @@ class CompareWidget(FibreTool):
         return Recipe([*steps[0][:-1], *(one[-1] for one in steps)])
 
     def _take(self, recipe: Recipe) -> None:
-        self._take_fibres(self._arguments_of(recipe, *estimators.NAMES))
+        given = {name: one for step in recipe.steps for name, one in step.arguments.items()}
+        polarity = {"polarity": given.get("polarity")}
+        self._take_fibres(self._arguments_of(recipe, *estimators.NAMES) | polarity)
         operations = {step.operation for step in recipe.steps}
         self.median.value = "median" in operations
         for name in operations & set(self.scales):
-            estimators.set_scales(self.scales[name], self._arguments_of(recipe, name))
+            estimators.set_scales(name, self.scales[name], self._arguments_of(recipe, name))
 
     def _box(self, source: Source) -> Box:
         shapes, box = self.region.value, list(tiles.whole(source.data.shape))
@@ -147,15 +149,14 @@ class CompareWidget(FibreTool):
     def _requests(self, source: Source, box: Box | None) -> dict[str, Request]:
         polarity, mask = self.polarity.value, self.mask.value
         requests = {}
+        first = [Step("median", {"axes": source.axes})] * self.median.value
+        diameter = "auto" if self.diameter.value is None else self.diameter.value
         for name, controls in self.scales.items():
-            *first, last = estimators.recipe_for(
-                source, name, self.diameter.value, polarity, controls
-            ).steps
-            if self.median.value:
-                first.append(Step("median", {"axes": source.axes}))
+            scales = estimators.typed_scales(name, controls)
+            last = estimators.estimator_step(source, name, diameter, polarity, scales)
             requests[name] = Request(
                 source,
-                Recipe([*first, last]),
+                source.in_grey(*first, last),
                 polarity,
                 full_data(mask),
                 getattr(mask, "name", None),

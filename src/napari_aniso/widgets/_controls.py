@@ -125,24 +125,48 @@ class Number(Control):
         self.native.setValue(self.value * factor)
 
 
-class Degrees(Number):
-    """With a slider below it, over the usual `span`."""
+class Sliding(Number):
+    """With a slider below it, which divides the usual span into `notches`."""
 
-    def __init__(self, label: str, tooltip: str, limit: int, span: tuple[int, int]) -> None:
-        super().__init__(label, tooltip, 0, low=-limit, high=limit, step=5, unit="°")
+    def __init__(self, label: str, tooltip: str, notches: int, **limits: Any) -> None:
+        super().__init__(label, tooltip, 0, **limits)
         self.below = self._slider = QSlider(Qt.Orientation.Horizontal)
-        self._slider.setRange(*span)
+        self._span = 0.0, 1.0
+        self._slider.setRange(0, notches)
         self._slider.setToolTip(self.native.toolTip())
         self._slider.valueChanged.connect(self._follow_slider)
         self.changed.connect(self._move_slider)
 
-    def _follow_slider(self, degrees: int) -> None:
-        self.value = degrees
+    def set_span(self, low: float, high: float) -> None:
+        self._span = low, high
+        self._move_slider()
+
+    def _follow_slider(self, notch: int) -> None:
+        low, high = self._span
+        self.value = float(f"{low + (high - low) * notch / self._slider.maximum():.6g}")
 
     def _move_slider(self) -> None:
+        low, high = self._span
+        share = min(max((self.value - low) / (high - low), 0), 1)
         self._slider.blockSignals(True)
-        self._slider.setValue(round(self.value))
+        self._slider.setValue(round(share * self._slider.maximum()))
         self._slider.blockSignals(False)
+
+
+class Degrees(Sliding):
+    def __init__(self, label: str, tooltip: str, limit: int, span: tuple[int, int]) -> None:
+        notches = span[1] - span[0]
+        super().__init__(label, tooltip, notches, low=-limit, high=limit, step=5, unit="°")
+        self.set_span(*span)
+
+
+class GreyValue(Sliding):
+    def __init__(self, label: str, tooltip: str) -> None:
+        super().__init__(label, tooltip, 500, low=-_LARGEST)
+
+    def set_span(self, low: float, high: float) -> None:
+        self.native.setSingleStep((high - low) / 100)
+        super().set_span(low, high)
 
 
 class Automatic(Control):

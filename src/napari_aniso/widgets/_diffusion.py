@@ -287,7 +287,7 @@ class DiffusionWidget(Tool):
             return lambda job: {
                 "diffused": (
                     "image",
-                    result_of(source, recipe, mask, "diffused", job.progress),
+                    result_of(source, recipe, mask, "diffused", job.progress)[0],
                     arguments,
                 )
             }

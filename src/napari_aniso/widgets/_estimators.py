@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from ..batch import Recipe, Step
+from ..batch import Step
 from ..batch._operations import default_of
 from ._algorithm import Algorithm
 from ._controls import Automatic, Toggle
@@ -34,9 +34,10 @@ _LENGTHS = {
 }
 
 
-def set_scales(controls: dict[str, Any], arguments: dict[str, Any]) -> None:
+def set_scales(operation: str, controls: dict[str, Any], arguments: dict[str, Any]) -> None:
     for name, control in controls.items():
-        control.value = arguments[name]
+        given = arguments.get(name)
+        control.value = default_of(operation, name) if given is None else given
 
 
 def scale_controls(
@@ -56,12 +57,15 @@ def scale_controls(
     return controls
 
 
-def recipe_for(
-    source: Source, operation: str, diameter: float, polarity: str, controls: dict[str, Any]
-) -> Recipe:
-    arguments = {name: control.value for name, control in controls.items()}
-    arguments = {name: value for name, value in arguments.items() if value is not None}
-    if operation != "structure_tensor":
-        arguments["polarity"] = polarity
-    step = source.step(operation, diameter=diameter, **arguments)
-    return Recipe([Step("grey"), step] if source.rgb else [step])
+def typed_scales(operation: str, controls: dict[str, Any]) -> dict[str, Any]:
+    """Those that differ from the estimator's defaults."""
+    values = {name: control.value for name, control in controls.items()}
+    return {name: value for name, value in values.items() if value != default_of(operation, name)}
+
+
+def estimator_step(
+    source: Source, operation: str, diameter: float | str, polarity: str | None, scales: dict
+) -> Step:
+    if polarity is not None and operation != "structure_tensor":
+        scales = scales | {"polarity": polarity}
+    return source.step(operation, diameter=diameter, **scales)

@@ -171,7 +171,7 @@ class GaussianWidget(PreviewTool):
 
         def work(job: Job) -> tuple[np.ndarray, dict[str, Any]]:
             if box is None and leading is None:
-                result = result_of(source, recipe, mask, title, job.progress)
+                result, _ = result_of(source, recipe, mask, title, job.progress)
             else:
                 result = recipe.run(source.excerpt(box), mask=mask, progress=job.progress)
             if any(step.arguments["order"]):

@@ -13,6 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from .._core import cautions
 from ..diffusion import DivergenceError
 
 _POLL_MILLISECONDS, _TICK_SECONDS = 4, 0.25
@@ -30,6 +31,8 @@ class Job:
         self.started = time.perf_counter()
         self.cancelled = threading.Event()
         self.messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+        # The warnings that the work has raised.
+        self.doubts: list[str] = []
         self._first_progress: tuple[float, float] | None = None
 
     def progress(self, done: int, total: int) -> None:
@@ -56,7 +59,9 @@ class Job:
 
     def execute(self, work: "Work") -> None:
         try:
-            self.messages.put(("result", work(self)))
+            with cautions.collecting() as self.doubts:
+                result = work(self)
+            self.messages.put(("result", result))
         except _Cancelled:
             pass
         except Exception as error:
@@ -90,6 +95,8 @@ class Runner(QObject):
         super().__init__(parent)
         self._current: list[Job] = []
         self._next_tick = 0.0
+        # Those of the job that ended last.
+        self.doubts: list[str] = []
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)
@@ -120,6 +127,7 @@ class Runner(QObject):
         if (job := self.job) is not None and not job.messages.empty():
             kind, content = job.messages.get()
             if kind != "part":
+                self.doubts = job.doubts
                 self.cancel()
             {"part": self.sent, "result": self.finished, "error": self.failed}[kind].emit(content)
         # Painting a progress bar takes the GIL from the work.

@@ -8,22 +8,23 @@ import numpy as np
 
 from .. import fibers, io
 from .._core import directions, lazy
+from .._core.tiles import Box
 from ..batch import Recipe, Step
-from ..batch._operations import ESTIMATORS, grey
+from ..batch._operations import ESTIMATORS, FINDERS
 from ..display._measurement_plots import plots_for
-from ..fibers._segment import THRESHOLDS
 from ..io._atomic import PathLike
 from ..io._exports import TABLES, write_measurements
-from ._controls import Automatic, Choice, LayerChoice, Number, Toggle
+from ._controls import Automatic, Choice, GreyValue, LayerChoice, Number, Toggle
 from ._dialogs import export_button
+from ._directions import MAP_LOOK
 from ._hover import is_whole_map
 from ._jobs import Work
-from ._measure_layers import Measured
+from ._measure_layers import Measured, tinted_fibres
 from ._plot import Plot
+from ._preview_tool import PreviewTool
 from ._source import Source, full_data, is_labels, record_of
 from ._table import Table
 from ._task import Delivery
-from ._tool import Tool
 
 _SPLITS = {
     "whole": "whole image",
@@ -31,22 +32,35 @@ _SPLITS = {
     "grid": "grid of cells",
     "labels": "each label",
 }
+_COUNTS = {
+    "auto": "the fibres as found",
+    "level": "fibres by a threshold",
+    "specimen": "all, by confidence",
+    "global": "fibres by half height",
+    "niblack": "fibres by Niblack",
+}
 _EXPORTS = "Report (*.html);;Table (*.csv);;Plot (*.png);;Plot (*.svg);;Grid for ParaView (*.vtu)"
 
 
-class MeasureWidget(Tool):
-    """Measures the direction map in `layer`. A run that segments adds `layers["fibres"]`.
+class MeasureWidget(PreviewTool):
+    """Measures the direction map in `layer`. A run adds `layers["fibres"]`, which it counted.
 
     Attributes
     ----------
     fibres : control
-        A Labels layer that marks the fibres, or None to segment the map's source.
+        A Labels layer that marks the fibres, or None to go by `threshold`.
+    threshold, level : controls
+        "auto" counts the fibres that the map shows, and "level" those beyond the grey value
+        `level`. "specimen" counts all of the specimen, weighted by confidence. "global" and
+        "niblack" are as in `fibers.segment`.
     split, axis, cell, labels : controls
         `split` is "whole", "profile", "grid" or "labels". The others are as in `fibers.measure`.
-    weighted, reference_angle, reference_elevation, threshold, frangi, erosion : controls
+    weighted, reference_angle, reference_elevation, frangi, erosion : controls
     plot, angle_from, angle_to, elevation_from, elevation_to : controls
         Which plot is shown and exported, and what `highlight` shows.
     """
+
+    _streams = False
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Measure", is_whole_map, "Directions")
@@ -57,6 +71,13 @@ class MeasureWidget(Tool):
         self.fibres = form.add(
             LayerChoice("Fibres", tooltip, napari_viewer, is_labels, "find them")
         )
+        tooltip = (
+            "Which voxels count. For tows and tissue whose single fibres are not resolved, take "
+            "all of the specimen, weighted by confidence."
+        )
+        self.threshold = form.add(Choice("Count", tooltip, _COUNTS))
+        self.level = form.add(GreyValue("Threshold", "The grey value at the fibres' surface."))
+        self._levelled: Any = None
         self.split = form.add(Choice("Measure", "Which voxels are taken together.", _SPLITS))
         self.axis = form.add(Choice("Along", "The profile's axis.", {}))
         self.cell = form.add(
@@ -76,18 +97,17 @@ class MeasureWidget(Tool):
         self.reference_elevation = advanced.add(
             Number("Its elevation", tooltip, 0, low=-90, high=90, step=5, unit="°")
         )
-        rules = dict(zip(THRESHOLDS, ("one for the image", "local (Niblack)"), strict=True))
-        self.threshold = advanced.add(
-            Choice("Threshold", "A local one copes with uneven brightness.", rules)
-        )
         self.erosion = advanced.add(
             self._length(Number("Erosion", "Taken off each surface, to part fibres that touch.", 0))
         )
         self.frangi = advanced.add(Toggle("Only tubes (Frangi)", "Leave out particles and plates."))
-        self._add_recipe_buttons()
+        self._add_preview()
         self._build_results()
         self.split.changed.connect(self._show_split)
+        self.threshold.changed.connect(self._show_count)
+        self.fibres.changed.connect(self._show_count)
         self._show_split()
+        self._show_count()
         self._on_layer()
 
     def _build_results(self) -> None:
@@ -193,9 +213,30 @@ class MeasureWidget(Tool):
         self.cell.show(self.split.value in ("profile", "grid"))
         self.labels.show(self.split.value == "labels")
 
+    def _show_count(self) -> None:
+        by_level = self.fibres.value is None and self.threshold.value == "level"
+        self.threshold.show(self.fibres.value is None)
+        self.level.show(by_level)
+        self.preview.show(by_level)
+        self.preview.value = by_level
+
+    def _image(self) -> Source | None:
+        """The image that the map was made from, if it is open."""
+        wanted, shape = record_of(self.layer.value).get("source_id"), self._source().shape
+        found = [Source.of(one) for one in self._viewer.layers if str(one.unique_id) == wanted]
+        return found[0] if found and found[0].shape == shape else None
+
+    def _offer_levels(self) -> None:
+        if self._levelled != self.layer.value and (image := self._image()) is not None:
+            self._levelled, (low, high) = self.layer.value, image.look["contrast_limits"]
+            level = record_of(self.layer.value).get("level")
+            self.level.set_span(low, high)
+            self.level.value = float(f"{(low + high) / 2 if level is None else level:.5g}")
+
     def _adapt(self, source: Source | None) -> None:
         self.dimensions.show(False)
         if source is not None:
+            self._offer_levels()
             names = dict(zip(source.axes, "zyx"[-len(source.axes) :], strict=True))
             self.axis.set_options(
                 {axis: names.get(axis, f"axis {axis}") for axis in range(len(source.shape))}
@@ -203,23 +244,32 @@ class MeasureWidget(Tool):
             for control in (self.reference_elevation, self.elevation_from, self.elevation_to):
                 control.show(len(source.axes) == 3)
 
-    def _recipe(self, source: Source) -> Recipe:
-        if not (stored := record_of(self.layer.value).get("recipe")) and self.fibres.value is None:
+    def _segmenting(self, earlier: list[Step]) -> list[Step]:
+        """The step that finds the fibres, unless they are known or not wanted."""
+        record, rule = record_of(self.layer.value), self.threshold.value
+        options = {name: getattr(self, name).value for name in ("frangi", "erosion")}
+        is_known = rule == "auto" and record["field"]._phases is not None
+        if self.fibres.value is not None or rule == "specimen":
+            return []
+        if is_known and not any(options.values()):
+            return []
+        found = next((step.arguments for step in earlier[::-1] if step.operation in FINDERS), None)
+        if found is None:
             raise ValueError(
                 "This result does not say its fibres' diameter. Choose a layer that marks them."
             )
+        arguments = {
+            "diameter": found["diameter"],
+            "polarity": record.get("polarity") or found.get("polarity", "bright"),
+            "threshold": self.level.value if rule == "level" else rule,
+        }
+        return [Step("segment", arguments | options)]
+
+    def _recipe(self, source: Source) -> Recipe:
+        stored = record_of(self.layer.value).get("recipe")
         steps = list(Recipe.from_dict(stored).steps) if stored else []
-        scales = next((step.arguments for step in steps[::-1] if step.operation in ESTIMATORS), {})
-        if self.fibres.value is None:
-            options = {
-                name: getattr(self, name).value for name in ("threshold", "frangi", "erosion")
-            }
-            polarity = record_of(self.layer.value).get("polarity") or scales.get(
-                "polarity", "bright"
-            )
-            steps.append(
-                Step("segment", {"diameter": scales["diameter"], "polarity": polarity, **options})
-            )
+        steps += self._segmenting(steps)
+        is_whole = self.fibres.value is None and self.threshold.value == "specimen"
         split, cell = self.split.value, self.cell.value
         if cell is None and split == "grid":  # About eight cells along the longest side.
             longest = (np.take(source.shape, source.axes) * source.spacing).max()
@@ -228,10 +278,12 @@ class MeasureWidget(Tool):
         arguments = {
             "axis": self.axis.value if split == "profile" else None,
             "cell": cell if split in ("profile", "grid") else None,
-            "weights": "confidence" if self.weighted.value else None,
+            "weights": "confidence" if self.weighted.value or is_whole else None,
             "reference": directions.from_angles(self.reference_angle.value, elevation),
         }
-        return Recipe([*steps, Step("measure", arguments)])
+        return Recipe(
+            [*steps, Step("measure", arguments | ({"whole_specimen": True} if is_whole else {}))]
+        )
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "measure")
@@ -245,9 +297,22 @@ class MeasureWidget(Tool):
             self._set_direction(
                 arguments["reference"], self.reference_angle, self.reference_elevation
             )
+        found: dict[str, Any] = {"threshold": "auto", "frangi": False, "erosion": 0}
         if any(step.operation == "segment" for step in recipe.steps):
-            for name in ("threshold", "frangi", "erosion"):
-                getattr(self, name).value = self._arguments_of(recipe, "segment")[name]
+            found = self._arguments_of(recipe, "segment")
+        self.frangi.value, self.erosion.value = found["frangi"], found["erosion"]
+        rule = "specimen" if arguments["whole_specimen"] else found["threshold"]
+        if not isinstance(rule, str):
+            self.level.value, rule = rule, "level"
+        self.threshold.value = rule
+
+    def _prepare_preview(self, source: Source, box: Box) -> Work:
+        image, field = self._image(), record_of(self.layer.value)["field"]
+        recipe, box = self._recipe(source), box[: len(source.shape)]
+        if image is None or recipe.steps[-2].operation != "segment":
+            raise ValueError("A preview needs a threshold, and the image of this map.")
+        arguments = image.layer_arguments("threshold", recipe, box) | MAP_LOOK
+        return lambda job: (tinted_fibres(image, field, recipe.steps[-2], box), arguments)
 
     def _prepare(self, source: Source) -> Work:
         record, labels = (
@@ -263,23 +328,17 @@ class MeasureWidget(Tool):
             self._recipe(source),
             full_data(self.fibres.value),
         )
-        origin = next(
-            (one for one in self._viewer.layers if str(one.unique_id) == record.get("source_id")),
-            None,
-        )
-        image = None
-        if origin is not None and (found := Source.of(origin)).shape == source.shape:
-            image = lambda: grey(found.data) if found.rgb else found.data  # noqa: E731
-        elif self.fibres.value is None and record["field"].method != ESTIMATORS[0]:
+        image, operations = self._image(), [step.operation for step in measured.recipe.steps]
+        if image is None and "segment" in operations and record["field"].method != ESTIMATORS[0]:
             raise ValueError(
                 "The image of this map is not open, so its fibres cannot be found. Choose a layer "
                 "that marks them."
             )
-        segments = self.fibres.value is None
+        is_given = self.fibres.value is not None
 
         def work(job: Any) -> tuple[Measured, dict]:
             measured.run(image, labels, job)
-            if not segments or lazy.is_lazy(measured.fibres):
+            if is_given or measured.fibres is None or lazy.is_lazy(measured.fibres):
                 return measured, {}
             return measured, {"fibres": measured.mask_layer()}
 
@@ -288,7 +347,7 @@ class MeasureWidget(Tool):
     def _deliver(self, result: tuple[Measured, dict]) -> Delivery:
         measured, layers = result
         yield from super()._deliver(layers)
-        if self.layer.value is not None:  # The new layer is hidden, and the map is what shows.
+        if self.layer.value is not None:  # Pointing reads the selected map.
             self._viewer.layers.selection.active = self.layer.value
         self._measured, found, unit = measured, measured.measurements, measured.source.unit
         self._table.show_records(*measured.table)

@@ -1,25 +1,51 @@
 """The work behind the Measure fibres widget. It runs off the GUI thread."""
 
-import importlib
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import fibers
-from .._core import directions
+from .._core import cautions, directions, lazy, tiles
 from .._core.progress import Stages
-from ..batch import Recipe
+from .._core.tiles import Box
+from ..batch import Recipe, Step
+from ..batch._operations import grey
+from ..batch._recipe import FROM_THE_RESPONSE
 from ..display import direction_colours
 from ..display._report import is_headline
 from ..orientation import OrientationField
-from ._directions import MAP_LOOK, painted
+from ..orientation._field import FIBRE, OUTSIDE
+from ._directions import MAP_LOOK, mask_layer, painted
 from ._jobs import Job
 from ._source import Source
 from ._task import NewLayer
 
 _MOST_GLYPHS = 50_000
 _MOST_COLUMNS = 60
+
+
+def _specimen_of(field: OrientationField) -> Any:
+    return np.isfinite(field.response) if field._phases is None else field._phases != OUTSIDE
+
+
+def tinted_fibres(image: Source, field: OrientationField, step: Step, box: Box) -> np.ndarray:
+    """The box of the image in grey, and red where the segmenting `step` finds fibres."""
+    reach = np.zeros(len(box), int)
+    reach[list(field.axes)] = np.ceil(5 * step.arguments["diameter"] / np.array(field.spacing))
+    outer = tiles.overlap(tiles.grown(box, reach), tiles.whole(image.shape))
+    values = lazy.read(image.data, outer)
+    values = grey(values) if image.rgb else values
+    arrays = (field.vectors, field.confidence, field.response, field._phases)
+    parts = [None if one is None else lazy.read(one, outer) for one in arrays]
+    names = ("vectors", "confidence", "response", "_phases")
+    own = dataclasses.replace(field, **dict(zip(names, parts, strict=True)))  # type: ignore[arg-type]
+    found = fibers.segment(values, **step.arguments, field=own, mask=_specimen_of(own))
+    inner, (low, high) = tiles.relative(box, outer), image.look["contrast_limits"]
+    shade = np.nan_to_num((values[inner] - np.float64(low)) / (high - low)).clip(0, 1)[..., None]
+    picture = np.where(found[inner][..., None], 0.5 * shade + (0.5, 0, 0), shade)
+    return (255 * picture).astype(np.uint8)
 
 
 @dataclass
@@ -36,19 +62,28 @@ class Measured:
     # The titles, the records and the names of the rows.
     table: Any = None
 
-    def run(self, image: Any, labels: Any, job: Job) -> "Measured":
+    def run(self, image: Source | None, labels: Any, job: Job) -> "Measured":
+        """Without the `image`, fibres that are to be found anew come from the response."""
         stages, (*_, before, last) = Stages(job.progress, [2, 1]), (None, *self.recipe.steps)
-        segmenting = stages.next()
+        segmenting, phases = stages.next(), self.field._phases
         if before is not None and before.operation == "segment" and self.fibres is None:
-            image = self.field.response if image is None else image()
+            cautions.issue([FROM_THE_RESPONSE] * (image is None))
             self.fibres = fibers.segment(
-                image, **before.arguments, field=self.field, progress=segmenting
+                self.field.response if image is None else image.grey_data(),
+                **before.arguments,
+                field=self.field,
+                mask=_specimen_of(self.field),
+                progress=segmenting,
             )
-        self.measurements = fibers.measure(
+        elif self.fibres is None and phases is not None:
+            self.fibres = phases == FIBRE
+        found = fibers.measure(
             self.field, self.fibres, **last.arguments, labels=labels, progress=stages.next()
         )
-        if not self.measurements.count.any():
-            self.remark = "No fibres were found. Check the diameter, or give a mask."
+        if last.arguments.get("whole_specimen"):
+            self.fibres = None
+        job.doubts[:] = cautions.merged(found.warnings, job.doubts)
+        self.measurements = dataclasses.replace(found, warnings=tuple(job.doubts))
         self._tabulate()
         return self
 
@@ -60,19 +95,16 @@ class Measured:
         records = [*found.pooled().rows(unit), *groups[:_MOST_COLUMNS]]
         places = (next(iter(row.items())) for row in records[1:])
         titles = ["whole", *(f"{name.partition(' (')[0]} {value:g}" for name, value in places)]
-        self.table = titles, records, list(filter(is_headline, records[0]))
+        self.table = (
+            titles,
+            records,
+            [name for name in records[0] if is_headline(name) and name != "warnings"],
+        )
         self.remark = self.remark.strip()
 
     def mask_layer(self) -> NewLayer:
-        # napari's first Labels layer would import this on the GUI thread.
-        importlib.import_module("pandas")
-        data = self.fibres.astype(np.uint8)
-        return (
-            "labels",
-            data,
-            self.source.layer_arguments("fibres", self.recipe)
-            | {"name": f"{self.title} fibres", "visible": False},
-        )
+        look = {"opacity": 0.35, "colormap": {None: "transparent", 1: "white"}}
+        return mask_layer(self.source, self.recipe, f"{self.title} fibres", self.fibres, **look)
 
     def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
         """Fibres in the range keep their colour, and the others turn a faint grey."""

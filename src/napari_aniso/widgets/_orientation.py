@@ -6,14 +6,18 @@ import numpy as np
 
 from .. import io
 from .._core import lazy
+from .._core.progress import Stages
 from .._core.tiles import Box
 from ..batch import Recipe
+from ..display._choices import in_words
+from ..fibers._doubts import NO_FIBRES
+from ..fibers._prepared import SPECIMENS, Prepared, Wishes
 from ..io._atomic import PathLike
 from ..orientation import OrientationField
 from . import _estimators as estimators
-from ._controls import Choice, Toggle
+from ._controls import Automatic, Choice, Toggle, plain_label
 from ._dialogs import export_button
-from ._directions import Request
+from ._directions import Request, prepared_for
 from ._fibre_tool import FibreTool
 from ._hover import is_whole_map, top_direction_map
 from ._jobs import Job, Work
@@ -25,15 +29,17 @@ from ._task import Delivery
 
 
 class OrientationWidget(PreviewTool, FibreTool):
-    """Finds the direction of the fibres at every voxel.
+    """Finds the specimen, the fibres, and their direction at every voxel.
 
-    A run adds `layers["directions"]`, and on request "enhanced", "angle", "elevation",
-    "confidence" and "vectors".
+    A run adds `layers["directions"]` and "specimen", and on request "enhanced", "angle",
+    "elevation", "inclination", "confidence" and "vectors".
 
     Attributes
     ----------
     diameter, method, polarity, mask : controls
-        `method` is the name of a function in `orientation`.
+        `method` is the name of a function in `orientation`. None leaves a choice to the image.
+    specimen, threshold, equalize : controls
+        As in `fibers.analyze`.
     scales : dict
         For each method, the controls of its further arguments by their names.
     extras : dict
@@ -43,18 +49,22 @@ class OrientationWidget(PreviewTool, FibreTool):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Find directions")
         form = self._form
+        # For previews: what was found in the image, and what it was found in.
+        self._previewed: dict[tuple, Prepared] = {}
         self._add_fibre_controls()
         tooltip = (
-            "Maximal response is the most accurate, above all in noise. The structure tensor and "
-            "the Hessian are much faster on volumes."
+            "Automatic suits the method and its scales to the fibres. Maximal response is the most "
+            "accurate for single fibres, and the structure tensor is much faster on volumes."
         )
-        self.method = form.add(Choice("Method", tooltip, estimators.NAMES))
+        self.method = form.add(Choice("Method", tooltip, {None: "automatic", **estimators.NAMES}))
         more = form.add_folded("More layers")
         self.extras = {
             "enhanced": more.add(
                 Toggle("Enhanced image", "The method's response: the fibres with less noise.")
             ),
-            "angle": more.add(Toggle("Angle", "The angle in degrees, and in 3D the elevation.")),
+            "angle": more.add(
+                Toggle("Angle", "The angle in degrees, and in 3D the tilt out of the slice.")
+            ),
             "confidence": more.add(
                 Toggle("Confidence", "How clear each direction is, from 0 to 1.")
             ),
@@ -62,11 +72,25 @@ class OrientationWidget(PreviewTool, FibreTool):
         }
         advanced = form.add_folded("Advanced")
         self.mask = advanced.add(self._mask_choice())
+        tooltip = "Leave out air, padding, scale bars and blobs, or take all of the image."
+        options = dict(zip(SPECIMENS, ("find it", "all of the image"), strict=True))
+        self.specimen = advanced.add(Choice("Specimen", tooltip, options))
+        self.threshold = advanced.add(
+            Automatic("Threshold", "One grey value for the surface of all fibres.")
+        )
+        tooltip = "Let dim fibres count like bright ones. The automatic method does."
+        brightness = {None: "automatic", True: "evened out", False: "as it is"}
+        self.equalize = advanced.add(Choice("Brightness", tooltip, brightness))
         self.scales = {
             name: estimators.scale_controls(name, advanced, self._length)
             for name in estimators.NAMES
         }
         self._add_preview()
+        self._chosen = self._results.add_group()
+        self._choices = self._chosen.add_wide(plain_label())
+        tooltip = "Put these choices into the controls, to treat further samples in the same way."
+        self._chosen.add_button("Keep these choices", tooltip, self.keep_choices)
+        self._chosen.hide()
         self._legend = self._results.add_wide(Legend(napari_viewer))
         tooltip = "Save the directions, to measure them later or elsewhere."
         kinds = "OME-TIFF (*.ome.tif);;OME-Zarr (*.zarr)"
@@ -90,10 +114,20 @@ class OrientationWidget(PreviewTool, FibreTool):
         """The direction under the cursor, in words."""
         return str(self._legend.readout.text())
 
+    def keep_choices(self) -> None:
+        """Set the controls to all that the last run chose, which fixes it in `recipe`."""
+        if (layer := self.layers.get("directions")) is not None:
+            self.recipe = Recipe.from_dict(record_of(layer)["recipe"])
+
+    @property
+    def _scaled_method(self) -> str:
+        """The method whose scales are on show. Typing one of them chooses that method."""
+        return self.method.value or next(iter(estimators.NAMES))
+
     def _show_scales(self) -> None:
         for name, controls in self.scales.items():
             for control in controls.values():
-                control.show(name == self.method.value)
+                control.show(name == self._scaled_method)
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Start saving the uppermost map's field, which the Open volume widget reopens."""
@@ -120,39 +154,82 @@ class OrientationWidget(PreviewTool, FibreTool):
         return self._request(source).recipe
 
     def _take(self, recipe: Recipe) -> None:
-        arguments = self._arguments_of(recipe, *estimators.NAMES)
-        self.method.value = arguments["operation"]
-        estimators.set_scales(self.scales[self.method.value], arguments)
+        arguments = self._arguments_of(recipe, "analyze", *estimators.NAMES)
+        self.method.value = arguments.get("estimator", arguments["operation"])
+        if self.method.value is None and (arguments["sigma"] or arguments["rho"]):
+            self.method.value = "structure_tensor"
+        estimators.set_scales(self._scaled_method, self.scales[self._scaled_method], arguments)
         self._take_fibres(arguments)
+        self.specimen.value = arguments.get("specimen", SPECIMENS[0])
+        self.threshold.value, self.equalize.value = map(arguments.get, ("threshold", "equalize"))
 
     def _request(self, source: Source, box: Box | None = None) -> Request:
-        method, polarity, mask = self.method.value, self.polarity.value, self.mask.value
-        recipe = estimators.recipe_for(
-            source, method, self.diameter.value, polarity, self.scales[method]
+        names = ("diameter", "polarity", "specimen", "threshold", "equalize")
+        given = {name: getattr(self, name).value for name in names}
+        given |= {"estimator": self.method.value}
+        given |= estimators.typed_scales(self._scaled_method, self.scales[self._scaled_method])
+        step = source.step(
+            "analyze", **{name: one for name, one in given.items() if one is not None}
         )
-        return Request(source, recipe, polarity, full_data(mask), getattr(mask, "name", None), box)
+        mask = self.mask.value
+        return Request(
+            source, source.in_grey(step), None, full_data(mask), getattr(mask, "name", None), box
+        )
+
+    def _switch_preview(self) -> None:
+        self._previewed = {}
+        super()._switch_preview()
+
+    def _on_layer(self, *_: object) -> None:
+        self._previewed = {}
+        super()._on_layer()
 
     def _prepare_preview(self, source: Source, box: Box) -> Work:
-        request = self._request(source, box)
-        return lambda job: request.run(job.progress).map("preview")[1:]
+        request, known = self._request(source, box), self._previewed
+        wishes, key = (
+            Wishes.of(request.recipe.steps[-1].arguments),
+            (source.shape, request.mask_name),
+        )
+
+        def work(job: Job) -> tuple:
+            stages = Stages(job.progress, [1, 3])
+            # Of a lazy layer, a preview reads only samples and what is on screen.
+            options = {"is_quick": lazy.is_lazy(source.data), "earlier": known.get(key)}
+            known[key] = prepared_for(source, wishes, request.mask, stages.next(), **options)
+            return request.preview(known[key], stages.next()).map("preview")[1:]
+
+        return work
 
     def _prepare(self, source: Source) -> Work:
         request = self._request(source)
         roles = [role for role, control in self.extras.items() if control.value]
         if "angle" in roles and len(source.axes) == 3:
-            roles.insert(0, "elevation")
+            roles[:0] = "elevation", "inclination"
+        if "vectors" in roles and lazy.is_lazy(source.data):
+            raise ValueError(
+                "Vectors need an image in memory. Measure a grid, and show its glyphs."
+            )
 
-        def work(job: Job) -> tuple[dict, bool]:
+        def work(job: Job) -> tuple[dict, str, bool]:
             found = request.run(job.progress)
             layers = {role: getattr(found, role)() for role in roles if role != "vectors"}
-            layers["directions"] = found.map()
+            layers |= {"specimen": found.specimen(), "directions": found.map()}
             if "vectors" in roles:
                 layers["vectors"] = found.vectors()
-            return layers, lazy.is_lazy(found.brightness) or bool(np.any(found.field.confidence))
+            has_fibres = NO_FIBRES not in found.field.warnings
+            choices = in_words(found.request.recipe.to_dict(), source.unit) * has_fibres
+            any_found = lazy.is_lazy(found.brightness) or bool(np.any(found.field.confidence))
+            return layers, choices, any_found
 
         return work
 
     def _deliver(self, result: Any) -> Delivery:
-        layers, any_found = result
+        layers, choices, any_found = result
         yield from super()._deliver(layers)
+        if (outline := self.layers.get("specimen")) is not None:
+            outline.contour = 1 + max(outline.data.shape[-2:]) // 500
+            # Over the map, which stays selected.
+            self._viewer.layers.move(self._viewer.layers.index(outline), len(self._viewer.layers))
+        self._choices.setText(choices)
+        self._chosen.setVisible(bool(choices))
         return "" if any_found else "No direction was found: the image is flat, or all masked."

@@ -13,6 +13,7 @@ from .._core import checks, lazy
 from .._core.frames import Excerpt
 from .._core.tiles import Box, whole
 from ..batch import Recipe, Step
+from ..batch._operations import grey
 
 METADATA_KEY = "napari-aniso"
 _NOT_SPATIAL = {"t", "time", "frame", "frames", "c", "channel", "channels", "angle"}
@@ -161,6 +162,15 @@ class Source:
     def step(self, operation: str, **arguments: Any) -> Step:
         """A step on this layer's geometry."""
         return Step(operation, {**arguments, "spacing": self.spacing, "axes": self.axes})
+
+    def in_grey(self, *steps: Step) -> Recipe:
+        """A recipe of these steps, which take grey values."""
+        return Recipe([*[Step("grey")] * self.rgb, *steps])
+
+    def grey_data(self) -> Any:
+        """In memory, unless it is chunked."""
+        data = self.data if lazy.is_lazy(self.data) else self.read()
+        return grey(data) if self.rgb else data
 
     def placement(self, box: Box | None = None, leading: Leading | None = None) -> dict[str, Any]:
         """Layer arguments that put a result, or its part `box`, exactly on this layer."""

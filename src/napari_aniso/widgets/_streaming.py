@@ -17,10 +17,16 @@ from ..orientation import OrientationField
 from ._source import Source
 
 
-def result_of(source: Source, recipe: Recipe, mask: Any, title: str, progress: Report) -> Any:
-    """In memory, or for a lazy layer read back from its folder."""
+def result_of(
+    source: Source, recipe: Recipe, mask: Any, title: str, progress: Report
+) -> tuple[Any, Recipe]:
+    """The result, and the recipe with all that was chosen for it.
+
+    The result is in memory, or for a lazy layer read back from its folder.
+    """
     if not lazy.is_lazy(source.data):
-        return recipe.run(source.excerpt(None), mask=mask, progress=progress)
+        results = recipe._results(source.excerpt(None), mask, None, None, progress)
+        return results.last, Recipe(results.steps)
     source.folder.mkdir(parents=True, exist_ok=True)
     stem = re.sub(r"[^\w-]+", "_", f"{source.name} {title}")[-80:]
     names = (
@@ -35,7 +41,8 @@ def result_of(source: Source, recipe: Recipe, mask: Any, title: str, progress: R
         mask is None or uuid.uuid4().hex,
     ]
     with Scratch(target, identity, None, progress).keeping() as scratch:
-        result = recipe.run(scratch.unpacked(source.data), mask=mask)
+        results = recipe._results(scratch.unpacked(source.data), mask, None, None, progress)
+        result, recipe = results.last, Recipe(results.steps)
         if isinstance(result, OrientationField):
             scratch.write(as_volume(result, recipe, source.unit), False)
         else:
@@ -44,8 +51,6 @@ def result_of(source: Source, recipe: Recipe, mask: Any, title: str, progress: R
             scratch.write(
                 io.Volume(result, spacing, source.unit, axes + "c" * source.rgb, recipe), False
             )
-    return (
-        io.read_field(target, lazy=True)
-        if isinstance(result, OrientationField)
-        else io.read(target, lazy=True).data
-    )
+    if isinstance(result, OrientationField):
+        return io.read_field(target, lazy=True), recipe
+    return io.read(target, lazy=True).data, recipe

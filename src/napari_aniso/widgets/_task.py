@@ -1,7 +1,7 @@
 """What all widgets share: the form, the run button, progress and messages."""
 
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
 from qtpy.QtCore import QEvent, Qt, QTimer, Signal
@@ -18,6 +18,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from .._core import cautions
 from .._core.jit import is_compiling
 from ._controls import LayerChoice, Number, plain_label
 from ._form import Form
@@ -31,6 +32,7 @@ Delivery = Generator[None, None, str]
 
 COMPILING = "Compiling for this computer. This happens only once."
 _BAR_STEPS = 1000
+_WARNING_STYLE = "background: rgba(230, 160, 20, 50); border-left: 3px solid #e6a014; padding: 5px"
 
 
 class Task(QWidget):
@@ -42,6 +44,8 @@ class Task(QWidget):
         The layers that the last run added, by their role.
     error : str or None
         Why the last run failed.
+    warnings : tuple of str
+        Reasons not to trust the last run's result.
     finished : signal
         Sent when a run has ended in any way.
     """
@@ -54,6 +58,7 @@ class Task(QWidget):
         self._viewer, self._started = viewer, 0.0
         self.layers: dict[str, Any] = {}
         self.error: str | None = None
+        self.warnings: tuple[str, ...] = ()
         self._receiver: Callable[[Any], Any] | None = None
         self._runner = Runner(self)
         self._runner.ticked.connect(self._show_progress)
@@ -78,8 +83,12 @@ class Task(QWidget):
         row.addWidget(self._cancel_button)
         content = QWidget()
         column = QVBoxLayout(content)
-        for part in (self._form, self._run_button, self._activity, self._message, self._results):
+        self._warning = plain_label()
+        self._warning.setStyleSheet(_WARNING_STYLE)
+        for part in (self._form, self._run_button, self._activity, self._message, self._warning):
             column.addWidget(part)
+        column.addWidget(self._results)
+        self._warning.hide()
         column.addStretch()
         self._activity.hide()
         self._message.hide()
@@ -99,8 +108,8 @@ class Task(QWidget):
 
     @property
     def message(self) -> str:
-        """The text under the run button."""
-        return str(self._message.text())
+        """The text under the run button, with any warnings."""
+        return " ".join([self._message.text(), *self.warnings]).strip()
 
     def run(self) -> None:
         """Start the work in the background, as the button does."""
@@ -182,6 +191,11 @@ class Task(QWidget):
             self._message.setText(text)
         self._message.setVisible(bool(text))
 
+    def _warn(self, sentences: Sequence[str]) -> None:
+        self.warnings = tuple(sentences)
+        self._warning.setText("\n\n".join(f"⚠ {one}" for one in sentences))
+        self._warning.setVisible(bool(sentences))
+
     def _launch(
         self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
     ) -> None:
@@ -223,6 +237,8 @@ class Task(QWidget):
             )
 
     def _on_result(self, result: Any) -> None:
+        # A side task leaves the result on show, and so its warnings too.
+        self._warn(cautions.merged(self.warnings if self._receiver else (), self._runner.doubts))
         self._delivery = self._delivering(result, time.perf_counter() - self._started)
         self._deliver_step()
 

@@ -16,8 +16,8 @@ from ..io._atomic import PathLike
 from ._controls import Automatic, Choice, LayerChoice, Number, Text
 from ._dialogs import ask_for_file
 from ._jobs import Work, describe
-from ._source import Source, full_data, is_image, is_mask, record_of, spatial_axes
-from ._task import Task
+from ._source import METADATA_KEY, Source, full_data, is_image, is_mask, record_of, spatial_axes
+from ._task import NewLayer, Task
 from ._warm_up import WarmUp
 
 Length = TypeVar("Length", bound=Number | Automatic)
@@ -62,6 +62,7 @@ class Tool(Task):
         self.dimensions.changed.connect(self._on_layer)
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed)
+        viewer.dims.events.ndisplay.connect(self._show_overlays)
 
     @property
     def recipe(self) -> Recipe:
@@ -230,6 +231,19 @@ class Tool(Task):
         self._adapt(source)
         if source is not None and self._accepts is is_image:
             self._warm_up.consider(source, self._recipe)
+
+    def _add_layers(self, new: dict[str, NewLayer]) -> None:
+        for _, _, arguments in new.values():
+            if arguments.get("metadata", {}).get(METADATA_KEY, {}).get("is_overlay"):
+                arguments["visible"] = self._viewer.dims.ndisplay == 2
+        super()._add_layers(new)
+
+    def _show_overlays(self, *_: object) -> None:
+        """In 3D display, a mask is a solid body that hides the map."""
+        for layer in self._viewer.layers:
+            if record_of(layer).get("is_overlay"):
+                is_ours = any(layer == one for one in self.layers.values())
+                layer.visible = self._viewer.dims.ndisplay == 2 and (layer.visible or is_ours)
 
     def _shut_down(self) -> None:
         super()._shut_down()

@@ -10,7 +10,7 @@ from ..batch import Recipe
 from ._jobs import Job, Runner
 from ._source import Source
 
-_SIDE, _DELAY_SECONDS = 12, 0.1
+_SIDE, _DELAY_SECONDS = 26, 0.1
 _done: set[tuple[type, int]] = set()
 
 
@@ -30,12 +30,14 @@ class WarmUp(Runner):
             return
         _done.add(key)
         shape = [_SIDE if axis in source.axes else 1 for axis in range(len(source.shape))]
-        ramp = np.indices(shape + [3] * source.rgb).sum(axis=0).astype(result_dtype(source.data))
-        ramp.flat[0] = np.nan  # Something to inpaint.
+        # Fibres along the first spatial axis, so that an analysis goes through all of its stages.
+        places = np.indices(shape + [3] * source.rgb)[list(source.axes[1:])]
+        image = np.exp(-np.square(places % 9 - 4).sum(axis=0) / 5).astype(result_dtype(source.data))
+        image.flat[0] = np.nan  # Something to inpaint.
 
         def work(job: Job) -> None:
             # A script runs at once, and would have the same preparation done twice.
             if not job.cancelled.wait(_DELAY_SECONDS):
-                recipe.run(ramp, workers=1, progress=job.progress)
+                recipe.run(image, workers=1, progress=job.progress)
 
         self.start(work)

@@ -1,0 +1,40 @@
+"""Warnings about figures. A caller can collect them, which Python's own cannot do per thread."""
+
+import inspect
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+
+
+def issue(sentences: Iterable[str]) -> None:
+    """Give each to whoever is collecting, or else raise it as a UserWarning in the user's code."""
+    for sentence in sentences:
+        if (collected := _collected.get()) is None:
+            warnings.warn(sentence, UserWarning, stacklevel=_users_level())
+        elif sentence not in collected:
+            collected.append(sentence)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
+
+
+def merged(*groups: Iterable[str]) -> tuple[str, ...]:
+    """In order, and each once."""
+    return tuple(dict.fromkeys(sentence for group in groups for sentence in group))
+
+
+def _users_level() -> int:
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("napari_aniso."):
+        frame, level = frame.f_back, level + 1
+    return level

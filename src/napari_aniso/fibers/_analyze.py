@@ -1,0 +1,133 @@
+"""From a whole scan to its fibres and their directions, in one step."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core import cautions
+from .._core.frames import Axes, Spacing
+from .._core.progress import Progress, Stages
+from ..filters._methods import Method
+from ..orientation._field import OUTSIDE
+from ._analysis import Analysis
+from ._doubts import NO_FIBRES
+from ._prepared import SCALES, Wishes, prepared, whole_frames
+
+
+def analyze(
+    image: ArrayLike,
+    diameter: float | None = None,
+    *,
+    polarity: str | None = None,
+    specimen: str = "found",
+    threshold: float | None = None,
+    estimator: str | None = None,
+    equalize: bool | None = None,
+    sigma_along: float | None = None,
+    sigma_across: float | None = None,
+    pooling: float | None = None,
+    step: float | None = None,
+    refine: bool | None = None,
+    method: Method | None = None,
+    sigma: float | None = None,
+    rho: float | None = None,
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Analysis:
+    """Find the specimen, the fibres and their directions in a whole scan, and measure them.
+
+    What is left as None is chosen from the image. It starts from short pieces of fibre, found as
+    ridges (Lindeberg 1998; Steger 1998). Their cross-sections give the polarity, the diameter, the
+    blur and the matrix's grey value, and their course gives the estimator and its scales.
+
+    Parameters
+    ----------
+    image : array
+        2D or 3D. For a dask or zarr array, the result's arrays are lazy.
+    diameter : float, optional
+        The fibres' diameter, in the units of `spacing`.
+    polarity : {"bright", "dark"}, optional
+        Whether fibres are brighter or darker than what surrounds them.
+    specimen : {"found", "all"}
+        "found" leaves out what `find_specimen` does. "all" takes all that is inside `mask`.
+    threshold : float, optional
+        The grey value at which the smoothed image is cut. By default each fibre is cut at about
+        half of its own height over the local background.
+    estimator : {"maximal_response", "structure_tensor", "hessian"}, optional
+        If it is given, the scales that are not given are that estimator's own defaults.
+    equalize : bool, optional
+        Even out the background and the fibres' brightness before the directions are estimated, so
+        that dim fibres count like bright ones. By default it is done unless `estimator` is given.
+    sigma_along, sigma_across, pooling, step, refine, method, sigma, rho
+        As in the estimators. Without `estimator`, they also say which one is meant.
+    spacing, axes, channel_axis, mask, workers, progress
+        As in `filters.gaussian`. All frames get the same diameter, polarity and estimator.
+
+    Returns
+    -------
+    Analysis
+        Its warnings are also raised as UserWarning.
+
+    Examples
+    --------
+    >>> from napari_aniso import phantoms
+    >>> fibres = phantoms.curved_fibers((300, 300), 5, volume_fraction=0.15)
+    >>> found = analyze(phantoms.scan(fibres, air="ball", blur=0.7, noise=0.1).image)
+    >>> round(found.diameter), found.polarity, found.warnings
+    (5, 'bright', ())
+    """
+    frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    values = sigma_along, sigma_across, pooling, step, refine, method, sigma, rho
+    scales = dict(zip(SCALES, values, strict=True))
+    wishes = Wishes(diameter, polarity, specimen, threshold, estimator, equalize, scales)
+    stages = Stages(progress, [3, 17])
+    return prepared(frames, wishes, workers, stages.next()).analysis(workers, stages.next())
+
+
+def find_specimen(
+    image: ArrayLike,
+    diameter: float | None = None,
+    *,
+    polarity: str | None = None,
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> np.ndarray:
+    """True on the specimen, with its pores.
+
+    That leaves out air, padding, information strips, scale bars and blobs, and their blurred rims.
+    The specimen is the material that the fibres lie in, so fibres in air have all of the image.
+    An image without fibres is all specimen, and gives a warning.
+
+    Parameters
+    ----------
+    image, diameter, polarity, spacing, axes, channel_axis, mask, workers, progress
+        As in `analyze`.
+
+    Returns
+    -------
+    array of bool
+        Lazy for a lazy image.
+
+    Examples
+    --------
+    >>> from napari_aniso import phantoms
+    >>> fibres = phantoms.curved_fibers((300, 300), volume_fraction=0.15)
+    >>> inside = find_specimen(phantoms.scan(fibres, air="ball", blur=0.7, noise=0.1).image)
+    >>> bool(inside[150, 150]), bool(inside[0, 0])
+    (True, False)
+    """
+    frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    stages = Stages(progress, [2, 1])
+    found = prepared(frames, Wishes(diameter, polarity), workers, stages.next())
+    if found.examination is None:
+        cautions.issue(
+            [f"The specimen is told by its fibres, so all was taken for it. {NO_FIBRES}"]
+        )
+    return found.phases(0).array(workers, stages.next()) != OUTSIDE

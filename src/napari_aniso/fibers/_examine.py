@@ -1,0 +1,97 @@
+"""Looking at a whole image once, after which any part of it can be told apart and levelled."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._core import tiles
+from .._core.boxes import Computed
+from .._core.frames import Frames
+from .._core.progress import Progress, Stages
+from .._core.tiles import Box
+from ..orientation._diameter import Surveys
+from ..orientation._field import FIBRE, MATRIX
+from ._doubts import doubts
+from ._scene import Options, Scene, scene_of
+from ._tidy import long_parts
+
+# Parts shorter than this many diameters are particles or noise.
+SHORTEST = 2
+
+
+@dataclass(frozen=True)
+class Examination:
+    frames: Frames
+    scenes: dict[tuple[int, ...], Scene]
+    # That of the frame whose fibres stand for all.
+    typical: Scene
+
+    def phases(self, shortest: float) -> Computed:
+        """OUTSIDE, MATRIX, PORE or FIBRE. Fibres must be that long, in the spacing's units."""
+        voxels = np.ceil(shortest / self.frames.spacing - 1e-6).astype(int)
+        return self._computed(partial(_tidy_phases, voxels), np.uint8, voxels)
+
+    def levelled(self, is_equalized: bool, fills_pores: bool) -> Computed:
+        """See `Scene.levelled`."""
+        method = partial(Scene.levelled, is_equalized=is_equalized, fills_pores=fills_pores)
+        return self._computed(method, self.frames.dtype)
+
+    @property
+    def is_tidy(self) -> bool:
+        """Whether all that counts is specimen without pores."""
+        return all(scene.is_tidy for scene in self.scenes.values())
+
+    def doubts(self) -> Iterator[str]:
+        return doubts(self.typical)
+
+    def _computed(self, method: Callable[..., np.ndarray], dtype: Any, more: Any = 0) -> Computed:
+        frames = self.frames
+        reach = np.max([scene.reach for scene in self.scenes.values()], axis=0) + more
+        function = partial(_by_frame, method, self.scenes, frames.axes, dtype)
+        arrays = [frames.image, frames.mask]
+        return Computed(function, arrays, frames.on_all_axes(reach, 0), dtype, frames.axes)
+
+
+def examine(
+    frames: Frames, surveys: Surveys, options: Options, workers: int | None, progress: Progress
+) -> Examination:
+    """`surveys` must have found fibres."""
+    stages, scenes = Stages(progress, [1] * len(frames)), {}
+    for index in frames.indices():
+        image, mask = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        scenes[index] = scene_of(
+            image, mask, frames.spacing, surveys.nearest(index), options, workers, stages.next()
+        )
+    return Examination(frames, scenes, scenes[surveys.typical_index])
+
+
+def _tidy_phases(shortest: np.ndarray, scene: Scene, outer: Box, inner: Box, *crops: Any) -> Any:
+    wider = tiles.overlap(tiles.grown(inner, shortest), tiles.whole(crops[0].shape))
+    phases = scene.phases(outer, wider, *crops)
+    fibres = phases == FIBRE
+    phases[fibres & ~long_parts(fibres, shortest)] = MATRIX
+    return phases[tiles.relative(inner, wider)]
+
+
+def _by_frame(
+    method: Callable[..., np.ndarray],
+    scenes: dict[tuple[int, ...], Scene],
+    axes: tuple[int, ...],
+    dtype: Any,
+    outer: Box,
+    inner: Box,
+    *crops: np.ndarray | None,
+) -> np.ndarray:
+    """Apply a method of `Scene` to each frame in a box of the image."""
+    others = [axis for axis in range(len(outer)) if axis not in axes]
+    out = np.empty(tiles.shape_of(inner), dtype)
+    boxes = [tuple(box[axis] for axis in axes) for box in (outer, inner)]
+    order = (*others, *axes)
+    for index in np.ndindex(*(out.shape[axis] for axis in others)):
+        scene = scenes[tuple(outer[axis].start + k for axis, k in zip(others, index, strict=True))]
+        views = (None if one is None else one.transpose(order)[index] for one in crops)
+        out.transpose(order)[index] = method(scene, *boxes, *views)
+    return out

@@ -1,0 +1,215 @@
+"""What the user wishes for an analysis, all that is chosen from the image, and carrying it out."""
+
+import dataclasses
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import orientation
+from .._core import cautions, checks, graphs, lazy
+from .._core.boxes import Computed
+from .._core.frames import Excerpt, Frames
+from .._core.progress import Progress, Stages
+from .._core.tiles import Box
+from ..orientation import OrientationField
+from ..orientation._blocks import known_values
+from ..orientation._diameter import Surveys, survey_frames
+from ..orientation._estimate import checked_length, checked_polarity, voxels_in
+from ..orientation._field import FIBRE, kept
+from ._analysis import Analysis
+from ._choices import diameter_for_bank, rounded, suited
+from ._doubts import NO_FIBRES, NO_SINGLE_FIBRES
+from ._examine import SHORTEST, Examination, examine
+from ._scene import Options
+from ._thresholds import thresholded
+from ._tidy import tidied
+
+ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
+SCALES = ("sigma_along", "sigma_across", "pooling", "step", "refine", "method", "sigma", "rho")
+SPECIMENS = ("found", "all")
+# In voxels, for the directions of an image in which no fibres were found.
+_USUAL_DIAMETER = 4
+
+
+def whole_frames(image: Any, **geometry: Any) -> Frames:
+    """An excerpt is read, since the choices are made for all of an image."""
+    return Frames(
+        lazy.read(image.data, image.box) if isinstance(image, Excerpt) else image, **geometry
+    )
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """The arguments of `analyze`."""
+
+    diameter: float | None = None
+    polarity: str | None = None
+    specimen: str = SPECIMENS[0]
+    threshold: float | None = None
+    estimator: str | None = None
+    equalize: bool | None = None
+    scales: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Wishes":
+        """From arguments of `analyze` by their names."""
+        own = {one.name for one in dataclasses.fields(cls)} & set(arguments)
+        scales = {name: arguments[name] for name in SCALES if name in arguments}
+        return cls(**{name: arguments[name] for name in own}, scales=scales)
+
+    @property
+    def about_the_image(self) -> tuple:
+        return self.polarity, self.specimen, self.threshold
+
+    @property
+    def given_scales(self) -> dict[str, Any]:
+        return {name: value for name, value in self.scales.items() if value is not None}
+
+    def candidates(self) -> list[str]:
+        """The estimators that take the given scales."""
+        named = self.estimator
+        names = ESTIMATORS if named is None else [checks.choice("estimator", named, ESTIMATORS)]
+        fitting = [one for one in names if set(self.given_scales) <= set(_parameters(one))]
+        if not fitting:
+            raise ValueError(
+                f"{', '.join(self.given_scales)} cannot be given to "
+                f"{named or 'one estimator'}. Give only the scales of the estimator that you want."
+            )
+        return fitting
+
+
+def _parameters(estimator: str) -> Any:
+    return inspect.signature(getattr(orientation, estimator)).parameters
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """All choices for an image. Without an `examination`, the estimator takes it as it is."""
+
+    frames: Frames
+    surveys: Surveys
+    examination: Examination | None
+    wishes: Wishes
+    choices: dict[str, Any]
+    scales: dict[str, Any]
+
+    def phases(self, shortest: float) -> Computed:
+        frames = self.frames
+        if self.examination is not None:
+            return self.examination.phases(shortest)
+        arrays, reach = [frames.image, frames.mask], [0] * len(frames.shape)
+        return Computed(_is_known, arrays, reach, np.uint8, frames.axes)
+
+    def directions(
+        self, box: Box | None, workers: int | None, progress: Progress
+    ) -> OrientationField:
+        """In the box, or everywhere."""
+        frames, examination, choices = self.frames, self.examination, self.choices
+        image, mask, stages = frames.image, frames.mask, Stages(progress, [1, 12])
+        levelling = stages.next()
+        if examination is not None and (choices["equalize"] or not examination.is_tidy):
+            # In a tow, even a filled pore has a surface, and the structure tensor would follow it.
+            fills_pores = choices["estimator"] != "structure_tensor"
+            image, mask = examination.levelled(choices["equalize"], fills_pores), None
+            if box is None:
+                image = image.array(workers, levelling)
+                image = graphs.checkpoint(image) if lazy.is_dask(lazy.source_of(image)) else image
+        name, diameter, scales = choices["estimator"], choices["diameter"], dict(self.scales)
+        if "polarity" in _parameters(name):
+            scales["polarity"] = choices["polarity"]
+        if name == ESTIMATORS[0] and choices["equalize"]:
+            diameter = diameter_for_bank(diameter, frames.spacing)
+        return getattr(orientation, name)(
+            image if box is None else Excerpt(image, box),
+            diameter,
+            **scales,
+            spacing=frames.spacing,
+            axes=frames.axes,
+            mask=mask,
+            workers=workers,
+            progress=stages.next(),
+        )
+
+    def analysis(self, workers: int | None, progress: Progress) -> Analysis:
+        stages = Stages(progress, [15, 2])
+        with cautions.collecting():
+            field = self.directions(None, workers, stages.next())
+            phases = self.phases(SHORTEST * self.choices["diameter"]).array(workers, stages.next())
+            doubts = list(self.surveys.doubts(self.wishes.diameter))
+            if self.examination is not None:
+                doubts += self.examination.doubts()
+            elif self.wishes.diameter is None and self.wishes.threshold is None:
+                doubts.append(NO_FIBRES)
+            else:
+                field = kept(field)
+                with cautions.collecting() as failures:
+                    fibres = self._thresholded(field, workers)
+                phases = np.where(fibres, np.uint8(FIBRE), phases)
+                doubts.append(NO_FIBRES if failures else NO_SINGLE_FIBRES)
+        warnings = cautions.merged(field.warnings, doubts)
+        cautions.issue(warnings)
+        field = dataclasses.replace(field, warnings=warnings, _phases=phases)
+        return Analysis(field, self.choices | self.scales)
+
+    def _thresholded(self, field: OrientationField, workers: int | None) -> np.ndarray:
+        frames, diameter = self.frames, self.choices["diameter"]
+        rule = "global" if self.wishes.threshold is None else self.wishes.threshold
+        sign = checked_polarity(self.choices["polarity"])
+        fibres = graphs.checkpoint(thresholded(frames, field, diameter, sign, rule, workers, None))
+        return tidied(fibres, frames, 0, voxels_in(SHORTEST * diameter, frames.spacing))
+
+
+def _is_known(outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
+    """OUTSIDE or MATRIX."""
+    return np.isfinite(known_values(image, mask)).view(np.uint8)
+
+
+def prepared(
+    frames: Frames,
+    wishes: Wishes,
+    workers: int | None,
+    progress: Progress,
+    is_quick: bool = False,
+    earlier: Prepared | None = None,
+) -> Prepared:
+    """Make all choices. If it `is_quick`, only samples are read, and nothing is told apart.
+
+    What was found `earlier` in the same frames is used again where the wishes allow it.
+    """
+    given = None if wishes.diameter is None else checked_length("diameter", wishes.diameter, frames)
+    sign = None if wishes.polarity is None else checked_polarity(wishes.polarity)
+    options = Options(
+        checks.choice("specimen", wishes.specimen, SPECIMENS) == "all",
+        None if wishes.threshold is None else checks.number("threshold", wishes.threshold),
+    )
+    equalize = wishes.estimator is None if wishes.equalize is None else wishes.equalize
+    candidates, stages = wishes.candidates(), Stages(progress, [1, 1])
+    checks.flag("equalize", equalize)
+
+    if earlier is not None and earlier.wishes.about_the_image == wishes.about_the_image:
+        surveys, examination = earlier.surveys, earlier.examination
+    else:
+        surveys, examination = survey_frames(frames, sign, workers, stages.next()), None
+        if surveys.typical is not None and not is_quick:
+            examination = examine(frames, surveys, options, workers, stages.next())
+    survey, scales = surveys.typical, wishes.given_scales
+    usual = _USUAL_DIAMETER * frames.spacing.min()
+    diameter = given or rounded(usual if survey is None else survey.diameter)
+    name = candidates[0]
+    if survey is not None:
+        # Pieces are about a third of all fibres.
+        rough = 3 * float((survey.pieces.weight * survey.pieces.area).sum())
+        coverage = examination.typical.coverage if examination else rough
+        best, own = suited(survey, diameter, frames.spacing, coverage)
+        if wishes.estimator is None and best in candidates:
+            name, scales = best, own | scales
+    choices = {
+        "diameter": diameter,
+        "polarity": wishes.polarity or (survey.polarity if survey else "bright"),
+        "estimator": name,
+        "equalize": equalize,
+    }
+    return Prepared(frames, surveys, examination, wishes, choices, scales)
