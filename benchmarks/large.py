@@ -17,7 +17,10 @@ from napari_aniso.batch import Recipe, Step, run_file
 source, target, route, lazy = sys.argv[1:]
 orient, measure = Step("structure_tensor", {"diameter": 3}), Step("measure", {"axis": 0})
 start = time.perf_counter()
-if route == "chain":
+if route == "analyze":
+    steps = [Step("analyze", {"estimator": "structure_tensor"}), measure]
+    run_file(Recipe(steps), source, target + ".csv", lazy=lazy == "True")
+elif route == "chain":
     run_file(Recipe([orient, measure]), source, target + ".csv", lazy=lazy == "True")
 else:
     run_file(Recipe([orient]), source, target + ".zarr", lazy=lazy == "True")
@@ -66,6 +69,14 @@ def _rows(folder: Path):
                 speed,
                 round(100 * speed / in_memory),
             )
+
+
+def analysis_rows():
+    """With the structure tensor, since the estimator's speed is not in question."""
+    with tempfile.TemporaryDirectory() as folder:
+        for side, lazy in ((320, False), (320, True), (700, True)):
+            _write(source := Path(folder) / f"{side}.npy", side)
+            yield f"{side}³", "chunked" if lazy else "in memory", *_run(source, "analyze", lazy)
 
 
 def main() -> None:

@@ -11,6 +11,7 @@ import numpy as np
 from napari_aniso import fibers, orientation, phantoms
 from napari_aniso.phantoms import Phantom
 
+from .large import analysis_rows
 from .report import seconds, table
 
 SCANS = 320
@@ -29,7 +30,9 @@ def _network() -> Phantom:
 # Each scan, and the target for its mean error in degrees.
 DIRECTION_CASES: dict[str, tuple[Callable[[], Phantom], float]] = {
     "Continuous fibres, diameter 6, 55 %, noise 0.1": (
-        lambda: phantoms.scan(phantoms.continuous_fibers(volume_fraction=0.57), blur=0.8, noise=0.1),
+        lambda: phantoms.scan(
+            phantoms.continuous_fibers(volume_fraction=0.57), blur=0.8, noise=0.1
+        ),
         1.3,
     ),
     "Felt, diameter 4, radii about 60, noise 0.15": (
@@ -164,7 +167,7 @@ def _speed_rows() -> Iterator[tuple]:
         ours, bank = seconds(
             lambda image=image: fibers.analyze(image).measurements,
             lambda image=image, diameter=diameter: orientation.maximal_response(image, diameter),
-            repeats=1,
+            repeats=2,
         )
         yield diameter, ours, bank, ours / bank, 1.3
 
@@ -186,4 +189,7 @@ def main() -> None:
         "A rod in air in 256³",
         ["Diameter", "analyze, s", "Default bank, s", "Ratio", "Target"],
         _speed_rows(),
+    )
+    table(
+        "From a file to a profile", ["Volume", "Run", "Time, s", "Peak memory, GB"], analysis_rows()
     )

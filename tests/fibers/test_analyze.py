@@ -15,7 +15,6 @@ from benchmarks import scans
 from napari_aniso import fibers, orientation, phantoms
 
 
-
 @cache
 def network(fraction=0.15, seed=0, diameter=4):
     return phantoms.curved_fibers(
@@ -118,8 +117,10 @@ def test_a_mask_at_the_surface_is_kept_clear_of_its_rim_and_hides_what_is_outsid
 
 def test_a_dim_family_counts_like_a_bright_one():
     along_x, along_y = (
-        phantoms.curved_fibers((360, 400), bend_radius=1e5, volume_fraction=0.1, stretch=stretch)
-        for stretch in ((0, 1), (1, 0))
+        phantoms.curved_fibers(
+            (360, 400), bend_radius=1e5, volume_fraction=0.1, stretch=stretch, seed=seed
+        )
+        for seed, stretch in enumerate([(0, 1), (1, 0)])
     )
     both = dataclasses.replace(along_x, image=np.maximum(along_x.image, 0.6 * along_y.image))
     found = fibers.analyze(scanned(both, noise=0.04).image).measurements
@@ -249,7 +250,8 @@ def test_doubtful_scans_name_the_cause_and_it_travels_with_the_figures(cause):
 
 
 @pytest.mark.parametrize(
-    ("given", "cause"), [({"diameter": 40}, "the fibres look about"), ({"polarity": "dark"}, "polarity")]
+    ("given", "cause"),
+    [({"diameter": 40}, "the fibres look about"), ({"polarity": "dark"}, "polarity")],
 )
 def test_what_is_given_wrongly_is_doubted(given, cause):
     with pytest.warns(UserWarning) as raised:

@@ -47,6 +47,8 @@ def suited(
     grid = VOXELS_PER_DIAMETER * float(spacing.min())
     if (factor := int(diameter_for_bank(diameter, spacing) / grid + 1e-6)) > 1:
         scales["sigma_across"] = max(scales["sigma_across"], float(f"{factor * grid / 4:.9g}"))
+        # Expanding from that grid averages the directions, so fewer of them will do.
+        scales["step"] = 13.0 if noisiness < 0.5 else 10.0
     return "maximal_response", scales
 
 

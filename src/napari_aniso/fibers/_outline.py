@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from .._core import tiles
 from .._core.morphology import running_maximum
 from ._cells import Cells
 
@@ -145,7 +146,10 @@ def _blobs(cells: Cells, levels: Levels) -> tuple[np.ndarray, float, np.ndarray]
         others = np.isfinite(cells.low) & ~_grown(cores, radius + 1)
         if levels.crowding > 0.12 or is_full.sum(where=others) > _MOST_CLUMPED * others.sum():
             is_blob &= sizes > _OPEN_AIR * labels.size
-        cores &= is_blob[labels]
+        # Fibres that lie side by side are thick and even too, but long.
+        lengths = [0, *(max(tiles.shape_of(box)) for box in ndimage.find_objects(labels))]
+        is_compact = lengths <= 2 + 3 * sizes ** (1 / labels.ndim)
+        cores &= (is_blob & (is_compact | (sizes > _ENCLOSED_AIR * labels.size / 2)))[labels]
     is_near = is_bright | _grown(cores & (not levels.is_texture), radius + 2)
     return np.where(is_bright, np.float32(bright), np.float32(np.inf)), half, is_near
 

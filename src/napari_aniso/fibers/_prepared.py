@@ -204,7 +204,7 @@ def prepared(
         rough = 3 * float((survey.pieces.weight * survey.pieces.area).sum())
         coverage = examination.typical.coverage if examination else rough
         best, own = suited(survey, diameter, frames.spacing, coverage)
-        if wishes.estimator is None and best in candidates:
+        if wishes.estimator is None and best in candidates and diameter >= frames.spacing.min():
             name, scales = best, own | scales
     choices = {
         "diameter": diameter,

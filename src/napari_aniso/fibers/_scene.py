@@ -30,9 +30,9 @@ _BACKGROUND_WINDOW, _THICKEST_WINDOW = 7, 3
 # no more than a share of the typical height.
 _FAINTEST_SHARE, _FAINTEST_DEVIATIONS, _FAINTEST_LIMIT = 0.4, 3.0, 0.62
 _MOST_BLUR = 0.55
-# In 2D, fibres are cut off at this share of their height, unless they cover so much that only
+# In 2D, fibres are flattened above this share of their height, unless they cover so much that only
 # their brightness tells them apart.
-_CEILING, _CEILING_COVERAGE = 0.7, 0.35
+_CEILING, _CEILING_COVERAGE = 0.55, 0.35
 # The share of the noise by which a fibre's highest voxel misleads. In 3D, noise also adds more
 # voxels outside a surface than it takes from inside.
 _PEAK_NOISE = {2: 1.0, 3: 0.3}
@@ -193,7 +193,8 @@ class Scene:
             levels = height[inner] * heights.usual / own
             if values.ndim == 2 and self.coverage < _CEILING_COVERAGE:
                 # Where a dim fibre crosses a bright one, this gives both a like say.
-                np.minimum(levels, _CEILING * heights.usual, out=levels)
+                ceiling = max(_CEILING * heights.usual, 6 * heights.noise)
+                levels -= 0.9 * (levels - ceiling).clip(0)
         else:
             levels = height[inner] + self.grid.interpolated(self.background, outer)[inner]
         grey = levels.astype(np.result_type(image.dtype, np.float32)) * self.smoother.unit
@@ -331,12 +332,16 @@ def scene_of(
         filled=1 - float(outline.is_disturbed.mean()),
         disturbed=float((outline.is_disturbed & np.isfinite(cells.low)).mean()) + covered,
         coverage=coverage,
-        clipped=_clipped(cells, background) if survey.noise else 0.0,
+        clipped=_clipped(cells, outline, background),
     )
 
 
-def _clipped(cells: Cells, background: np.ndarray) -> float:
-    tops = cells.raw_high[cells.high - background > 0.8]
+def _clipped(cells: Cells, outline: Outline, background: np.ndarray) -> float:
+    heights = np.where(outline.is_disturbed, np.nan, cells.high - background)
+    # In a drawing or a segmentation, the background is as even as the fibres are.
+    if 2 * (cells.raw_low == cells.raw_high)[heights < 0.3].sum() >= (heights < 0.3).sum() > 0:
+        return 0.0
+    tops = cells.raw_high[heights > 0.8]
     return float((tops == tops.max()).mean()) if tops.size > 20 else 0.0
 
 

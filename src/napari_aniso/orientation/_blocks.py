@@ -15,7 +15,7 @@ from .._core.tiles import Box
 # By the number of dimensions, in cubic voxels: the side of an image that is taken whole, of each
 # block of a larger one, and of the one wide block in which thick fibres are looked for.
 _WHOLE_SIDE = {2: 1100, 3: 112}
-_BLOCK_SIDE = {2: 512, 3: 68}
+_BLOCK_SIDE = {2: 512, 3: 64}
 _WIDE_SIDE = {2: 3072, 3: 256}
 _BLOCKS = 4
 _PROBE_SIDE = {2: 96, 3: 20}
@@ -84,8 +84,8 @@ def reader_of(image: Any, mask: Any) -> Reader:
 def known_values(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     """A float copy with NaN where the data does not count."""
     values = image.astype(np.result_type(image.dtype, np.float32), order="C")
-    if image.dtype.kind == "f":
-        values[np.isinf(values)] = np.nan
+    if image.dtype.kind == "f" and (is_infinite := np.isinf(values)).any():
+        values[is_infinite] = np.nan
     if mask is not None:
         values[mask == 0] = np.nan
     return values
@@ -164,9 +164,14 @@ def _pyramid(read: Reader, box: Box, spacing: np.ndarray, octaves: range) -> Ite
     low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
     if not low < high:
         return
-    values = ((values - low) / (high - low)).astype(np.float32, copy=False)
+    values -= low
+    values /= high - low
+    values = values.astype(np.float32, copy=False)
     origin = np.array([part.start for part in box]) * sizes
-    crop = Crop(values, low, high - low, noise_sd(values), origin, spacing)
+    middle = _box_at(
+        np.array(values.shape) / 2, _WHOLE_SIDE[values.ndim], values.shape, np.ones(values.ndim)
+    )
+    crop = Crop(values, low, high - low, noise_sd(values[middle]), origin, spacing)
     for octave in octaves:
         step = float(spacing.min()) * 2**octave
         factors = np.minimum((step / sizes + 1e-6).astype(int), values.shape).clip(1)

@@ -33,11 +33,11 @@ _SPLITS = {
     "labels": "each label",
 }
 _COUNTS = {
-    "auto": "the fibres as found",
-    "level": "fibres by a threshold",
-    "specimen": "all, by confidence",
-    "global": "fibres by half height",
-    "niblack": "fibres by Niblack",
+    "auto": "fibres as found",
+    "level": "by a threshold",
+    "specimen": "all, weighted",
+    "global": "at half height",
+    "niblack": "by Niblack",
 }
 _EXPORTS = "Report (*.html);;Table (*.csv);;Plot (*.png);;Plot (*.svg);;Grid for ParaView (*.vtu)"
 

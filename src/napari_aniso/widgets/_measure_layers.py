@@ -95,15 +95,12 @@ class Measured:
         records = [*found.pooled().rows(unit), *groups[:_MOST_COLUMNS]]
         places = (next(iter(row.items())) for row in records[1:])
         titles = ["whole", *(f"{name.partition(' (')[0]} {value:g}" for name, value in places)]
-        self.table = (
-            titles,
-            records,
-            [name for name in records[0] if is_headline(name) and name != "warnings"],
-        )
+        names = [name for name in records[0] if is_headline(name) and name != "warnings"]
+        self.table = titles, records, sorted(names, key=lambda name: "fraction" not in name)
         self.remark = self.remark.strip()
 
     def mask_layer(self) -> NewLayer:
-        look = {"opacity": 0.35, "colormap": {None: "transparent", 1: "white"}}
+        look = {"opacity": 0.2, "colormap": {None: "transparent", 1: "white"}}
         return mask_layer(self.source, self.recipe, f"{self.title} fibres", self.fibres, **look)
 
     def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
