@@ -1,6 +1,7 @@
 """`fibers.analyze` with nothing given: on set materials, on random whole scans, and its speed."""
 
 import dataclasses
+import multiprocessing
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -141,15 +142,21 @@ class Errors(NamedTuple):
         return self.tensor <= 0.02 and abs(self.fraction) <= 0.1 and abs(self.diameter) <= 0.2
 
 
+def _outcome(seed: int) -> tuple[str, bool, bool]:
+    """The material, whether the figures are right, and whether there is a warning."""
+    name, scan, _ = random_scan(seed)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        found = fibers.analyze(scan.image, workers=1)
+        return name, Errors.of(found, scan).is_right, bool(found.warnings)
+
+
 def _random_rows(seeds: range) -> Iterator[tuple]:
     counts: dict[str, Counter[str]] = {name: Counter() for name in (*MATERIALS, "all")}
-    for seed in seeds:
-        name, scan, _ = random_scan(seed)
-        found = fibers.analyze(scan.image)
-        is_right = Errors.of(found, scan).is_right
-        for key in (name, "all"):
-            counts[key]["warns" if found.warnings else "right" if is_right else "wrong"] += 1
-            counts[key]["needless"] += bool(found.warnings and is_right)
+    with multiprocessing.get_context("spawn").Pool(2) as pool:
+        for name, is_right, warns in pool.imap(_outcome, seeds):
+            for key in (name, "all"):
+                counts[key]["warns" if warns else "right" if is_right else "wrong"] += 1
+                counts[key]["needless"] += warns and is_right
     for name, own in counts.items():
         total = sum(own[one] for one in _OUTCOMES)
         yield name, total, *(f"{100 * own[one] / total:.1f}" for one in (*_OUTCOMES, "needless"))
@@ -183,7 +190,7 @@ def main() -> None:
         "Random whole scans, in %",
         ["Material", "Scans", "Right", "Warns", "Wrong without a warning", "Warns though right"],
         # The rules were tried on the seeds below these.
-        _random_rows(range(10_000, 10_000 + SCANS)),
+        _random_rows(range(20_000, 20_000 + SCANS)),
     )
     table(
         "A rod in air in 256³",

@@ -9,7 +9,7 @@ viewer = napari.Viewer(ndisplay=3)
 viewer.add_image(phantom.image, name="scan", scale=(5, 5, 5), units="µm")
 _, widget = viewer.window.add_plugin_dock_widget("napari-aniso", "Fibre orientation")
 
-widget.diameter.value = 15  # In the layer's unit.
+widget.diameter.value = 15  # In the layer's unit. Without it, the diameter is found.
 widget.extras["confidence"].value = True
 widget.run()
 result = widget.wait()["directions"]

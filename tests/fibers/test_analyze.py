@@ -152,6 +152,18 @@ def test_the_choices_repeat_the_result_and_each_can_be_overridden():
     assert low > 1.3 * high
 
 
+def test_a_given_diameter_picks_its_fibres_where_others_prevail():
+    thin = phantoms.curved_fibers((500, 500), 3, volume_fraction=0.25).image
+    thick = phantoms.curved_fibers(
+        (500, 150), 24, volume_fraction=0.2, stretch=(1, 0), bend_radius=1e5
+    ).image
+    image = phantoms.gaussian_noise(np.hstack([thin, thin, 0.25 * thick]), 0.02)
+    assert fibers.analyze(image, rho=3).diameter == pytest.approx(3, rel=0.2)
+    found = fibers.analyze(image, 24, rho=12)
+    assert found.fibers[:, 1000:][thick > 0.5].mean() > 0.8
+    assert not any("look about" in one for one in found.warnings)
+
+
 def test_a_named_estimator_gives_its_own_values_on_a_tidy_image():
     image = scanned(network()).image
     found = fibers.analyze(image, 4, estimator="hessian")

@@ -14,6 +14,7 @@ from ..orientation._thick import VOXELS_PER_DIAMETER
 
 # Fibres are a tow if they fill this share of the specimen, and are this well aligned without noise.
 _TOW_COVERAGE, _TOW_ALIGNMENT = 0.22, 0.88
+_CROWD = 0.26
 # The noise's standard deviation over the fibres' height.
 _LIGHT_NOISE, _HEAVY_NOISE = 0.25, 0.8
 
@@ -24,8 +25,10 @@ def suited(
     """The estimator's name and scales. Fibres fill the share `coverage` of the specimen."""
     noise = survey.noise / survey.height()
     noisiness = float(np.interp(noise, (_LIGHT_NOISE, _HEAVY_NOISE), (0, 1)))
+    # In a crowd, the most aligned pieces tell, since pores and surfaces disturb the others.
+    alignment = survey.alignment(0.85 if survey.ndim == 3 and coverage > _CROWD else 0.5)
     # Noise has gradients in all directions, and so hides some of the alignment.
-    is_parallel = survey.alignment > _TOW_ALIGNMENT - 0.12 * noisiness
+    is_parallel = alignment > _TOW_ALIGNMENT - 0.12 * noisiness
     # A needle strays from a curved fibre by its length squared over the radius.
     straight = 0.3 / math.sqrt(max(survey.curvature * diameter, 1e-3))
     if survey.ndim == 2:
@@ -36,7 +39,7 @@ def suited(
         return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)
     if is_parallel and coverage > _TOW_COVERAGE:
         # In a tow, needles respond to the gaps and the neighbours as well.
-        rho = np.interp(survey.alignment, (0.94, 0.99), (0.55, 0.7)) + 0.8 * noisiness
+        rho = np.interp(alignment, (0.94, 0.99), (0.55, 0.7)) + 0.8 * noisiness
         return "structure_tensor", _lengths(diameter, sigma=0.2 + 0.1 * noisiness, rho=rho)
     # The middle of a much thicker fibre has no detail, and takes the direction of its surface.
     spread = max(1, survey.widths[1] / diameter / 1.4) ** 0.7

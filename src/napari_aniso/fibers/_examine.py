@@ -1,6 +1,7 @@
 """Looking at a whole image once, after which any part of it can be told apart and levelled."""
 
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,8 +15,9 @@ from .._core.progress import Progress, Stages
 from .._core.tiles import Box
 from ..orientation._diameter import Surveys
 from ..orientation._field import FIBRE, MATRIX
+from ._calibration import scene_of
 from ._doubts import doubts
-from ._scene import Options, Scene, scene_of
+from ._scene import Options, Scene
 from ._tidy import long_parts
 
 # Parts shorter than this many diameters are particles or noise.
@@ -28,6 +30,8 @@ class Examination:
     scenes: dict[tuple[int, ...], Scene]
     # That of the frame whose fibres stand for all.
     typical: Scene
+    # Those of the frames that were surveyed.
+    sampled: list[Scene]
 
     def phases(self, shortest: float) -> Computed:
         """OUTSIDE, MATRIX, PORE or FIBRE. Fibres must be that long, in the spacing's units."""
@@ -44,8 +48,10 @@ class Examination:
         """Whether all that counts is specimen without pores."""
         return all(scene.is_tidy for scene in self.scenes.values())
 
-    def doubts(self) -> Iterator[str]:
-        return doubts(self.typical)
+    def doubts(self) -> list[str]:
+        """Those about a quarter of the frames or more. A few slices may just graze the specimen."""
+        counts = Counter(sentence for scene in self.sampled for sentence in doubts(scene))
+        return [sentence for sentence, count in counts.items() if 4 * count >= len(self.sampled)]
 
     def _computed(self, method: Callable[..., np.ndarray], dtype: Any, more: Any = 0) -> Computed:
         frames = self.frames
@@ -65,7 +71,9 @@ def examine(
         scenes[index] = scene_of(
             image, mask, frames.spacing, surveys.nearest(index), options, workers, stages.next()
         )
-    return Examination(frames, scenes, scenes[surveys.typical_index])
+    return Examination(
+        frames, scenes, scenes[surveys.typical_index], [scenes[index] for index in surveys.found]
+    )
 
 
 def _tidy_phases(shortest: np.ndarray, scene: Scene, outer: Box, inner: Box, *crops: Any) -> Any:

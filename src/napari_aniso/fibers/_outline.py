@@ -20,7 +20,9 @@ from ._cells import Cells
 _VOID_DEPTH, _DEPTH_PER_CROWDING = 0.2, 6.0
 _NOISE_DEVIATIONS = 5.0
 # Below the wider gaps, for a void that fills this share of the image.
-_LARGE_VOID_DEPTH, _LARGE_VOID = 0.25, 0.03
+_LARGE_VOID_DEPTH, _LARGE_VOID = 0.25, 0.006
+# Below this share, such voids may also be pockets of matrix.
+_SURE_VOID = 0.03
 # Times the height of the brightest fibres. Fibres that cross in a projection add up, so a blob
 # that is hardly brighter must also be thick.
 _SPECK, _BRIGHT_BLOB = 3.5, 1.6
@@ -110,7 +112,7 @@ def _void_depth(cells: Cells, levels: Levels) -> tuple[float, bool]:
     if large < _LARGE_VOID or sure > large / 2:
         return safe, False
     is_shallow = np.median(cells.sample[cells.high < -least]) > -least - _LARGE_VOID_DEPTH
-    return least, bool(is_shallow and levels.crowding > 0.1)
+    return least, bool((is_shallow or large < _SURE_VOID) and levels.crowding > 0.1)
 
 
 def _void_levels(cells: Cells, depth: float) -> tuple[float, float]:

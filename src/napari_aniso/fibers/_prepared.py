@@ -90,6 +90,8 @@ class Prepared:
     """All choices for an image. Without an `examination`, the estimator takes it as it is."""
 
     frames: Frames
+    # What the image shows, and the same with regard to a given diameter.
+    unfocused: Surveys
     surveys: Surveys
     examination: Examination | None
     wishes: Wishes
@@ -189,12 +191,16 @@ def prepared(
     candidates, stages = wishes.candidates(), Stages(progress, [1, 1])
     checks.flag("equalize", equalize)
 
-    if earlier is not None and earlier.wishes.about_the_image == wishes.about_the_image:
-        surveys, examination = earlier.surveys, earlier.examination
-    else:
-        surveys, examination = survey_frames(frames, sign, workers, stages.next()), None
-        if surveys.typical is not None and not is_quick:
-            examination = examine(frames, surveys, options, workers, stages.next())
+    if earlier is not None and earlier.wishes.about_the_image != wishes.about_the_image:
+        earlier = None
+    unfocused = (
+        earlier.unfocused if earlier else survey_frames(frames, sign, workers, stages.next())
+    )
+    surveys, examination = unfocused.focused(given), None
+    if earlier is not None and earlier.surveys is surveys:
+        examination = earlier.examination
+    elif surveys.typical is not None and not is_quick:
+        examination = examine(frames, surveys, options, workers, stages.next())
     survey, scales = surveys.typical, wishes.given_scales
     usual = _USUAL_DIAMETER * frames.spacing.min()
     diameter = given or rounded(usual if survey is None else survey.diameter)
@@ -212,4 +218,4 @@ def prepared(
         "estimator": name,
         "equalize": equalize,
     }
-    return Prepared(frames, surveys, examination, wishes, choices, scales)
+    return Prepared(frames, unfocused, surveys, examination, wishes, choices, scales)

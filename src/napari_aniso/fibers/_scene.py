@@ -1,35 +1,21 @@
 """One frame with all that was learnt about it as a whole, so that any box can be told apart."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
-from .._core import taps, tiles
 from .._core.morphology import dilated, running_maximum
-from .._core.progress import Progress
 from .._core.tiles import Box
 from ..orientation._blocks import known_values
 from ..orientation._field import FIBRE, MATRIX, OUTSIDE, PORE
-from ..orientation._overlays import blanked, overlays_in
+from ..orientation._overlays import blanked
 from ..orientation._ridges import smoothed
-from ..orientation._survey import Survey, blurred_section
-from ._background import background_of, cut_for_grey_sum
-from ._cells import CellGrid, Cells, cells_of
-from ._outline import Levels, Outline, outline_of
+from ..orientation._survey import Survey
+from ._cells import CellGrid
+from ._outline import Outline
 
-# The image is smoothed until its noise is this share of the dim fibres' height, within these
-# shares of the thin fibres' width.
-_WANTED_NOISE = 0.1
-_SMOOTHING = np.linspace(1 / 6, 1 / 2.5, 8)
-# The window in which the background is the lowest level: in typical widths, and in the largest.
-_BACKGROUND_WINDOW, _THICKEST_WINDOW = 7, 3
-# The faintest fibre: a share of the dim ones' height, or so many deviations of the background, but
-# no more than a share of the typical height.
-_FAINTEST_SHARE, _FAINTEST_DEVIATIONS, _FAINTEST_LIMIT = 0.4, 3.0, 0.62
-_MOST_BLUR = 0.55
 # In 2D, fibres are flattened above this share of their height, unless they cover so much that only
 # their brightness tells them apart.
 _CEILING, _CEILING_COVERAGE = 0.55, 0.35
@@ -150,7 +136,7 @@ class Scene:
         _, smooth = self.smoother(outer, image, mask)
         outside, pores, voids = self._excluded(outer, smooth)
         if self.threshold is None:
-            height, peak = self._heights(outer, smooth, smooth, outside, pores, voids)
+            height, peak = self._heights(outer, smooth, smooth, outside, pores)
             heights = self.heights
             # The highest of many noisy voxels lies above the fibre's level, and so does a crossing.
             own = np.minimum(peak - heights.noise * _PEAK_NOISE[smooth.ndim], heights.bright)
@@ -185,8 +171,8 @@ class Scene:
         Pores get the matrix's level if it `fills_pores`, and else they are NaN with their rims.
         """
         values, smooth = self.smoother(outer, image, mask)
-        outside, pores, voids = self._excluded(outer, smooth)
-        height, peak = self._heights(outer, values, smooth, outside, pores, voids)
+        outside, pores, _ = self._excluded(outer, smooth)
+        height, peak = self._heights(outer, values, smooth, outside, pores)
         if is_equalized:
             heights = self.heights
             own = np.fmax(peak[inner] - heights.noise, heights.dim)
@@ -241,7 +227,6 @@ class Scene:
         smooth: np.ndarray,
         outside: np.ndarray,
         pores: Any,
-        voids: Any,
     ) -> tuple[np.ndarray, np.ndarray]:
         """`values` over the background, and the greatest smoothed height nearby."""
         background = self.grid.interpolated(self.background, box)
@@ -263,94 +248,3 @@ class Scene:
         shell = np.maximum(self._rim / 1.7, 1.0)
         between = dilated(fibres, shell) & dilated(voids, shell)
         return between & (smooth > (self.outline.void_level + peak) / 2)
-
-
-def scene_of(
-    image: Any,
-    mask: Any,
-    spacing: np.ndarray,
-    survey: Survey,
-    options: Options,
-    workers: int | None,
-    progress: Progress,
-) -> Scene:
-    """This reads all of the frame once."""
-    pieces, height = survey.pieces, survey.height()
-    matrix = pieces.quantile(pieces.floor, 0.5)
-    sigma, noise = _smoothing(survey, spacing)
-    overlays = [] if options.is_all_specimen else overlays_in(image, mask)
-    smoother = Smoother(survey.sign * matrix, survey.sign * height, sigma / spacing, overlays)
-    grid = CellGrid.of(image.shape, np.maximum(survey.width, 3 * spacing.min()) / spacing)
-    cells = cells_of(image, mask, grid, smoother, smoother.reach, workers, progress)
-    tops = (pieces.base + pieces.height - matrix) / height
-    usual, brightest = (pieces.quantile(tops, share) for share in (0.5, 0.95))
-    levels = Levels(
-        spread=pieces.quantile(np.abs(pieces.floor - matrix), 0.5) / 0.6745 / height,
-        # Where brightness varies much, the few brightest fibres are far beyond the rest.
-        brightest=max(brightest, usual + 2 * (brightest - usual)),
-        thickest=survey.widths[1] / float((spacing * grid.sides).min()),
-        crowding=survey.crowding,
-        gap_depth=(matrix - pieces.quantile(pieces.base, 0.15)) / height,
-        noise=noise,
-        is_texture=survey.is_texture,
-    )
-    outline = outline_of(cells, levels, options.is_all_specimen)
-    window = max(_BACKGROUND_WINDOW * survey.width, _THICKEST_WINDOW * survey.widths[1])
-    radii = np.ceil(window / 2 / (spacing * grid.sides)).astype(int)
-    places = (pieces.place / spacing / grid.sides).astype(int).clip(0, np.array(grid.shape) - 1)
-    bases = (pieces.base - matrix) / height
-    background, clutter = background_of(
-        cells, outline, radii, noise, places, bases, survey.is_texture
-    )
-    # Beyond this blur, a cross-section no longer tells where the surface is.
-    blur = math.hypot(min(survey.blur, _MOST_BLUR * survey.diameter / 2), sigma)
-    centre, surface = blurred_section(np.array([0.0, 1.0]), 2 * blur / survey.diameter, survey.ndim)
-    measured = blurred_section(np.array(0.0), survey.relative_blur, survey.ndim)
-    usual, cut = min(float(centre / measured), 1.0), min(float(surface / centre), 0.6)
-    # Where all fibres are alike, what is much fainter is something else.
-    share = max(_FAINTEST_SHARE * (height / survey.height(0.95)) ** 3, _FAINTEST_SHARE / 6)
-    over = (tops - background[tuple(places.T)]).clip(0)
-    bright = usual * max(1.2 * pieces.quantile(over, 0.5), pieces.quantile(over, 0.9))
-    dim = usual * survey.height(0.1) / height
-    least = max(share * dim, _FAINTEST_DEVIATIONS * clutter + noise)
-    faintest = min(least, _FAINTEST_LIMIT * usual)
-    cut, coverage = cut_for_grey_sum(
-        cells, outline, background, noise, faintest, cut, float(centre)
-    )
-    heights = Heights(usual, bright, max(dim, faintest), faintest, cut, noise, clutter)
-    covered = sum(math.prod(tiles.shape_of(one)) for one in overlays) / math.prod(image.shape)
-    return Scene(
-        survey=survey,
-        spacing=spacing,
-        smoother=smoother,
-        blur=blur,
-        grid=grid,
-        outline=outline,
-        background=background,
-        heights=heights,
-        threshold=options.threshold,
-        filled=1 - float(outline.is_disturbed.mean()),
-        disturbed=float((outline.is_disturbed & np.isfinite(cells.low)).mean()) + covered,
-        coverage=coverage,
-        clipped=_clipped(cells, outline, background),
-    )
-
-
-def _clipped(cells: Cells, outline: Outline, background: np.ndarray) -> float:
-    heights = np.where(outline.is_disturbed, np.nan, cells.high - background)
-    # In a drawing or a segmentation, the background is as even as the fibres are.
-    if 2 * (cells.raw_low == cells.raw_high)[heights < 0.3].sum() >= (heights < 0.3).sum() > 0:
-        return 0.0
-    tops = cells.raw_high[heights > 0.8]
-    return float((tops == tops.max()).mean()) if tops.size > 20 else 0.0
-
-
-def _smoothing(survey: Survey, spacing: np.ndarray) -> tuple[float, float]:
-    """The sigma, and the noise that it leaves as a share of the typical height."""
-    for share in _SMOOTHING:
-        sigma = float(share * survey.widths[0])
-        kernels = (taps.gaussian(max(float(one**2), 1e-4), 4) for one in sigma / spacing)
-        noise = survey.noise * math.sqrt(math.prod(one @ one for one in kernels))
-        if noise <= _WANTED_NOISE * survey.height(0.1):
-            break
-    return sigma, noise / survey.height()

@@ -98,7 +98,7 @@ def segment(
     examination = None
     doubts: list[str] = []
     if isinstance(rule, str):
-        surveys = survey_frames(frames, sign, workers, surveying)
+        surveys = survey_frames(frames, sign, workers, surveying).focused(diameter)
         doubts += surveys.doubts(diameter)
         if surveys.typical is not None:
             examination = examine(frames, surveys, Options(), workers, examining)

@@ -16,7 +16,7 @@ from ._overlays import reader_without_overlays
 from ._strongest_ridge import diameter_of_strongest
 from ._survey import Survey, survey
 
-_MOST_FRAMES = 12
+_MOST_FRAMES, _FEWEST_TO_FOCUS_ON = 12, 15
 # The blur's sigma over the radius, in 2D and 3D, beyond which a section no longer tells its size.
 _MOST_BLUR = {2: 0.72, 3: 0.62}
 # A given diameter or polarity is doubted if it is off, or outdone, by this factor.
@@ -95,6 +95,16 @@ class Surveys:
     def nearest(self, index: tuple[int, ...]) -> Survey:
         return self.found[min(self.found, key=lambda other: math.dist(other, index))]
 
+    def focused(self, diameter: float | None) -> "Surveys":
+        """On the ridges of this diameter, where there are some but others prevail."""
+        changed = {}
+        for index, one in self.found.items():
+            if diameter and not _fits(one, diameter):
+                pieces = one.pieces[np.abs(np.log(one.pieces.width / diameter)) < math.log(1.5)]
+                if len(pieces) >= _FEWEST_TO_FOCUS_ON:
+                    changed[index] = dataclasses.replace(one, pieces=pieces)
+        return dataclasses.replace(self, found=self.found | changed) if changed else self
+
     def doubts(self, diameter: float | None) -> Iterator[str]:
         """About the frames, and about what the user has given."""
         if self.is_outdone:
@@ -110,12 +120,16 @@ class Surveys:
                 f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
                 "frame were used for them. Check the fibres there, or leave those frames out."
             )
-        thinnest, thickest = typical.widths
-        if diameter and not thinnest / _MOST_MISMATCH < diameter < thickest * _MOST_MISMATCH:
+        if diameter and not _fits(typical, diameter):
             yield (
                 f"The diameter was given as {diameter:g}, but the fibres look about "
                 f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out."
             )
+
+
+def _fits(found: Survey, diameter: float) -> bool:
+    thinnest, thickest = found.widths
+    return thinnest / _MOST_MISMATCH < diameter < thickest * _MOST_MISMATCH
 
 
 def survey_frames(

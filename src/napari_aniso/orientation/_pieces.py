@@ -185,6 +185,9 @@ def _alignment(
     # Beyond a border the image is flat in one direction.
     gradients *= ((points > 1) & (points < np.array(smooth.shape) - 2)).all(axis=-1)
     gradients = np.nan_to_num(gradients)
+    if ndim == 3:  # The few points on a surface or a particle must not outweigh the rest.
+        sizes = np.linalg.norm(gradients, axis=2, keepdims=True).clip(1e-30)
+        gradients *= np.minimum(np.quantile(sizes, 0.6, axis=1, keepdims=True) / sizes, 1)
     along = np.square(np.einsum("ijk,ik->ij", gradients, direction)).sum(axis=1)
     total = np.square(gradients).sum(axis=(1, 2))
     return np.where(total > 0, 1 - ndim * along / total.clip(1e-30), 0)

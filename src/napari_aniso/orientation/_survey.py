@@ -140,10 +140,9 @@ class Survey:
         squares = self.typical.bend.clip(*np.quantile(self.typical.bend, [0.1, 0.9]))
         return math.sqrt(max(np.average(squares, weights=self.typical.weight), 0))
 
-    @property
-    def alignment(self) -> float:
-        """1 where fibres lie among parallel neighbours, and near 0 among none or random ones."""
-        return self.typical.quantile(self.typical.alignment, 0.5)
+    def alignment(self, share: float) -> float:
+        """That quantile. It is 1 where fibres lie among parallel neighbours, and else near 0."""
+        return self.typical.quantile(self.typical.alignment, share)
 
     @property
     def is_layered(self) -> bool:
