@@ -29,11 +29,16 @@ def suited(
     alignment = survey.alignment(0.85 if survey.ndim == 3 and coverage > _CROWD else 0.5)
     # Noise has gradients in all directions, and so hides some of the alignment.
     is_parallel = alignment > _TOW_ALIGNMENT - 0.12 * noisiness
+    # In 3D, only fibres that are nearly parallel can be packed so densely.
+    is_parallel |= survey.ndim == 3 and coverage > 0.32 and alignment > 0.7
     # A needle strays from a curved fibre by its length squared over the radius.
     straight = 0.3 / math.sqrt(max(survey.curvature * diameter, 1e-3))
     if survey.ndim == 2:
         along = np.clip(straight * (1.1 + 0.3 * noisiness), 1, 2 + noisiness)
-        pooling = 0.25 + noisiness * (1.25 if is_parallel and coverage > 0.35 else 0.15)
+        is_dense = coverage > 0.35
+        if is_dense and not is_parallel:  # A long needle always finds other fibres to lie on.
+            along = min(along, 1.4)
+        pooling = 0.25 + noisiness * (1.25 if is_parallel and is_dense else 0.15)
         # Streaks have no outline to keep, and their speckle is noise.
         pooling = 0.8 if survey.is_texture else pooling
         return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)

@@ -37,7 +37,7 @@ _MOST_FINER, _MOST_PLATES = 4.0, 0.4
 _LEAST_IN_PIECES = 0.008
 _FEWEST_PIECES = 15
 # Leaving out a share r of n stretches of fibre changes a figure by about √(r / n).
-_MOST_RIM_PER_STRETCH = 0.09**2
+_MOST_RIM_PER_STRETCH = 0.07**2
 _MOST_CLIPPED = 0.3
 # Shares of the typical fibre's height in the smoothed image.
 _MOST_NOISE, _MOST_CLUTTER, _MOST_STREAKS = 0.14, 0.13, 0.095
