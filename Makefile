@@ -11,9 +11,10 @@ demo: .venv/with-qt
 	$(if $(NO_SCREEN),$(VIRTUAL_SCREEN)) $(BIN)/napari-aniso demo $(if $(NO_SCREEN),--screenshot demo.png)
 
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
+# Idle BLAS threads spin, and take the cores from the other test process.
 test: .venv/with-test
 	scripts/system-libraries --headless
-	NUMBA_THREADING_LAYER=workqueue $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
+	NUMBA_THREADING_LAYER=workqueue OPENBLAS_NUM_THREADS=1 $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/with-test
 	$(BIN)/ruff check .
@@ -33,5 +34,5 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[qt,$*]"
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".[qt,$*]"
 	touch $@

@@ -12,7 +12,7 @@ from napari_aniso import phantoms
 from .report import table
 
 _SCRIPT = """
-import resource, sys, time
+import sys, time
 from napari_aniso.batch import Recipe, Step, run_file
 source, target, route, lazy = sys.argv[1:]
 orient, measure = Step("structure_tensor", {"diameter": 3}), Step("measure", {"axis": 0})
@@ -25,7 +25,9 @@ elif route == "chain":
 else:
     run_file(Recipe([orient]), source, target + ".zarr", lazy=lazy == "True")
     run_file(Recipe([measure]), target + ".zarr", target + ".csv", lazy=lazy == "True")
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
+# Not ru_maxrss, which starts at the parent process's size.
+peak = open("/proc/self/status").read().partition("VmHWM:")[2].split()[0]
+print(time.perf_counter() - start, int(peak) * 1024)
 """
 _ROUTES = {"chain": "one recipe", "files": "the field saved in between"}
 

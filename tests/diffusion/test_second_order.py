@@ -86,15 +86,15 @@ def test_a_constant_tensor_spreads_an_impulse_by_its_covariance(shape, structure
 
 
 @every_model
-@pytest.mark.parametrize("scheme", ["fast_explicit", "aos", "semi_implicit"])
-def test_schemes_converge_to_the_same_image(model, scheme):
+def test_schemes_converge_to_the_same_image(model):
     image = phantoms.rings((40, 40), width=2, contrast=0.6).image
     expected = diffuse(image, model, 1, scheme="explicit", step=0.0005)
-    coarse, fine = (
-        np.abs(diffuse(image, model, 1, scheme=scheme, step=step) - expected).mean()
-        for step in (0.02, 0.002)
-    )
-    assert fine < min(coarse / 4, 4e-4)
+    for scheme in ("fast_explicit", "aos", "semi_implicit"):
+        coarse, fine = (
+            np.abs(diffuse(image, model, 1, scheme=scheme, step=step) - expected).mean()
+            for step in (0.02, 0.002)
+        )
+        assert fine < min(coarse / 4, 4e-4), scheme
 
 
 @given(st.sampled_from(MODELS), st.integers(2, 3), st.integers(0, 2**16), st.floats(0.01, 30))

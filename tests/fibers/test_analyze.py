@@ -112,7 +112,7 @@ def test_a_mask_at_the_surface_is_kept_clear_of_its_rim_and_hides_what_is_outsid
     )
     np.testing.assert_array_equal(first.field.vectors, second.field.vectors)
     assert scans.Errors.of(first, scan).is_right
-    assert not (first.specimen & ~ndimage.binary_erosion(scan.specimen)).any()
+    assert not (first.specimen & ~ndimage.binary_erosion(scan.specimen, border_value=1)).any()
 
 
 def test_a_dim_family_counts_like_a_bright_one():

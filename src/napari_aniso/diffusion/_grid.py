@@ -57,7 +57,8 @@ class Grid:
             self.image(flat),
             np.diag(np.maximum(sigma / self.spacing, 0.01) ** 2),
             workers=self.workers,
-            progress=lambda done, total: self.pulse(),
+            # Watching takes another thread, whose start outlasts the filter on a small image.
+            progress=(lambda done, total: self.pulse()) if flat.size > 2**20 else None,
         )
         return out
 

@@ -7,6 +7,7 @@ Levels are in units of the fibres' typical height over that matrix, with the fib
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -73,6 +74,11 @@ class Outline:
     @property
     def has_surfaces(self) -> bool:
         return bool(np.isfinite(self.void_cut) or self.is_near_blob.any())
+
+    @cached_property
+    def is_near_open(self) -> np.ndarray:
+        """A cell that a mask cuts through looks solid, though the surface may lie in it."""
+        return _grown(self.is_open, 1)
 
 
 def outline_of(cells: Cells, levels: Levels, is_all_specimen: bool) -> Outline:

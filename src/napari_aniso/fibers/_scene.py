@@ -200,8 +200,10 @@ class Scene:
             self.grid.nearest(one, box) for one in (outline.is_open, outline.is_padding)
         )
         voids, blobs = smooth < outline.void_cut, self._blobs(box, smooth)
-        if np.isfinite(outline.void_cut):  # A mask that follows the surface has the same rim.
-            voids |= outside & is_open
+        if np.isfinite(outline.void_cut) and outside.any():
+            # A mask that follows the surface has the same rim.
+            beyond = outside & self.grid.nearest(outline.is_near_open, box)
+            voids, is_open = voids | beyond, is_open | beyond
         # Pores are dark, whichever the fibres are.
         pores = (voids if self.smoother.unit > 0 else blobs) & ~is_open
         outside |= is_padding | dilated((voids | blobs) & ~pores, self._rim)

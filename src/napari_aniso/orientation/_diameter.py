@@ -99,7 +99,7 @@ class Surveys:
         """On the ridges of this diameter, where there are some but others prevail."""
         changed = {}
         for index, one in self.found.items():
-            if diameter and not _fits(one, diameter):
+            if diameter and max(diameter / one.width, one.width / diameter) > _MOST_MISMATCH:
                 pieces = one.pieces[np.abs(np.log(one.pieces.width / diameter)) < math.log(1.5)]
                 if len(pieces) >= _FEWEST_TO_FOCUS_ON:
                     changed[index] = dataclasses.replace(one, pieces=pieces)
