@@ -9,7 +9,7 @@ import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
 from importlib.metadata import version
 
-from napari_aniso._core import memory, tiles
+from napari_aniso._core.execution import memory, tiles
 
 _TURN_SECONDS = 0.05
 

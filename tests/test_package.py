@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import napari_aniso
-from napari_aniso._core import jit
+from napari_aniso._core.compiled import jit
 
 ROOT = Path(__file__).parent.parent
 ENGINE = [

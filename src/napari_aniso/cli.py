@@ -13,7 +13,8 @@ import typer
 from tqdm import tqdm
 from typer import Argument, Option
 
-from ._core import cautions, checks, directions
+from ._core import checks, directions
+from ._core.execution import cautions
 from .batch import Recipe, Step
 from .batch._files import run_on_file
 from .batch._targets import targets_for

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_aniso._core import taps, tiles
-from napari_aniso._core.borders import MODES, Window
-from napari_aniso._core.chains import Chain, Pass, allocate
+from napari_aniso._core.execution import tiles
+from napari_aniso._core.numerics import taps
+from napari_aniso._core.numerics.borders import MODES, Window
+from napari_aniso._core.numerics.chains import Chain, Pass, allocate
 
 
 def random_pass(random, ndim):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import special_ortho_group
 
-from napari_aniso._core import eigen
-from napari_aniso._core.tiles import Worker
+from napari_aniso._core.execution.tiles import Worker
+from napari_aniso._core.numerics import eigen
 
 SPECTRA = [(1, 2, 3), (0, 1, 1), (0, 0, 1), (1, 1, 1), (0, 0, 0), (-2, 0.5, 1), (1, 1 + 1e-6, 2)]
 

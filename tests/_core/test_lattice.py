@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import special_ortho_group
 
-from napari_aniso._core import lattice, taps
+from napari_aniso._core.numerics import lattice, taps
 
 
 @given(st.integers(2, 3), st.integers(0, 2**16))

@@ -1,6 +1,6 @@
 import numpy as np
 
-from napari_aniso._core import memory
+from napari_aniso._core.execution import memory
 
 
 def test_memory_is_reused_only_when_no_view_holds_it():

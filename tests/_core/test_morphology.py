@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from napari_aniso._core.interpolation import interpolated
-from napari_aniso._core.morphology import ball, dilated, running_maximum
+from napari_aniso._core.numerics.interpolation import interpolated
+from napari_aniso._core.numerics.morphology import ball, dilated, running_maximum
 
 SHAPES = st.lists(st.integers(1, 12), min_size=2, max_size=3)
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_aniso._core import tiles
+from napari_aniso._core.execution import tiles
 
 
 @given(

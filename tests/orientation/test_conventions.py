@@ -130,7 +130,7 @@ def test_threads_and_tiles_do_not_show(estimator, shape, random, monkeypatch):
     image[:10, :10] = np.nan
     expected = estimator(image, 2, workers=1)
     np.testing.assert_array_equal(estimator(image, 2, workers=3).vectors, expected.vectors)
-    monkeypatch.setattr("napari_aniso._core.tiles._SMALLEST_SHARED_VOXELS", 10**9)
+    monkeypatch.setattr("napari_aniso._core.execution.tiles._SMALLEST_SHARED_VOXELS", 10**9)
     monkeypatch.setitem(orientation._estimate._TILE_VOXELS, len(shape), 10**9)
     field = estimator(image, 2)
     assert np.nanmax(vector_gap(field.vectors, expected.vectors)) < 0.1

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from . import checks, graphs, lazy, tiles
-from .tiles import Box
+from . import checks
+from .execution import graphs, lazy, tiles
+from .execution.tiles import Box
 
 _SAMPLE_VOXELS = 2**18
 

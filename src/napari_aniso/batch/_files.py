@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import io
-from .._core import cautions, lazy
-from .._core.progress import Progress, reporter
+from .._core.execution import cautions, lazy
+from .._core.execution.progress import Progress, reporter
 from ..display._choices import in_words
 from ..fibers import Measurements
 from ..fibers._doubts import NO_FIBRES

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._core import cautions
+from .._core.execution import cautions
 from ..io._volume import is_rgb
 from ._operations import ESTIMATORS, FINDERS, parameters_of
 from ._recipe import Recipe, Step

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import diffusion, fibers, filters, orientation, phantoms
-from .._core import checks, lazy
+from .._core import checks
+from .._core.execution import lazy
 from .._core.frames import Excerpt, result_dtype
 from ..diffusion._models import MODELS
 from ..fibers._prepared import ESTIMATORS

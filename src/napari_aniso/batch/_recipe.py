@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core import cautions, checks, graphs, tiles
+from .._core import checks
+from .._core.execution import cautions, graphs, tiles
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Excerpt, result_dtype
-from .._core.progress import Progress, Stages
 from ..fibers import Analysis, Measurements
 from ..io._atomic import PathLike, replacing
 from ..io._text import read_text

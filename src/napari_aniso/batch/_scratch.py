@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from .. import __version__, io
-from .._core import graphs, lazy, tiles
-from .._core.progress import Report
+from .._core.execution import graphs, lazy, tiles
+from .._core.execution.progress import Report
 from ..io._atomic import explained, replacing
 from ..io._sources import Planes
 from ..io._zarr import fill, write_zarr

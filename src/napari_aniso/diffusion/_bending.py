@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.jit import inlined, kernel
+from .._core.compiled.jit import inlined, kernel
 from ._stencils import Blend, blended, curvature, known
 
 _BLOCK = 1024

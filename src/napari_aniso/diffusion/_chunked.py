@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import graphs
+from .._core.execution import graphs
+from .._core.execution.tiles import Box
 from .._core.frames import Frames
-from .._core.tiles import Box
 from ._equation import Equation
 from ._evolution import Evolution
 from ._grid import Grid

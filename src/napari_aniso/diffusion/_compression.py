@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
-from .._core.progress import Progress
+from .._core.execution.progress import Progress
 from ._inpaint import inpaint
 from ._models import EdgeEnhancing, Model
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import checks
+from .._core.execution.progress import Progress
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress
 from ._equation import Equation
 from ._frame import Frame
 from ._groups import measure_detector

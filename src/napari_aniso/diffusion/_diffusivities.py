@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._core import checks
-from .._core.jit import inlined, kernel
+from .._core.compiled.jit import inlined, kernel
 
 FALLING = ("perona_malik", "exponential", "charbonnier", "weickert", "total_variation")
 # "coherence" rises, and its argument is the coherence instead of the gradient.

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from .. import filters
-from .._core import memory, tiles
+from .._core.execution import memory, tiles
 
 # Handing work to another thread pays from about this many values on.
 _SMALLEST_SHARE = 2**16

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from .._core import tiles
+from .._core.execution import tiles
 from .._core.frames import Frame, Frames
 from ._equation import Equation
 from ._grid import Grid

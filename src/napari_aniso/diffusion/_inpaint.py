@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .._core import checks, tiles
+from .._core import checks
+from .._core.execution import tiles
+from .._core.execution.progress import Progress, Stages, report_share
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress, Stages, report_share
 from ._equation import Equation
 from ._grid import Grid
 from ._groups import Group, bounds, coupled_channels, groups_of

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.jit import inlined, kernel
-from .._core.lattice import AHEAD, BEHIND
+from .._core.compiled.jit import inlined, kernel
+from .._core.numerics.lattice import AHEAD, BEHIND
 from ._stencils import Blend, blended
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import lattice
+from .._core.numerics import lattice
 from . import _bending as bending
 from . import _links as links
 from . import _stencils as stencils

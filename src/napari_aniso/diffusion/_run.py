@@ -8,9 +8,10 @@ from functools import partial
 import numpy as np
 
 from .. import filters
-from .._core import checks, memory
+from .._core import checks
+from .._core.execution import memory
+from .._core.execution.progress import Progress, Report, report_share, reporter
 from .._core.frames import Frames
-from .._core.progress import Progress, Report, report_share, reporter
 from ._chunked import ChunkedEvolution
 from ._equation import Equation
 from ._evolution import Diverged, Evolution, keep_within

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.jit import kernel
+from .._core.compiled.jit import kernel
 from ._grid import Grid
 
 _LANES = 16

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._core import eigen
+from .._core.execution.tiles import Worker
 from .._core.frames import sample_step
-from .._core.tiles import Worker
+from .._core.numerics import eigen
 from . import _bending as bending
 from . import _diffusivities as diffusivities
 from . import _stencils as stencils

@@ -6,8 +6,8 @@ of any explicit scheme, in a single pass over memory.
 
 import numpy as np
 
-from .._core.jit import inlined, kernel
-from .._core.simd import Pointer, Vector, lanes, pointer_to, read, spread, where, write
+from .._core.compiled.jit import inlined, kernel
+from .._core.compiled.simd import Pointer, Vector, lanes, pointer_to, read, spread, where, write
 from . import _diffusivities as diffusivities
 
 Blend = tuple[float, float, float]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import skimage
 
-from .._core import lazy, tiles
+from .._core.execution import lazy, tiles
 from ..orientation._field import FIBRE, MATRIX
 
 _SAMPLE_SIZE, _LAZY_SIDE = 2**18, 256

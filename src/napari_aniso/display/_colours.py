@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, directions, tiles
-from .._core.tiles import Box, Worker
+from .._core import checks, directions
+from .._core.execution import tiles
+from .._core.execution.tiles import Box, Worker
 from ..orientation import OrientationField
 
 _LEAN = 0.7

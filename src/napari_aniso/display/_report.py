@@ -12,7 +12,7 @@ import numpy as np
 from PIL import Image
 
 from .. import __version__
-from .._core import lazy, tiles
+from .._core.execution import lazy, tiles
 from ..fibers import Measurements
 from ..orientation import OrientationField
 from ._choices import in_words

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import cautions
+from .._core.execution import cautions
 from ..orientation import OrientationField
 from ..orientation._field import FIBRE, OUTSIDE, PORE
 from ._measure import measure

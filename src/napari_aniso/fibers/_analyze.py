@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import cautions
+from .._core.execution import cautions
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Spacing
-from .._core.progress import Progress, Stages
 from ..filters._methods import Method
 from ..orientation._field import OUTSIDE
 from ._analysis import Analysis

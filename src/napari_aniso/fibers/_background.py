@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.morphology import running_maximum
+from .._core.numerics.morphology import running_maximum
 from ..orientation._ridges import smoothed
 from ._cells import Cells
 from ._outline import Outline

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import taps, tiles
-from .._core.progress import Progress
+from .._core.execution import tiles
+from .._core.execution.progress import Progress
+from .._core.numerics import taps
 from ..orientation._overlays import overlays_in
 from ..orientation._survey import Survey, blurred_section
 from ._background import background_of, cut_for_grey_sum

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import tiles
-from .._core.boxes import Computed
+from .._core.execution import tiles
+from .._core.execution.boxes import Computed
+from .._core.execution.progress import Progress, Stages
+from .._core.execution.tiles import Box
 from .._core.frames import Frames
-from .._core.progress import Progress, Stages
-from .._core.tiles import Box
 from ..orientation._diameter import Surveys
 from ..orientation._field import FIBRE, MATRIX
 from ._calibration import scene_of

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import cautions, checks, directions, graphs, lazy, tiles
+from .._core import checks, directions
 from .._core.directions import Direction
+from .._core.execution import cautions, graphs, lazy, tiles
+from .._core.execution.progress import Progress, reporter
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frames
-from .._core.progress import Progress, reporter
-from .._core.tiles import Box, Worker
 from ..orientation import OrientationField
 from . import _sums as sums
 from ._doubts import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions, eigen
+from .._core import directions
+from .._core.numerics import eigen
 from . import _sums as sums
 
 

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import orientation
-from .._core import cautions, checks, graphs, lazy
-from .._core.boxes import Computed
+from .._core import checks
+from .._core.execution import cautions, graphs, lazy
+from .._core.execution.boxes import Computed
+from .._core.execution.progress import Progress, Stages
+from .._core.execution.tiles import Box
 from .._core.frames import Excerpt, Frames
-from .._core.progress import Progress, Stages
-from .._core.tiles import Box
 from ..orientation import OrientationField
 from ..orientation._blocks import known_values
 from ..orientation._diameter import Surveys, survey_frames

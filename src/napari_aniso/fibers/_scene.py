@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.morphology import dilated, running_maximum
-from .._core.tiles import Box
+from .._core.execution.tiles import Box
+from .._core.numerics.morphology import dilated, running_maximum
 from ..orientation._blocks import known_values
 from ..orientation._field import FIBRE, MATRIX, OUTSIDE, PORE
 from ..orientation._overlays import blanked

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import filters, orientation
-from .._core import cautions, checks, graphs
+from .._core import checks
+from .._core.execution import cautions, graphs
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress, Stages
 from ..orientation import OrientationField
 from ..orientation._diameter import survey_frames
 from ..orientation._estimate import checked_length, checked_polarity, voxels_in

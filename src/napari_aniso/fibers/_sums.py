@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions, tiles
-from .._core.jit import kernel
-from .._core.tiles import Box
+from .._core import directions
+from .._core.compiled.jit import kernel
+from .._core.execution import tiles
+from .._core.execution.tiles import Box
 from ..orientation._field import OUTSIDE, PORE
 
 POLE_RINGS, POLE_SECTORS = 8, 24

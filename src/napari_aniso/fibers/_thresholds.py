@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from .. import filters
-from .._core import cautions, graphs, lazy, taps
+from .._core.execution import cautions, graphs, lazy
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Frames
-from .._core.progress import Progress, Stages
+from .._core.numerics import taps
 from ..orientation import OrientationField
 
 # Keilmann et al.'s factor, and in diameters the sigma of a window that holds some background.

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, ndimage
 
-from .._core import checks, taps
+from .._core import checks
+from .._core.numerics import taps
 
 # Differences this long are true to 2 % for a kernel one voxel wide.
 _HALF = 8

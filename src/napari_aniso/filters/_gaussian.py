@@ -5,12 +5,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import borders, checks, directions, memory, tiles
+from .._core import checks, directions
+from .._core.compiled.rows import store_if_finite
 from .._core.directions import Direction
+from .._core.execution import memory, tiles
+from .._core.execution.progress import Progress
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Axes, Frame, Frames, Spacing
-from .._core.progress import Progress
-from .._core.rows import store_if_finite
-from .._core.tiles import Box, Worker
+from .._core.numerics import borders
 from ._covariance import checked_covariance, in_voxels
 from ._derivative import Derivative
 from ._methods import Lattice, Method, check_takes_chunks, checked_method, is_recursive

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import tiles
+from .._core.compiled.jit import kernel
+from .._core.execution import tiles
+from .._core.execution.progress import Progress
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Axes, Frame, Frames
-from .._core.jit import kernel
-from .._core.progress import Progress
-from .._core.tiles import Box, Worker
 
 _TILE_VOXELS = 2**18
 

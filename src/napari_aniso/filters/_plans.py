@@ -6,10 +6,11 @@ from typing import Protocol
 
 import numpy as np
 
-from .._core import coarse, tiles
-from .._core.borders import Window
-from .._core.chains import Chain, allocate
-from .._core.tiles import Box, Worker
+from .._core.execution import tiles
+from .._core.execution.tiles import Box, Worker
+from .._core.numerics import coarse
+from .._core.numerics.borders import Window
+from .._core.numerics.chains import Chain, allocate
 from ._methods import Fourier, Lattice, Method, Naive, Rotated
 from ._published import Filter, FourierFilter, NaiveFilter, RotatedFilter, ShearedFilter
 

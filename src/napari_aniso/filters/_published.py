@@ -10,9 +10,10 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from .._core import taps, tiles
-from .._core.chains import allocate
-from .._core.tiles import Worker
+from .._core.execution import tiles
+from .._core.execution.tiles import Worker
+from .._core.numerics import taps
+from .._core.numerics.chains import allocate
 from . import _sweeps as sweeps
 from . import _weights as weights
 from ._methods import INTERPOLATIONS, Geometric, Hybrid, LineBuffer, Naive, Rotated

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import checks, lazy
-from .._core.progress import Progress, Stages
+from .._core import checks
+from .._core.execution import lazy
+from .._core.execution.progress import Progress, Stages
 from ._gaussian import gaussian
 
 

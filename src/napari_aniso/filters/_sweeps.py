@@ -7,7 +7,7 @@ image keeps the seam out of the result.
 
 import numpy as np
 
-from .._core.jit import inlined, kernel
+from .._core.compiled.jit import inlined, kernel
 
 # The plane's shape, then for each plane and axis the first tap, and the taps' weights.
 Shift = tuple[np.ndarray, np.ndarray, np.ndarray]

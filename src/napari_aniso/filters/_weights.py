@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core.coarse import spline
+from .._core.numerics.coarse import spline
 
 INTERPOLATION_REACH = {"nearest": 1, "linear": 1, "cubic": 4}
 # Beyond this the recursion's poles are too near 1 for double precision.

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import cautions, checks
+from .._core import checks
+from .._core.execution import cautions
 from ..display._choices import choices_in
 from ..display._measurement_plots import figure_bytes, plots_for
 from ..display._report import middle_slices, report_html

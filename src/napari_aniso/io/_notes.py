@@ -3,7 +3,8 @@
 import dataclasses
 from typing import Any
 
-from .._core import checks, lazy
+from .._core import checks
+from .._core.execution import lazy
 from ..orientation import OrientationField
 from ..orientation._field import stacked, unstacked
 from ._volume import Volume

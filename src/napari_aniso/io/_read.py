@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, tiles
-from .._core import lazy as lazy_arrays
+from .._core import checks
+from .._core.execution import lazy as lazy_arrays
+from .._core.execution import tiles
 from .._core.frames import Spacing
 from ..orientation import OrientationField
 from ._atomic import PathLike

@@ -12,7 +12,7 @@ import imageio.v3 as imageio
 import numpy as np
 import tifffile
 
-from .._core import lazy, tiles
+from .._core.execution import lazy, tiles
 from ._errors import naming
 from ._notes import in_ome_order, notes_of, ome_axes, with_notes
 from ._sources import Planes, as_lazy

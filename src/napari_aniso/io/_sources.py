@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import lazy
+from .._core.execution import lazy
 
 
 def _as_box(index: Any, ndim: int) -> tuple:

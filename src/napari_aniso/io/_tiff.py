@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._core import checks, lazy, tiles
+from .._core import checks
+from .._core.execution import lazy, tiles
 from ._notes import KEY, in_ome_order, notes_of, with_notes
 from ._sources import Planes, RawFile, as_lazy
 from ._volume import NO_UNIT, UNITS, Volume, in_one_unit, plain_unit

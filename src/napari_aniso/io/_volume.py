@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._core import checks, lazy
+from .._core import checks
+from .._core.execution import lazy
 from .._core.frames import checked_spacing
 
 NO_UNIT = "pixel"

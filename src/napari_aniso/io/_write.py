@@ -4,7 +4,7 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
-from .._core.progress import Progress, reporter
+from .._core.execution.progress import Progress, reporter
 from ..orientation import OrientationField
 from ._atomic import PathLike, replacing
 from ._notes import field_as_volume

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import graphs, lazy
-from .._core.progress import Report
-from .._core.tiles import Box
+from .._core.execution import graphs, lazy
+from .._core.execution.progress import Report
+from .._core.execution.tiles import Box
 from ._atomic import explained
 from ._notes import KEY, in_ome_order, notes_of, with_notes
 from ._volume import UNITS, Volume, in_one_unit

@@ -6,13 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core import directions, tiles
-from .._core.chains import Chain, allocate
-from .._core.jit import kernel
-from .._core.patches import Patch
-from .._core.rows import Rows, Shape, row, rows, shape3
-from .._core.simd import LANES, maximum, read, write
-from .._core.tiles import Box
+from .._core import directions
+from .._core.compiled.jit import kernel
+from .._core.compiled.rows import Rows, Shape, row, rows, shape3
+from .._core.compiled.simd import LANES, maximum, read, write
+from .._core.execution import tiles
+from .._core.execution.tiles import Box
+from .._core.numerics.chains import Chain, allocate
+from .._core.numerics.patches import Patch
 from ..filters._methods import Method, is_recursive
 from ..filters._plans import kernel_for
 from ._circle import Circle

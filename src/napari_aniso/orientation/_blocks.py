@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core import lazy, tiles
-from .._core.tiles import Box
+from .._core.execution import lazy, tiles
+from .._core.execution.tiles import Box
 
 # By the number of dimensions, in cubic voxels: the side of an image that is taken whole, of each
 # block of a larger one, and of the one wide block in which thick fibres are looked for.

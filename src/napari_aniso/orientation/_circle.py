@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._core import directions
-from .._core.chains import allocate
-from .._core.jit import kernel
-from .._core.rows import Rows, Shape, row, rows, shape3
-from .._core.simd import LANES, maximum, read, where, write
-from .._core.tiles import Worker
+from .._core.compiled.jit import kernel
+from .._core.compiled.rows import Rows, Shape, row, rows, shape3
+from .._core.compiled.simd import LANES, maximum, read, where, write
+from .._core.execution.tiles import Worker
+from .._core.numerics.chains import allocate
 from ._peak import Peak
 
 # Directions that are taken in at once, which saves passes over the state.

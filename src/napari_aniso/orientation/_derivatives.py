@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from .._core import taps, tiles
-from .._core.chains import Chain, Pass
-from .._core.patches import Patch
-from .._core.tiles import Box, Worker
+from .._core.execution import tiles
+from .._core.execution.tiles import Box, Worker
+from .._core.numerics import taps
+from .._core.numerics.chains import Chain, Pass
+from .._core.numerics.patches import Patch
 from ._estimate import voxels_in
 from ._signal import Signal
 

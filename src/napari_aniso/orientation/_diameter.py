@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import cautions
+from .._core.execution import cautions
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress, Stages
 from ._estimate import checked_polarity
 from ._overlays import reader_without_overlays
 from ._strongest_ridge import diameter_of_strongest

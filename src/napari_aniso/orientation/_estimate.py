@@ -9,11 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._core import cautions, checks, memory, tiles
+from .._core import checks
+from .._core.compiled.jit import kernel
+from .._core.execution import cautions, memory, tiles
+from .._core.execution.progress import Progress
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frame, Frames
-from .._core.jit import kernel
-from .._core.progress import Progress
-from .._core.tiles import Box, Worker
 from ._field import OrientationField, stacked, unstacked
 from ._signal import Signal
 

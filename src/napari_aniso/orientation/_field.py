@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions, graphs, lazy
+from .._core import directions
+from .._core.execution import graphs, lazy
 
 # What an analysis takes each voxel for.
 OUTSIDE, MATRIX, PORE, FIBRE = range(4)

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import eigen, tiles
+from .._core.execution import tiles
+from .._core.execution.progress import Progress
+from .._core.execution.tiles import Box
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress
-from .._core.tiles import Box
+from .._core.numerics import eigen
 from ._derivatives import HALF, SMALLEST, Derivatives
 from ._estimate import Estimate, checked_length, checked_polarity, estimate, with_doubts
 from ._field import OrientationField

@@ -5,8 +5,8 @@ import math
 from numpy.typing import ArrayLike
 
 from .._core import checks
+from .._core.execution.progress import Progress
 from .._core.frames import Axes, Frames, Spacing
-from .._core.progress import Progress
 from ..filters._methods import Lattice, Method, check_takes_chunks, checked_method
 from . import _thick as thick
 from ._bank import Settings, bank

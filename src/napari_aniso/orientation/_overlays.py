@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core import tiles
-from .._core.tiles import Box
+from .._core.execution import tiles
+from .._core.execution.tiles import Box
 from ._blocks import Reader, reader_of
 
 # In a larger image, only the corners of this size are searched.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._core.interpolation import interpolated
+from .._core.numerics.interpolation import interpolated
 from ._blocks import Block
 from ._ridges import STATIONS, Ridges, spokes_of, unit
 

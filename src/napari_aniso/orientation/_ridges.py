@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 
 from .. import filters
-from .._core.interpolation import interpolated
+from .._core.numerics.interpolation import interpolated
 from ._blocks import Block
 
 # Where a piece is followed to, in strides from its middle.

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from .._core import borders, tiles
-from .._core.chains import Chain
+from .._core.compiled.jit import inlined, kernel
+from .._core.compiled.rows import Rows, Shape, row, rows, shape3
+from .._core.compiled.simd import LANES, Vector, count_true, maximum, read, where, write
+from .._core.execution import tiles
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frame
-from .._core.jit import inlined, kernel
-from .._core.patches import Patch
-from .._core.rows import Rows, Shape, row, rows, shape3
-from .._core.simd import LANES, Vector, count_true, maximum, read, where, write
-from .._core.tiles import Box, Worker
+from .._core.numerics import borders
+from .._core.numerics.chains import Chain
+from .._core.numerics.patches import Patch
 
 # An offset of this many times the range is taken out.
 _LARGE_OFFSET = 16

@@ -11,10 +11,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._core import directions
-from .._core.eigen import dot
-from .._core.jit import inlined, kernel
-from .._core.rows import Rows, Shape, row, rows, shape3
-from .._core.simd import (
+from .._core.compiled.jit import inlined, kernel
+from .._core.compiled.rows import Rows, Shape, row, rows, shape3
+from .._core.compiled.simd import (
     LANES,
     Vector,
     look_up,
@@ -26,7 +25,8 @@ from .._core.simd import (
     where,
     write,
 )
-from .._core.tiles import Worker
+from .._core.execution.tiles import Worker
+from .._core.numerics.eigen import dot
 from ._peak import Peak
 
 _CLASSES = 8

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core import lazy
+from .._core.execution import lazy
+from .._core.execution.progress import Progress, Stages
 from .._core.frames import Frames
-from .._core.progress import Progress, Stages
 from ._blocks import noise_sd
 from ._hessian import hessian
 

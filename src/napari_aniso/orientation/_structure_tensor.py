@@ -5,15 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import eigen, tiles
-from .._core.chains import Chain, allocate
+from .._core.compiled.jit import kernel
+from .._core.compiled.rows import Rows, Shape, row, rows, shape3
+from .._core.compiled.simd import LANES, maximum, read, spread, sqrt, where, write
+from .._core.execution import tiles
+from .._core.execution.progress import Progress
+from .._core.execution.tiles import Box
 from .._core.frames import Axes, Frames, Spacing
-from .._core.jit import kernel
-from .._core.patches import Patch
-from .._core.progress import Progress
-from .._core.rows import Rows, Shape, row, rows, shape3
-from .._core.simd import LANES, maximum, read, spread, sqrt, where, write
-from .._core.tiles import Box
+from .._core.numerics import eigen
+from .._core.numerics.chains import Chain, allocate
+from .._core.numerics.patches import Patch
 from ._derivatives import HALF, SMALLEST, Derivatives
 from ._estimate import Estimate, checked_length, estimate, with_doubts
 from ._field import OrientationField

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage, special
 
-from .._core import tiles
-from .._core.progress import Progress, Stages
+from .._core.execution import tiles
+from .._core.execution.progress import Progress, Stages
 from ._blocks import Block, Reader, blocks
 from ._pieces import RADII, Pieces, measure_pieces
 from ._ridges import ridges_in

@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from .._core import coarse, eigen, tiles
-from .._core.borders import Window, source_indices
+from .._core.execution import tiles
+from .._core.execution.progress import Progress, Stages
+from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frame, Frames
-from .._core.progress import Progress, Stages
-from .._core.tiles import Box, Worker
+from .._core.numerics import coarse, eigen
+from .._core.numerics.borders import Window, source_indices
 from ..filters import Lattice
 from ._bank import Settings, bank
 from ._estimate import Estimate, empty_field, estimate, lazy_field, store

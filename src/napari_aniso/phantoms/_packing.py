@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._core import directions
-from .._core.tiles import Box
+from .._core.execution.tiles import Box
 from ._phantom import Phantom
 
 _CANDIDATES = 512

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from .._core import tiles
-from .._core.tiles import Box
+from .._core.execution import tiles
+from .._core.execution.tiles import Box
 from ..batch import Recipe, Step
 from ..display._plots import draw_histograms
 from ..fibers._comparison import AGREEMENT_DEGREES, Comparison

@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from .._core import cautions, lazy
-from .._core.progress import Report, Stages
-from .._core.tiles import Box
+from .._core.execution import cautions, lazy
+from .._core.execution.progress import Report, Stages
+from .._core.execution.tiles import Box
 from ..batch import Recipe, Step
 from ..display._brightness import fibre_brightness
 from ..fibers._comparison import Comparison, compare

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core import lazy
+from .._core.execution import lazy
 from ..batch import Recipe, Step
 from ..diffusion import _purposes as purposes
 from ..diffusion._diffuse import MOST_FRAMES

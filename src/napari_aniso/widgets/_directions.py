@@ -9,10 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from .. import filters
-from .._core import graphs, lazy
+from .._core.execution import graphs, lazy
+from .._core.execution.progress import Report, Stages
+from .._core.execution.tiles import Box
 from .._core.frames import Frames
-from .._core.progress import Report, Stages
-from .._core.tiles import Box
 from ..batch import Recipe, Step
 from ..batch._operations import grey
 from ..display import direction_map

@@ -4,7 +4,7 @@ import contextlib
 import math
 from typing import Any
 
-from .._core import cautions
+from .._core.execution import cautions
 from ..fibers._doubts import NO_FIBRES
 from ..fibers._prepared import Wishes
 from ..orientation._diameter import doubts_about_size

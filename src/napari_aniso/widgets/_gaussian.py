@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QTimer
 
-from .._core import borders, directions
-from .._core.tiles import Box
+from .._core import directions
+from .._core.execution.tiles import Box
+from .._core.numerics import borders
 from ..batch import Recipe, Step
 from ..batch._operations import default_of
 from ..display._brightness import limits

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions, lazy
+from .._core import directions
+from .._core.execution import lazy
 from ._source import record_of
 
 PROMPT = "Point at the map to read a direction."

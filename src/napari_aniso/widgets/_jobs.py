@@ -13,7 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from .._core import cautions
+from .._core.execution import cautions
 from ..diffusion import DivergenceError
 
 _POLL_MILLISECONDS, _TICK_SECONDS = 4, 0.25

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import fibers, io
-from .._core import directions, lazy
-from .._core.tiles import Box
+from .._core import directions
+from .._core.execution import lazy
+from .._core.execution.tiles import Box
 from ..batch import Recipe, Step
 from ..batch._operations import ESTIMATORS, FINDERS
 from ..display._measurement_plots import plots_for

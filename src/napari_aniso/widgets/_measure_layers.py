@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import fibers
-from .._core import cautions, directions, lazy, tiles
-from .._core.progress import Stages
-from .._core.tiles import Box
+from .._core import directions
+from .._core.execution import cautions, lazy, tiles
+from .._core.execution.progress import Stages
+from .._core.execution.tiles import Box
 from ..batch import Recipe, Step
 from ..batch._operations import grey
 from ..batch._recipe import FROM_THE_RESPONSE

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._core import lazy
-from .._core.progress import Stages
-from .._core.tiles import Box
+from .._core.execution import lazy
+from .._core.execution.progress import Stages
+from .._core.execution.tiles import Box
 from ..batch import Recipe
 from ..display._choices import in_words
 from ..fibers._doubts import NO_FIBRES

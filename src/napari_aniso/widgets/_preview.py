@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
-from .._core import tiles
-from .._core.jit import is_compiling
-from .._core.tiles import Box
+from .._core.compiled.jit import is_compiling
+from .._core.execution import tiles
+from .._core.execution.tiles import Box
 from ._jobs import Job, Runner, describe
 from ._source import METADATA_KEY, Source, is_image
 from ._task import COMPILING

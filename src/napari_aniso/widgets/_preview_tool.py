@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .._core.tiles import Box
+from .._core.execution.tiles import Box
 from ._controls import Toggle
 from ._jobs import Work
 from ._preview import Preview

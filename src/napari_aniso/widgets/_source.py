@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from .._core import checks, lazy
+from .._core import checks
+from .._core.execution import lazy
+from .._core.execution.tiles import Box, whole
 from .._core.frames import Excerpt
-from .._core.tiles import Box, whole
 from ..batch import Recipe, Step
 from ..batch._operations import grey
 

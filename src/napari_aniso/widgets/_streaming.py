@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from .. import io
-from .._core import lazy
-from .._core.progress import Report
+from .._core.execution import lazy
+from .._core.execution.progress import Report
 from ..batch import Recipe
 from ..batch._scratch import Scratch
 from ..io._notes import axis_names, named_spacing

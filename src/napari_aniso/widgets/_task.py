@@ -18,8 +18,8 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .._core import cautions
-from .._core.jit import is_compiling
+from .._core.compiled.jit import is_compiling
+from .._core.execution import cautions
 from ._controls import LayerChoice, Number, plain_label
 from ._form import Form
 from ._jobs import Runner, Work, describe

@@ -9,7 +9,8 @@ from typing import Any, TypeVar
 import numpy as np
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from .._core import directions, lazy
+from .._core import directions
+from .._core.execution import lazy
 from ..batch import Recipe
 from ..batch._operations import parameters_of
 from ..io._atomic import PathLike

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._core import directions
-from .._core.tiles import Box
+from .._core.execution.tiles import Box
 from ._source import Source, full_data, is_image, record_of
 
 Truth = Callable[[Box], np.ndarray]

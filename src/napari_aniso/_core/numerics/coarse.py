@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from ..compiled.jit import kernel
+from ..compiled.rows import Rows, Shape, row, rows, shape3
+from ..execution.tiles import Box, Worker
 from .borders import Window
-from .jit import kernel
-from .rows import Rows, Shape, row, rows, shape3
-from .tiles import Box, Worker
 
 # Of the cubic B-spline that both moves use, in coarse voxels. Its weights sum to 1 at any shift.
 _VARIANCE = 1 / 3

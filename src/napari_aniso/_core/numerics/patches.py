@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import tiles
+from ..execution import tiles
+from ..execution.tiles import Box, Worker
 from .borders import Window
 from .chains import Chain, allocate
-from .tiles import Box, Worker
 
 
 @dataclass(frozen=True)

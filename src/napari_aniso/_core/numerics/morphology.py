@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .jit import kernel
+from ..compiled.jit import kernel
 
 
 def running_maximum(values: np.ndarray, radii: Iterable[int]) -> np.ndarray:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ..compiled.rows import rows, shape3
+from ..execution.tiles import Worker
 from . import fir, lattice, taps
 from .lattice import Step
-from .rows import rows, shape3
-from .tiles import Worker
 
 _SHORTEST_TRUNCATE = 2.9
 _TAPS_PER_COPY = 12

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import kernel
+from ..compiled.jit import kernel
 
 
 def interpolated(values: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -13,10 +13,10 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz", "arcp"}, "error_model
 # numba's cache watches only a kernel's own file, and these hold what kernels call from others.
 # Their digest goes into each kernel's name, and so into that of its cache.
 SHARED_FILES = (
-    "_core/eigen.py",
-    "_core/rows.py",
-    "_core/simd.py",
-    "_core/sums.py",
+    "_core/numerics/eigen.py",
+    "_core/compiled/rows.py",
+    "_core/compiled/simd.py",
+    "_core/compiled/sums.py",
     "diffusion/_diffusivities.py",
     "diffusion/_stencils.py",
 )
@@ -24,7 +24,7 @@ _SHARED_DIGEST = zlib.crc32(
     b"".join(
         path.read_bytes()
         for name in SHARED_FILES
-        if (path := Path(__file__).parent.parent / name).exists()
+        if (path := Path(__file__).parents[2] / name).exists()
     )
 )
 

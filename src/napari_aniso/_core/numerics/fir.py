@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from . import simd
-from .jit import inlined, kernel
-from .rows import Rows, Shape, row
-from .simd import Pointer, lanes, pointer_to
-from .sums import weighted_sums
+from ..compiled import simd
+from ..compiled.jit import inlined, kernel
+from ..compiled.rows import Rows, Shape, row
+from ..compiled.simd import Pointer, lanes, pointer_to
+from ..compiled.sums import weighted_sums
 
 # The loops run in whole vectors, so they read and write up to this many values beside a row.
 SLACK = simd.LANES

@@ -5,7 +5,7 @@ This is Selling's reduction (1874), as Fehrenbach and Mirebeau (2014) use it for
 
 import numpy as np
 
-from .jit import inlined, kernel
+from ..compiled.jit import inlined, kernel
 
 Step = tuple[int, ...]
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .jit import inlined, kernel
-from .rows import Rows, Shape, row, rows, shape3
-from .simd import LANES, Vector, maximum, read_double, sqrt, where, write
-from .tiles import Worker
+from ..compiled.jit import inlined, kernel
+from ..compiled.rows import Rows, Shape, row, rows, shape3
+from ..compiled.simd import LANES, Vector, maximum, read_double, sqrt, where, write
+from ..execution.tiles import Worker
 
 _TINY = 1e-30
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
+from .. import checks
 from .progress import Progress, reporter
 
 Box = tuple[slice, ...]

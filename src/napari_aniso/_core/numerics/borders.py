@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from . import checks
-from .jit import inlined, kernel
-from .rows import Rows, has_rows, row, rows
-from .simd import lanes, prefetch, read, reverse, spread, write
-from .tiles import Box, Worker, shape_of
+from .. import checks
+from ..compiled.jit import inlined, kernel
+from ..compiled.rows import Rows, has_rows, row, rows
+from ..compiled.simd import lanes, prefetch, read, reverse, spread, write
+from ..execution.tiles import Box, Worker, shape_of
 
 MODES = ("reflect", "mirror", "nearest", "wrap", "constant")
 _ALIASES = {"grid-mirror": "reflect", "grid-wrap": "wrap", "grid-constant": "constant"}

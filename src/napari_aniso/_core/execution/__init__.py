@@ -1,0 +1,1 @@
+"""How work runs: tiles, threads, memory, dask graphs, progress and warnings."""

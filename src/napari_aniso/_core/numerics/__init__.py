@@ -1,0 +1,1 @@
+"""Numerics that several parts share: lattice filters, eigenproblems, borders and resampling."""
