@@ -13,9 +13,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QScrollArea, QToolButton
 
 from napari_aniso.batch import Recipe
-from napari_aniso.widgets import _warm_up
-from napari_aniso.widgets._controls import Control
-from napari_aniso.widgets._plot import Plot
+from napari_aniso.widgets._base import warm_up as _warm_up
+from napari_aniso.widgets._base.controls import Control
+from napari_aniso.widgets._base.plot import Plot
 
 MANIFEST = PluginManifest.from_distribution("napari-aniso").contributions
 # Each widget that runs on an image with one click, and the layer that it adds.

@@ -3,13 +3,13 @@
 A script sets `widget.<control>.value`, calls `run()` and `wait()`, and reads `widget.layers`.
 """
 
-from ._compare import CompareWidget
-from ._diffusion import DiffusionWidget
-from ._gaussian import GaussianWidget
-from ._inpaint import InpaintWidget
-from ._measure import MeasureWidget
-from ._open import OpenWidget
-from ._orientation import OrientationWidget
+from ._compare.widget import CompareWidget
+from ._diffusion.widget import DiffusionWidget
+from ._gaussian.widget import GaussianWidget
+from ._inpaint.widget import InpaintWidget
+from ._measure.widget import MeasureWidget
+from ._open.widget import OpenWidget
+from ._orientation.widget import OrientationWidget
 
 __all__ = [
     "CompareWidget",

@@ -1,0 +1,1 @@
+"""What the widgets share: jobs, forms, layer snapshots and previews."""

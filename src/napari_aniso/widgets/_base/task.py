@@ -1,0 +1,278 @@
+"""What all widgets share: the form, the run button, progress and messages."""
+
+import time
+from collections.abc import Callable, Generator, Sequence
+from typing import Any
+
+from qtpy.QtCore import QEvent, Qt, QTimer, Signal
+from qtpy.QtWidgets import (
+    QApplication,
+    QDockWidget,
+    QFrame,
+    QHBoxLayout,
+    QMainWindow,
+    QProgressBar,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..._core.compiled.jit import is_compiling
+from ..._core.execution import cautions
+from .controls import LayerChoice, Number, plain_label
+from .form import Form
+from .jobs import Runner, Work, describe
+from .plot import Plot
+
+# The kind of layer ("image", "vectors", ...), its data, and its other arguments.
+NewLayer = tuple[str, Any, dict[str, Any]]
+# Shows a result in steps, between which the window is painted. It returns a remark.
+Delivery = Generator[None, None, str]
+
+COMPILING = "Compiling for this computer. This happens only once."
+_BAR_STEPS = 1000
+_WARNING_STYLE = "background: rgba(230, 160, 20, 50); border-left: 3px solid #e6a014; padding: 5px"
+
+
+class Task(QWidget):
+    """A widget that runs something in the background.
+
+    Attributes
+    ----------
+    layers : dict
+        The layers that the last run added, by their role.
+    error : str or None
+        Why the last run failed.
+    warnings : tuple of str
+        Reasons not to trust the last run's result.
+    finished : signal
+        Sent when a run has ended in any way.
+    """
+
+    finished = Signal()
+    _was_shown = False
+
+    def __init__(self, viewer: Any, action: str) -> None:
+        super().__init__()
+        self._viewer, self._started = viewer, 0.0
+        self.layers: dict[str, Any] = {}
+        self.error: str | None = None
+        self.warnings: tuple[str, ...] = ()
+        self._receiver: Callable[[Any], Any] | None = None
+        self._runner = Runner(self)
+        self._runner.ticked.connect(self._show_progress)
+        self._runner.finished.connect(self._on_result)
+        self._runner.failed.connect(self._fail)
+        self._delivery: Delivery | None = None
+        self._next_step = QTimer(self, singleShot=True, interval=1)
+        self._next_step.timeout.connect(self._deliver_step)
+        self._form, self._results = Form(), Form()
+        self._build(action)
+
+    def _build(self, action: str) -> None:
+        self._run_button, self._cancel_button = QPushButton(action), QPushButton("Cancel")
+        self._run_button.setStyleSheet("font-weight: bold; padding: 6px")
+        self._run_button.clicked.connect(self.run)
+        self._cancel_button.clicked.connect(self.cancel)
+        self._bar, self._message, self._activity = QProgressBar(), plain_label(), QWidget()
+        self._bar.setRange(0, _BAR_STEPS)
+        row = QHBoxLayout(self._activity)
+        row.setContentsMargins(0, 0, 0, 0)
+        row.addWidget(self._bar, 1)
+        row.addWidget(self._cancel_button)
+        content = QWidget()
+        column = QVBoxLayout(content)
+        self._warning = plain_label()
+        self._warning.setStyleSheet(_WARNING_STYLE)
+        for part in (self._form, self._run_button, self._activity, self._message, self._warning):
+            column.addWidget(part)
+        column.addWidget(self._results)
+        self._warning.hide()
+        column.addStretch()
+        self._activity.hide()
+        self._message.hide()
+        scroller = QScrollArea()
+        scroller.setWidget(content)
+        scroller.setWidgetResizable(True)
+        scroller.setFrameShape(QFrame.Shape.NoFrame)
+        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        outer = QVBoxLayout(self)
+        outer.setContentsMargins(0, 0, 0, 0)
+        outer.addWidget(scroller)
+        self.setMinimumWidth(320)
+
+    @property
+    def busy(self) -> bool:
+        return self._runner.job is not None or self._delivery is not None
+
+    @property
+    def message(self) -> str:
+        """The text under the run button, with any warnings."""
+        return " ".join([self._message.text(), *self.warnings]).strip()
+
+    def run(self) -> None:
+        """Start the work in the background, as the button does."""
+        self._launch(self._work)
+
+    def wait(self, timeout: float | None = None) -> dict[str, Any]:
+        """Keep the viewer alive until the run ends, and return `layers`.
+
+        Raises RuntimeError if the run failed, and TimeoutError after `timeout` seconds.
+        """
+        start = time.perf_counter()
+        while self.busy or any(plot.busy for plot in self.findChildren(Plot)):
+            if timeout is not None and time.perf_counter() - start > timeout:
+                raise TimeoutError(f"The run has not ended after {timeout} s.")
+            QApplication.processEvents()
+            time.sleep(0.002)
+        if self.error is not None:
+            raise RuntimeError(self.error)
+        return self.layers
+
+    def cancel(self) -> None:
+        self._runner.drain()  # What has been computed is kept.
+        self._finish_delivery()
+        if self._runner.job is not None:
+            self._runner.cancel()
+            self._end("Cancelled.")
+
+    def reset_choices(self, *_: object) -> None:
+        """napari calls this when the layers change."""
+        for choice in self.findChildren(LayerChoice):
+            choice.refresh()
+
+    def event(self, event: QEvent) -> bool:
+        undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
+        if undocked or event.type() == QEvent.Type.Close:
+            self._shut_down()
+        if event.type() == QEvent.Type.Show and not self._was_shown:
+            self._was_shown = True
+            self._join_tabs()
+        return bool(super().event(event))
+
+    def _join_tabs(self) -> None:
+        """Stacked, two of these widgets would leave each other too little room."""
+        dock, window = self.parentWidget(), self.window()
+        if not (isinstance(dock, QDockWidget) and isinstance(window, QMainWindow)):
+            return
+        for other in window.findChildren(QDockWidget):
+            is_beside = (
+                other.isVisible()
+                and not other.isFloating()
+                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            )
+            if other is not dock and is_beside and isinstance(other.widget(), Task):
+                window.tabifyDockWidget(other, dock)
+                QTimer.singleShot(0, dock.raise_)
+                return
+
+    def _work(self) -> Work:
+        """Read the controls, and return the work. It must not touch Qt or the viewer."""
+        raise NotImplementedError
+
+    def _deliver(self, result: Any) -> Delivery:
+        """Show what the work returned. By default that is layers by their role."""
+        for role, layer in result.items():
+            self._add_layers({role: layer})
+            yield
+        return ""
+
+    def _shut_down(self) -> None:
+        self.cancel()
+
+    def _add_layers(self, new: dict[str, NewLayer]) -> None:
+        for role, (kind, data, arguments) in new.items():
+            self.layers[role] = getattr(self._viewer, f"add_{kind}")(data, **arguments)
+
+    def _say(self, text: str, is_error: bool = False) -> None:
+        if text != self._message.text():
+            self._message.setStyleSheet("color: #e8564f" if is_error else "")
+            self._message.setText(text)
+        self._message.setVisible(bool(text))
+
+    def _warn(self, sentences: Sequence[str]) -> None:
+        self.warnings = tuple(sentences)
+        self._warning.setText("\n\n".join(f"⚠ {one}" for one in sentences))
+        self._warning.setVisible(bool(sentences))
+
+    def _launch(
+        self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        """A side task has its own `deliver`, which may return the message. It keeps `layers`."""
+        for number in self.findChildren(Number):
+            number.native.interpretText()
+        self._finish_delivery()
+        self._runner.cancel()
+        self.layers = self.layers if deliver else {}
+        self.error, self._receiver = None, deliver
+        try:
+            work = prepare()
+        except Exception as error:  # An exception that leaves a Qt slot ends the process.
+            self._fail(describe(error))
+            return
+        self._started = time.perf_counter()
+        self._runner.start(work)
+        self._run_button.hide()
+        self._activity.show()
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        if (job := self._runner.job) is None:
+            return
+        # Left alone the bar repaints the window at once, which is slow, and which crashes napari's
+        # canvas just after a layer was removed.
+        self._bar.setUpdatesEnabled(False)
+        self._bar.setValue(round(_BAR_STEPS * job.fraction))
+        self._bar.setUpdatesEnabled(True)
+        if is_compiling():
+            self._say(COMPILING)
+        elif (left := job.seconds_left()) is None:
+            self._say("Working…")
+        else:
+            self._say(
+                f"About {left / 60:.0f} min left"
+                if left > 120
+                else f"About {left + 0.5:.0f} s left"
+            )
+
+    def _on_result(self, result: Any) -> None:
+        # A side task leaves the result on show, and so its warnings too.
+        self._warn(cautions.merged(self.warnings if self._receiver else (), self._runner.doubts))
+        self._delivery = self._delivering(result, time.perf_counter() - self._started)
+        self._deliver_step()
+
+    def _delivering(self, result: Any, seconds: float) -> Delivery:
+        done = f"Done in {seconds:.1f} s." if seconds >= 0.1 else "Done."
+        if self._receiver is not None:
+            return self._receiver(result) or done
+        remark = yield from self._deliver(result)
+        return f"{done} {remark}".strip()
+
+    def _deliver_step(self) -> None:
+        delivery, self._delivery = self._delivery, None
+        if delivery is None:
+            return
+        try:
+            next(delivery)
+        except StopIteration as end:
+            self._end(end.value)
+        except Exception as error:
+            self._fail(describe(error))
+        else:
+            self._delivery = delivery
+            self._next_step.start()
+
+    def _finish_delivery(self) -> None:
+        while self._delivery is not None:
+            self._deliver_step()
+
+    def _fail(self, text: str) -> None:
+        self.error = text
+        self._end(text)
+
+    def _end(self, text: str) -> None:
+        self._activity.hide()
+        self._run_button.show()
+        self._say(text, self.error is not None)
+        self.finished.emit()

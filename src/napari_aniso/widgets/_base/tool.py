@@ -1,0 +1,269 @@
+"""What the widgets that work on a layer share: its geometry, and their recipe."""
+
+import dataclasses
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ..._core import directions
+from ..._core.execution import lazy
+from ...batch import Recipe
+from ...batch._operations import parameters_of
+from ...io._atomic import PathLike
+from .controls import Automatic, Choice, LayerChoice, Number, Text
+from .dialogs import ask_for_file
+from .jobs import Work, describe
+from .source import METADATA_KEY, Source, full_data, is_image, is_mask, record_of, spatial_axes
+from .task import NewLayer, Task
+from .warm_up import WarmUp
+
+Length = TypeVar("Length", bound=Number | Automatic)
+
+
+class Tool(Task):
+    """A widget that runs something on a layer.
+
+    Attributes
+    ----------
+    layer, dimensions : controls
+        The image, and whether a volume is taken as a whole ("3d") or slice by slice ("2d").
+    folder : control
+        Where the results of a lazy layer go.
+    """
+
+    def __init__(
+        self,
+        viewer: Any,
+        action: str,
+        accepts: Callable[[Any], bool] = is_image,
+        label: str = "Image",
+    ) -> None:
+        super().__init__(viewer, action)
+        self._lengths: list[Any] = []
+        self._warm_up = WarmUp(self)
+        self._accepts, self._voxel, self._watched, self._running_on = accepts, 1.0, None, None
+        self.layer = self._form.add(LayerChoice(label, "The layer to work on.", viewer, accepts))
+        tooltip = "Choose separate slices for a time series, or for fibres that lie in the slices."
+        self.dimensions = self._form.add(
+            Choice("Treat as", tooltip, {"3d": "one 3D volume", "2d": "separate 2D slices"})
+        )
+        tooltip = (
+            "This layer is read in parts, so its results are written to this folder as OME-Zarr."
+        )
+        self.folder = self._form.add(Text("Results folder", tooltip))
+        self.folder.value = Path(tempfile.gettempdir()) / "napari-aniso"
+        if (active := viewer.layers.selection.active) is not None and accepts(active):
+            self.layer.value = active
+        self._followed = self.layer.value
+        self.layer.changed.connect(self._on_layer)
+        self.dimensions.changed.connect(self._on_layer)
+        viewer.layers.events.inserted.connect(self._on_inserted, position="last")
+        viewer.layers.events.removed.connect(self._on_removed)
+        viewer.dims.events.ndisplay.connect(self._show_overlays)
+
+    @property
+    def recipe(self) -> Recipe:
+        """What the controls say. Setting it sets them."""
+        return self._recipe(self._source())
+
+    @recipe.setter
+    def recipe(self, recipe: Recipe) -> None:
+        self._take(recipe)
+
+    def save_recipe(self, path: PathLike, *, overwrite: bool = False) -> None:
+        self.recipe.save(path, overwrite=overwrite)
+
+    def load_recipe(self, path: PathLike) -> None:
+        self.recipe = Recipe.load(path)
+
+    def copy_as_python(self) -> None:
+        QApplication.clipboard().setText(self.recipe.to_python())
+
+    # Whether a lazy layer's result goes to `folder`.
+    _streams = False
+
+    def _recipe(self, source: Source) -> Recipe:
+        raise NotImplementedError
+
+    def _take(self, recipe: Recipe) -> None:
+        raise NotImplementedError
+
+    def _launch(
+        self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        self._warm_up.cancel()
+        super()._launch(prepare, deliver)
+
+    def _prepare(self, source: Source) -> Work:
+        """`_work` for the chosen layer."""
+        raise NotImplementedError
+
+    def _adapt(self, source: Source | None) -> None:
+        """Fit the controls to another layer or geometry."""
+
+    def _work(self) -> Work:
+        self._running_on = self.layer.value
+        return self._prepare(self._source())
+
+    def _start(
+        self, prepare: Callable[[Source], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        self._running_on = self.layer.value
+        self._launch(lambda: prepare(self._source()), deliver)
+
+    def _source(self) -> Source:
+        source = Source.of(self.layer.value, self.dimensions.value == "2d")
+        return dataclasses.replace(source, folder=Path(self.folder.value).expanduser())
+
+    def _add_recipe_buttons(self) -> None:
+        def guarded(action: Callable[[], str]) -> Callable[[], None]:
+            def act() -> None:
+                try:
+                    self._say(action())
+                except Exception as error:
+                    self._say(describe(error), True)
+
+            return act
+
+        def save() -> str:
+            recipe = self.recipe
+            if path := ask_for_file(self, "recipe", "Recipe (*.json)"):
+                recipe.save(path, overwrite=True)
+            return f"Saved {path}" if path else ""
+
+        def load() -> str:
+            if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", "Recipe (*.json)")[0]:
+                self.load_recipe(path)
+            return f"Loaded {path}" if path else ""
+
+        def copy() -> str:
+            self.copy_as_python()
+            return "The code is on the clipboard."
+
+        self._form.add_folded("Recipe").add_buttons(
+            ("Save…", "Save these settings, also for the napari-aniso command.", guarded(save)),
+            ("Load…", "Set the controls from a saved recipe.", guarded(load)),
+            ("Copy code", "Copy these settings as Python code.", guarded(copy)),
+        )
+
+    def _arguments_of(self, recipe: Recipe, *operations: str) -> dict[str, Any]:
+        """Of the last such step, with the defaults and its "operation". Sets `dimensions` too."""
+        step = next((one for one in recipe.steps[::-1] if one.operation in operations), None)
+        if step is None:
+            found = ", ".join(one.operation for one in recipe.steps)
+            raise ValueError(f"This recipe has no step for this widget. Its steps are: {found}.")
+        if (axes := step.arguments.get("axes")) is not None:
+            self.dimensions.value = "3d" if len(axes) == 3 else "2d"
+        defaults = {name: one.default for name, one in parameters_of(step.operation).items()}
+        return {**defaults, **step.arguments, "operation": step.operation}
+
+    @staticmethod
+    def _set_direction(direction: Any, angle: Number, elevation: Number) -> None:
+        if np.ndim(direction) == 0:
+            angle.value = direction
+            return
+        vector = np.array(direction, float)
+        angle.value = round(float(directions.angle_of(vector)), 9)
+        if len(vector) == 3:
+            elevation.value = round(float(directions.elevation_of(vector)), 9)
+
+    def _length(self, control: Length) -> Length:
+        """Make `control` follow the layer's unit and voxel size."""
+        self._lengths.append(control)
+        return control
+
+    def _mask_choice(self) -> LayerChoice:
+        tooltip = (
+            "Only voxels where this layer is not 0 count. Mark the whole specimen with it, "
+            "not just its fibres."
+        )
+        return LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
+
+    def _drawing_layer(self, name: str, mode: str, advice: str) -> Any:
+        """A new Shapes layer on the source, with a tool in the user's hand."""
+        if self.layer.value is None:
+            self._say("Open an image first.", True)
+            return None
+        source = self._source()
+        self._viewer.dims.ndisplay = 2
+        look = {
+            "edge_color": "yellow",
+            "face_color": "transparent",
+            "edge_width": max(source.shape) / 200,
+        }
+        shapes = self._viewer.add_shapes(
+            name=name, ndim=len(source.shape), **look, **source.placement()
+        )
+        shapes.mode = mode
+        self._say(advice)
+        return shapes
+
+    def _in_source(self, layer: Any, points: np.ndarray) -> np.ndarray:
+        """Points of another layer as indices of the source."""
+        source = self.layer.value
+        lift = [0] * max(0, source.ndim - layer.ndim)
+        return np.array(
+            [source.world_to_data([*lift, *layer.data_to_world(one)]) for one in points]
+        )
+
+    def _on_layer(self, *_: object) -> None:
+        layer = self.layer.value
+        if layer != self._watched:
+            for name in ("scale", "affine", "units", "axis_labels", "data"):
+                if self._watched is not None:
+                    getattr(self._watched.events, name).disconnect(self._on_layer)
+                if layer is not None:
+                    getattr(layer.events, name).connect(self._on_layer)
+            self._watched = layer
+        self.dimensions.show(layer is not None and len(spatial_axes(layer)) == 3)
+        self.folder.show(self._streams and lazy.is_lazy(full_data(layer)))
+        source = None if layer is None else self._source()
+        if source is not None:
+            # Lengths keep their size in voxels.
+            factor, self._voxel = min(source.spacing) / self._voxel, min(source.spacing)
+            for control in self._lengths:
+                control.set_unit(source.unit)
+                if factor != 1:
+                    control.rescale(factor)
+        self._adapt(source)
+        if source is not None and self._accepts is is_image:
+            self._warm_up.consider(source, self._recipe)
+
+    def _add_layers(self, new: dict[str, NewLayer]) -> None:
+        for _, _, arguments in new.values():
+            if arguments.get("metadata", {}).get(METADATA_KEY, {}).get("is_overlay"):
+                arguments["visible"] = self._viewer.dims.ndisplay == 2
+        super()._add_layers(new)
+
+    def _show_overlays(self, *_: object) -> None:
+        """In 3D display, a mask is a solid body that hides the map."""
+        for layer in self._viewer.layers:
+            if record_of(layer).get("is_overlay"):
+                is_ours = any(layer == one for one in self.layers.values())
+                layer.visible = self._viewer.dims.ndisplay == 2 and (layer.visible or is_ours)
+
+    def _shut_down(self) -> None:
+        super()._shut_down()
+        self._warm_up.cancel()
+
+    def _on_inserted(self, event: Any) -> None:
+        """Move on to a newly opened image, unless the user has picked a layer."""
+        is_new = self._accepts is not is_image or "recipe" not in record_of(event.value)
+        opened = self._accepts(event.value) and is_new
+        if opened and (
+            self._followed not in self._viewer.layers or self.layer.value == self._followed
+        ):
+            self.layer.refresh()
+            self.layer.value = self._followed = event.value
+
+    def _on_removed(self, event: Any) -> None:
+        self.layers = {role: one for role, one in self.layers.items() if one != event.value}
+        if self._followed == event.value:
+            self._followed = None
+        if self._running_on == event.value and self._runner.job is not None:
+            self._runner.cancel()
+            self._end("Cancelled, because the layer was removed.")

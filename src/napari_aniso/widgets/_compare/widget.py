@@ -1,0 +1,219 @@
+"""The Compare methods widget."""
+
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QWidget
+
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from ...batch import Recipe, Step
+from ...display._plots import draw_histograms
+from ...fibers._comparison import AGREEMENT_DEGREES, Comparison
+from ...io._atomic import PathLike
+from ...io._csv import write_csv
+from .._base import estimators
+from .._base.controls import LayerChoice, Toggle, plain_label
+from .._base.dialogs import export_button
+from .._base.directions import Request
+from .._base.fibre_tool import FibreTool
+from .._base.jobs import Work
+from .._base.legend import Legend
+from .._base.plot import Plot
+from .._base.source import Source, full_data, is_shapes
+from .._base.table import Table
+from .._base.task import Delivery, NewLayer
+from .layers import LARGEST_SHOWN_DIFFERENCE, SHORT_NAMES, compared
+from .truth import may_be_truth, truth_for
+
+
+class CompareWidget(FibreTool):
+    """Runs all three estimators on a layer, or on a region of it.
+
+    A run adds a map under each estimator's name, and the angle between each pair under a role
+    such as "maximal_response vs hessian".
+
+    Attributes
+    ----------
+    diameter, polarity, mask, region, truth, median, side_by_side : controls
+    scales : dict
+        For each method, the controls of its further arguments by their names.
+    table : list of dict
+        The last run's figures, with one row for each method.
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Compare")
+        self.table: list[dict[str, Any]] = []
+        self._hidden: list[Any] = []
+        self._grid_before: dict[str, Any] | None = None
+        form = self._form
+        self._add_fibre_controls()
+        tooltip = "Only the box around this layer's shapes, through all slices of a volume."
+        self.region = form.add(
+            LayerChoice("Region", tooltip, napari_viewer, is_shapes, "whole image")
+        )
+        form.add_button("Draw a region", "Drag a rectangle in the viewer.", self.draw_region)
+        advanced = form.add_folded("Advanced")
+        self.mask = advanced.add(self._mask_choice())
+        tooltip = (
+            "True directions: a direction map, a Vectors layer, or angles in degrees. "
+            "Samples bring their own."
+        )
+        self.truth = advanced.add(
+            LayerChoice("Truth", tooltip, napari_viewer, may_be_truth, "automatic")
+        )
+        tooltip = "Removes outliers first, but also some of the direction. 3 × 3 × 3 in a volume."
+        self.median = advanced.add(Toggle("3 × 3 median first", tooltip))
+        self.scales = {
+            name: estimators.scale_controls(name, advanced.add_folded(title), self._length)
+            for name, title in estimators.NAMES.items()
+        }
+        self._add_recipe_buttons()
+        self._build_results()
+        self._on_layer()
+
+    def _build_results(self) -> None:
+        results = self._results
+        tooltip = "Show the maps in a grid with one camera. Switch it off to get your layers back."
+        self.side_by_side = results.add(Toggle("Side by side", tooltip, True))
+        self.side_by_side.changed.connect(self._arrange)
+        self._table: Table = results.add_wide(Table())
+        self._table.setToolTip(
+            f"<qt>Figures are over the fibre voxels. Agreement is the share at which a method is "
+            f"within {AGREEMENT_DEGREES}° of another, averaged over the two others.</qt>"
+        )
+        self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
+        self._legend: QWidget = results.add_wide(Legend(self._viewer, 140))
+        results.add_wide(
+            plain_label(f"Differences run from 0° (blue) to {LARGEST_SHOWN_DIFFERENCE}° (yellow).")
+        )
+        results.add_buttons(
+            export_button(
+                self, self.export, "Save the table as CSV.", "comparison", "Table (*.csv)"
+            )
+        )
+        results.hide()
+
+    def draw_region(self) -> None:
+        """Put a rectangle tool in the user's hand."""
+        self._restore()
+        if (
+            shapes := self._drawing_layer(
+                "region", "add_rectangle", "Drag a rectangle in the viewer."
+            )
+        ) is not None:
+            self.region.refresh()
+            self.region.value = shapes
+
+    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving `table` as CSV."""
+
+        def prepare() -> Work:
+            if not (table := self.table):
+                raise ValueError("There is no table yet. Run the comparison first.")
+            return lambda job: write_csv(path, table, overwrite=overwrite)
+
+        self._launch(prepare, lambda _: f"Saved {path}")
+
+    def _recipe(self, source: Source) -> Recipe:
+        """All three in turn. Run as a whole, it gives the last one's result."""
+        steps = [request.recipe.steps for request in self._requests(source, None).values()]
+        return Recipe([*steps[0][:-1], *(one[-1] for one in steps)])
+
+    def _take(self, recipe: Recipe) -> None:
+        given = {name: one for step in recipe.steps for name, one in step.arguments.items()}
+        polarity = {"polarity": given.get("polarity")}
+        self._take_fibres(self._arguments_of(recipe, *estimators.NAMES) | polarity)
+        operations = {step.operation for step in recipe.steps}
+        self.median.value = "median" in operations
+        for name in operations & set(self.scales):
+            estimators.set_scales(name, self.scales[name], self._arguments_of(recipe, name))
+
+    def _box(self, source: Source) -> Box:
+        shapes, box = self.region.value, list(tiles.whole(source.data.shape))
+        if shapes is None:
+            return tuple(box)
+        if not shapes.data:
+            raise ValueError(f"The region layer {shapes.name!r} is empty. Draw a rectangle in it.")
+        points = self._in_source(shapes, np.concatenate(shapes.data))
+        for axis, (low, high) in enumerate(
+            zip(points.min(axis=0), points.max(axis=0), strict=True)
+        ):
+            if high - low > 0.5:
+                box[axis] = slice(max(0, round(low)), min(source.shape[axis], round(high) + 1))
+        if min(tiles.shape_of(tuple(box))) < 1:
+            raise ValueError(f"The region in {shapes.name!r} lies outside the image.")
+        return tuple(box)
+
+    def _requests(self, source: Source, box: Box | None) -> dict[str, Request]:
+        polarity, mask = self.polarity.value, self.mask.value
+        requests = {}
+        first = [Step("median", {"axes": source.axes})] * self.median.value
+        diameter = "auto" if self.diameter.value is None else self.diameter.value
+        for name, controls in self.scales.items():
+            scales = estimators.typed_scales(name, controls)
+            last = estimators.estimator_step(source, name, diameter, polarity, scales)
+            requests[name] = Request(
+                source,
+                source.in_grey(*first, last),
+                polarity,
+                full_data(mask),
+                getattr(mask, "name", None),
+                box,
+            )
+        return requests
+
+    def _prepare(self, source: Source) -> Work:
+        requests = self._requests(source, box := self._box(source))
+        truth = truth_for(source, self.layer.value, self.truth.value)
+        return lambda job: compared(requests, truth, box[: len(source.shape)], job)
+
+    def _deliver(self, result: tuple[dict[str, NewLayer], Comparison, str]) -> Delivery:
+        layers, comparison, name = result
+        self._restore()
+        yield from super()._deliver(layers)
+        self.table = [{"image": name, **row} for row in comparison.rows]
+        names = list(comparison.rows[0])[1:]
+        self._table.show_records(list(SHORT_NAMES.values()), comparison.rows, names)
+        histograms = {estimators.NAMES[key]: value for key, value in comparison.histograms.items()}
+        self._plot.show_drawing(lambda figure, ink: draw_histograms(figure, histograms, ink))
+        self._results.show()
+        yield
+        self._arrange()
+        return "" if comparison.rows[0]["voxels"] else "No fibre voxels were found."
+
+    def _arrange(self) -> None:
+        self._restore()
+        if not (self.side_by_side.value and self.layers):
+            return
+        ours, grid = list(self.layers.values()), self._viewer.canvas.grid
+        self._hidden = [
+            layer for layer in self._viewer.layers if layer.visible and layer not in ours
+        ]
+        self._grid_before = {
+            name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
+        }
+        for layer in self._hidden:
+            layer.visible = False
+        for layer in ours:
+            layer.name_overlay.font_size = 7
+            layer.name_overlay.gridded = layer.name_overlay.visible = True
+        grid.update(
+            {"enabled": True, "shape": (-1, len(estimators.NAMES)), "stride": 1, "spacing": 6}
+        )
+        # napari can fit the view only to layers that have all of the viewer's axes.
+        self._viewer.fit_to_view(layers=ours if ours[0].ndim == self._viewer.dims.ndim else None)
+
+    def _restore(self) -> None:
+        if self._grid_before is not None:
+            self._viewer.canvas.grid.update(self._grid_before)
+            for layer in self._viewer.layers:
+                layer.visible = layer.visible or layer in self._hidden
+                if layer.name_overlay.gridded:
+                    layer.name_overlay.gridded = layer.name_overlay.visible = False
+        self._hidden, self._grid_before = [], None
+
+    def _shut_down(self) -> None:
+        super()._shut_down()
+        self._restore()

@@ -1,0 +1,1 @@
+"""The Nonlinear diffusion widget."""

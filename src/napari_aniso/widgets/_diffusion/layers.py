@@ -1,0 +1,121 @@
+"""The work behind the diffusion widget's layers. It runs off the GUI thread."""
+
+import time
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ... import diffusion
+from ..._core.frames import result_dtype
+from ...batch import Recipe, Step
+from ...diffusion._equation import Equation
+from ...display import difference_classes, direction_map
+from ...display._brightness import limits
+from .._base.jobs import Job, Work
+from .._base.source import Source
+from .contrast_help import detector_work, diffusivity_of
+from .frame_stack import FrameStack, Run
+
+
+def evolution_work(run: Run, frames: int, mask: Any, reference: Any, budget: float | None) -> Work:
+    """Sends all frames so far, with the newest one's figures and contrast, as each is ready."""
+    if reference is not None and reference.shape != run.source.data.shape:
+        raise ValueError(
+            f"The reference must have shape {run.source.data.shape}, not {reference.shape}."
+        )
+
+    def work(job: Job) -> dict:
+        image, start = run.source.read(), time.perf_counter()
+        later = diffusion.evolve(
+            image, **run.step.arguments, frames=frames, mask=mask, progress=job.progress
+        )
+        first = image.astype(result_dtype(image))
+        if mask is not None:
+            first[np.asarray(mask) == 0] = np.nan
+        with closing(FrameStack(frames + 1, image.shape, first.dtype, budget)) as stack:
+
+            def send(frame: diffusion.Frame) -> None:
+                row = {
+                    name: getattr(frame, name)
+                    for name in ("time", "minimum", "maximum", "mean", "variance")
+                }
+                if reference is not None:
+                    row["error"] = float(
+                        np.sqrt(
+                            np.nanmean(np.square(frame.image - np.asarray(reference), dtype=float))
+                        )
+                    )
+                job.send(
+                    (
+                        run,
+                        stack.append(frame.image),
+                        row | {"seconds": time.perf_counter() - start},
+                        frame.contrast,
+                    )
+                )
+
+            send(diffusion.Frame(0.0, first))
+            for frame in later:
+                send(frame)
+        return {}
+
+    return work
+
+
+def diffusivity_work(source: Source, recipe: Recipe, model: Any, mask: Any) -> Work:
+    measure, look = (
+        detector_work(source, model, mask),
+        {"colormap": "viridis", "contrast_limits": (0, 1), "rgb": False},
+    )
+
+    def work(job: Job) -> dict:
+        detector, automatic = measure(job)
+        values = diffusivity_of(model, model.contrast or automatic)(detector)
+        return {
+            "diffusivity": ("image", values, source.layer_arguments("diffusivity", recipe) | look)
+        }
+
+    return work
+
+
+def directions_work(source: Source, model: Any, mask: Any) -> Work:
+    """The structure tensor at the model's scales, or at the least that it takes."""
+    equation = Equation.of(model, np.array(source.spacing))
+    scales = {name: max(getattr(equation, name), 0.3) * equation.unit for name in ("sigma", "rho")}
+    step = source.step("structure_tensor", diameter=4 * scales["sigma"], **scales)
+    recipe = Recipe([Step("grey"), step] if source.rgb else [step])
+
+    def work(job: Job) -> dict:
+        field = recipe.run(source.data, mask=mask, progress=job.progress)
+        picture = direction_map(field, field.response / limits(field.response, 0.02)[1])
+        arguments = source.layer_arguments("directions", recipe, field=field)
+        return {"directions": ("image", picture, arguments | {"rgb": True})}
+
+    return work
+
+
+def difference_work(frame: Source, original: Source, recipe: Recipe, in_classes: bool) -> Work:
+    def work(job: Job) -> dict:
+        image = original.read()
+        values, arguments = frame.data - image, frame.layer_arguments("difference", recipe)
+        if frame.rgb:
+            values = np.take_along_axis(values, np.abs(values).argmax(axis=-1)[..., None], -1)[
+                ..., 0
+            ]
+        if in_classes:
+            full_range = (
+                255 if image.dtype == np.uint8 else float(np.ptp(original.look["contrast_limits"]))
+            )
+            return {
+                "difference": (
+                    "image",
+                    difference_classes(values, full_range),
+                    arguments | {"rgb": True},
+                )
+            }
+        largest = max(np.abs(limits(values)))
+        look = {"colormap": "PiYG", "contrast_limits": (-largest, largest), "rgb": False}
+        return {"difference": ("image", values, arguments | look)}
+
+    return work

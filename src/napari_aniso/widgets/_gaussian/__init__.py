@@ -1,0 +1,1 @@
+"""The Anisotropic Gaussian widget."""

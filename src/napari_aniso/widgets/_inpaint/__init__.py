@@ -1,0 +1,1 @@
+"""The Inpaint widget."""

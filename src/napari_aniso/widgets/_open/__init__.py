@@ -1,0 +1,1 @@
+"""The Open volume widget."""

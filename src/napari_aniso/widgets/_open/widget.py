@@ -1,0 +1,187 @@
+"""The Open volume widget."""
+
+import contextlib
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qtpy.QtWidgets import QFileDialog
+
+from ... import io
+from ...io._raw_names import RAW_ENDINGS, guessed_layout
+from ...io._volume import NO_UNIT, UNITS
+from .._base.controls import Choice, Count, Number, Text, Toggle, plain_label
+from .._base.jobs import Job, Work
+from .._base.task import NewLayer, Task
+from .layers import layers_of
+
+_TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+
+class OpenWidget(Task):
+    """Opens a file or folder. A run adds `layers["image"]`, or one layer for each channel.
+
+    Attributes
+    ----------
+    path : control
+        Setting it looks at the file, which `wait()` waits for.
+    voxel_size : dict
+        The controls for "z", "y" and "x", filled in from the file.
+    unit, series, shape, dtype, big_endian, offset : controls
+        The last four are for raw files.
+    """
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Open")
+        form = self._form
+        self._looked_at: tuple | None = None
+        self._guess: tuple[tuple[int, ...], str] | None = None
+        self.path = form.add(
+            Text("File or folder", "An image file, a folder of slices, or a Zarr folder.", "a path")
+        )
+        form.add_buttons(
+            (
+                "Choose a file…",
+                "TIFF, NRRD, MetaImage, NumPy, PNG, JPEG or raw.",
+                self._choose_file,
+            ),
+            ("Choose a folder…", "Numbered slices, or OME-Zarr.", self._choose_folder),
+        )
+        self._raw = raw = form.add_group()
+        self.shape = raw.add(
+            Text(
+                "Shape (z, y, x)",
+                "The raw file's size in voxels, slowest axis first.",
+                "such as 128, 256, 256",
+            )
+        )
+        self.dtype = raw.add(
+            Choice("Type", "How each value is stored.", {name: name for name in _TYPES})
+        )
+        self.offset = raw.add(
+            Count("Header (bytes)", "What comes before the values.", 0, 2**31 - 1, 0)
+        )
+        self.big_endian = raw.add(Toggle("Big-endian", "Try this if the image looks like noise."))
+        self._found = form.add_wide(plain_label())
+        self._sizes = sizes = form.add_group()
+        tooltip = "Correct it if the file is wrong or silent. Angles in 3D depend on it."
+        self.voxel_size = {
+            name: sizes.add(Number(f"Voxel size {name}", tooltip, 1)) for name in "zyx"
+        }
+        self.unit = sizes.add(
+            Choice("Unit", "Of the voxel size.", {name: name for name in (NO_UNIT, *UNITS)})
+        )
+        advanced = form.add_folded("Advanced")
+        self.series = advanced.add(
+            Count("Series", "Which image of a TIFF file that has several, from 0.", 0, 9999, 0)
+        )
+        self.path.changed.connect(self._guess_layout)
+        for control in (
+            self.path,
+            self.shape,
+            self.dtype,
+            self.offset,
+            self.big_endian,
+            self.series,
+        ):
+            control.changed.connect(self._look)
+        for part in (raw, sizes, self._found):
+            part.hide()
+
+    @property
+    def found(self) -> str:
+        """What the file holds, in words."""
+        return str(self._found.text())
+
+    def _choose_file(self) -> None:
+        self.path.value = QFileDialog.getOpenFileName(self, "Open a volume")[0] or self.path.value
+
+    def _choose_folder(self) -> None:
+        self.path.value = QFileDialog.getExistingDirectory(self, "Open a folder") or self.path.value
+
+    def _file(self) -> Path:
+        if not self.path.value.strip():
+            raise ValueError("Choose a file or folder first.")
+        return Path(self.path.value.strip().strip('"'))
+
+    def _options(self) -> dict[str, Any]:
+        if self._file().suffix.lower() not in RAW_ENDINGS:
+            return {"series": self.series.value}
+        if not (shape := [int(word) for word in re.findall(r"[0-9]+", self.shape.value)]):
+            raise ValueError("A raw file does not say its shape and type. Enter them.")
+        dtype = np.dtype(self.dtype.value).newbyteorder(">" if self.big_endian.value else "<")
+        return {"shape": shape, "dtype": dtype, "offset": self.offset.value}
+
+    def _guess_layout(self) -> None:
+        self._guess = None
+        if self.path.value.strip() and self._file().suffix.lower() in RAW_ENDINGS:
+            with contextlib.suppress(OSError):  # Reading the file will name the fault.
+                self._guess = guessed_layout(self._file())
+        if self._guess is not None:
+            shape, self.dtype.value = self._guess
+            self.shape.value, self.offset.value = ", ".join(map(str, shape)), 0
+
+    def _look(self) -> None:
+        def prepare() -> Work:
+            self._raw.setVisible(self._file().suffix.lower() in RAW_ENDINGS)
+            path, options = self._file(), self._options()
+            return lambda job: (io.read(path, lazy=True, **options), (path, options))
+
+        if self.path.value.strip():
+            self._found.setText("")
+            self._found.hide()
+            self._sizes.hide()
+            self._launch(prepare, self._show)
+
+    def _show(self, result: tuple[io.Volume, tuple]) -> str:
+        volume, key = result
+        # A voxel size that the user typed stays while the file does.
+        if (
+            self._looked_at is None
+            or self._looked_at[0] != key[0]
+            or (volume.has_voxel_size and self._looked_at != key)
+        ):
+            self.unit.offer(volume.unit, volume.unit)
+            self.unit.value = volume.unit
+            for name, size in zip(
+                (name for name in volume.axes if name in "zyx"), volume.spacing, strict=True
+            ):
+                self.voxel_size[name].value = size
+        self._looked_at = key
+        for name, control in self.voxel_size.items():
+            control.show(name in volume.axes)
+        self._sizes.setVisible(volume._field is None)
+        kind = "An orientation result" if volume._field else volume.data.dtype.name
+        lines = [
+            f"{' × '.join(map(str, volume.data.shape))} ({', '.join(volume.axes)})",
+            f"{kind}, {max(volume.data.nbytes / 1e6, 0.1):,.1f} MB",
+        ]
+        if self._guess == (volume.data.shape, volume.data.dtype.name):
+            lines.append("That is guessed from its name and size.")
+        if not volume.has_voxel_size:
+            lines.append("The file gives no voxel size.")
+        self._found.setText("\n".join(lines))
+        self._found.show()
+        return "If that is right, click Open."
+
+    def _work(self) -> Work:
+        path, options = self._file(), self._options()
+        sizes, unit = {name: one.value for name, one in self.voxel_size.items()}, self.unit.value
+        is_known = self._looked_at == (path, options)
+        if is_known and min(sizes.values()) <= 0:
+            raise ValueError("A voxel size must be greater than 0.")
+
+        def work(job: Job) -> dict[str, NewLayer]:
+            volume = io.read(path, **options)
+            if is_known and volume._field is None:
+                volume = io.Volume(
+                    volume.data,
+                    [sizes[name] for name in volume.axes if name in "zyx"],
+                    unit,
+                    volume.axes,
+                    volume.recipe,
+                )
+            return layers_of(volume, path.absolute().stem.removesuffix(".ome"))
+
+        return work

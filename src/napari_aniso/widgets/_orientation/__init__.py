@@ -1,0 +1,1 @@
+"""The Fibre orientation widget."""
