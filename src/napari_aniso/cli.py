@@ -16,10 +16,9 @@ from typer import Argument, Option
 from ._core import checks, directions
 from ._core.execution import cautions
 from .batch import Recipe, Step
-from .batch._files import run_on_file
-from .batch._targets import targets_for
-from .diffusion._models import MODELS
-from .fibers._prepared import ESTIMATORS, SPECIMENS
+from .batch._internal import run_on_file, targets_for
+from .diffusion._internal import MODELS
+from .fibers._internal import ESTIMATORS, SPECIMENS
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -318,7 +317,7 @@ def _demo(
 ) -> None:
     """Open napari on a sample volume with its direction map."""
     try:
-        from .widgets._demo import demo as show
+        from .widgets._internal import show
     except ImportError as error:
         typer.echo(f"The demo needs Qt, for example from `pip install PyQt6`: {error}", err=True)
         raise typer.Exit(1) from None

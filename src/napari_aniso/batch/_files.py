@@ -6,14 +6,19 @@ from typing import Any, NamedTuple
 from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.progress import Progress, reporter
-from ..display._choices import in_words
+from ..display._internal import in_words
 from ..fibers import Measurements
-from ..fibers._doubts import NO_FIBRES
-from ..io._atomic import PathLike, check_free
-from ..io._exports import TABLES, write_measurements
-from ..io._notes import volume_as_field
-from ..io._volume import NO_UNIT
-from ..io._write import as_volume, check_replaceable
+from ..fibers._internal import NO_FIBRES
+from ..io._internal import (
+    NO_UNIT,
+    TABLES,
+    PathLike,
+    as_volume,
+    check_free,
+    check_replaceable,
+    volume_as_field,
+    write_measurements,
+)
 from ..orientation import OrientationField
 from ._fitting import fitted
 from ._recipe import Recipe

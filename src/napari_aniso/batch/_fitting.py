@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import io
 from .._core.execution import cautions
-from ..io._volume import is_rgb
+from ..io._internal import is_rgb
 from ._operations import ESTIMATORS, FINDERS, parameters_of
 from ._recipe import Recipe, Step
 

@@ -11,9 +11,9 @@ from .. import diffusion, fibers, filters, orientation, phantoms
 from .._core import checks
 from .._core.execution import lazy
 from .._core.frames import Excerpt, result_dtype
-from ..diffusion._models import MODELS
-from ..fibers._prepared import ESTIMATORS
-from ..filters._methods import METHODS
+from ..diffusion._internal import MODELS
+from ..fibers._internal import ESTIMATORS
+from ..filters._internal import METHODS
 
 
 class _Grey:

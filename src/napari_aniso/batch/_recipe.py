@@ -14,10 +14,9 @@ from .._core.execution import cautions, graphs, tiles
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Excerpt, result_dtype
 from ..fibers import Analysis, Measurements
-from ..io._atomic import PathLike, replacing
-from ..io._text import read_text
+from ..io._internal import PathLike, read_text, replacing
 from ..orientation import OrientationField, estimate_diameter
-from ..orientation._field import FIBRE, kept
+from ..orientation._internal import FIBRE, kept
 from ._arguments import check_keys, check_known, decoded, encoded, without_repeats
 from ._code import as_python
 from ._operations import FINDERS, OPERATIONS, parameters_of

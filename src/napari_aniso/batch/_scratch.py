@@ -15,9 +15,7 @@ import numpy as np
 from .. import __version__, io
 from .._core.execution import graphs, lazy, tiles
 from .._core.execution.progress import Report
-from ..io._atomic import explained, replacing
-from ..io._sources import Planes
-from ..io._zarr import fill, write_zarr
+from ..io._internal import Planes, explained, fill, replacing, write_zarr
 
 _SLAB_BYTES = 2**28
 

@@ -6,7 +6,7 @@ import numpy as np
 import skimage
 
 from .._core.execution import lazy, tiles
-from ..orientation._field import FIBRE, MATRIX
+from ..orientation._internal import FIBRE, MATRIX
 
 _SAMPLE_SIZE, _LAZY_SIDE = 2**18, 256
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._core.execution import cautions
 from ..orientation import OrientationField
-from ..orientation._field import FIBRE, OUTSIDE, PORE
+from ..orientation._internal import FIBRE, OUTSIDE, PORE
 from ._measure import measure
 from ._measurements import Measurements
 

@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from .._core.execution import cautions
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Spacing
-from ..filters._methods import Method
-from ..orientation._field import OUTSIDE
+from ..filters._internal import Method
+from ..orientation._internal import OUTSIDE
 from ._analysis import Analysis
 from ._doubts import NO_FIBRES
 from ._prepared import SCALES, Wishes, prepared, whole_frames

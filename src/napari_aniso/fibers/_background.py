@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.numerics.morphology import running_maximum
-from ..orientation._ridges import smoothed
+from ..orientation._internal import smoothed
 from ._cells import Cells
 from ._outline import Outline
 

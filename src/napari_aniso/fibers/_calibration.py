@@ -8,8 +8,7 @@ import numpy as np
 from .._core.execution import tiles
 from .._core.execution.progress import Progress
 from .._core.numerics import taps
-from ..orientation._overlays import overlays_in
-from ..orientation._survey import Survey, blurred_section
+from ..orientation._internal import Survey, blurred_section, overlays_in
 from ._background import background_of, cut_for_grey_sum
 from ._cells import CellGrid, Cells, cells_of
 from ._outline import Levels, Outline, outline_of

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..orientation._survey import Survey
-from ..orientation._thick import VOXELS_PER_DIAMETER
+from ..orientation._internal import VOXELS_PER_DIAMETER, Survey
 
 # Fibres are a tow if they fill this share of the specimen, and are this well aligned without noise.
 _TOW_COVERAGE, _TOW_ALIGNMENT = 0.22, 0.88

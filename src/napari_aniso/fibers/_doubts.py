@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..orientation._diameter import doubts_about_size
-from ..orientation._survey import LEAST_EXPLAINED, Survey
+from ..orientation._internal import LEAST_EXPLAINED, Survey, doubts_about_size
 from ._scene import Scene
 
 NO_FIBRES = (

@@ -13,8 +13,7 @@ from .._core.execution.boxes import Computed
 from .._core.execution.progress import Progress, Stages
 from .._core.execution.tiles import Box
 from .._core.frames import Frames
-from ..orientation._diameter import Surveys
-from ..orientation._field import FIBRE, MATRIX
+from ..orientation._internal import FIBRE, MATRIX, Surveys
 from ._calibration import scene_of
 from ._doubts import doubts
 from ._scene import Options, Scene

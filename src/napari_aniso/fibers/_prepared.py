@@ -16,10 +16,16 @@ from .._core.execution.progress import Progress, Stages
 from .._core.execution.tiles import Box
 from .._core.frames import Excerpt, Frames
 from ..orientation import OrientationField
-from ..orientation._blocks import known_values
-from ..orientation._diameter import Surveys, survey_frames
-from ..orientation._estimate import checked_length, checked_polarity, voxels_in
-from ..orientation._field import FIBRE, kept
+from ..orientation._internal import (
+    FIBRE,
+    Surveys,
+    checked_length,
+    checked_polarity,
+    kept,
+    known_values,
+    survey_frames,
+    voxels_in,
+)
 from ._analysis import Analysis
 from ._choices import diameter_for_bank, rounded, suited
 from ._doubts import NO_FIBRES, NO_SINGLE_FIBRES

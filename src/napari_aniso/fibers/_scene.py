@@ -8,11 +8,16 @@ from scipy import ndimage
 
 from .._core.execution.tiles import Box
 from .._core.numerics.morphology import dilated, running_maximum
-from ..orientation._blocks import known_values
-from ..orientation._field import FIBRE, MATRIX, OUTSIDE, PORE
-from ..orientation._overlays import blanked
-from ..orientation._ridges import smoothed
-from ..orientation._survey import Survey
+from ..orientation._internal import (
+    FIBRE,
+    MATRIX,
+    OUTSIDE,
+    PORE,
+    Survey,
+    blanked,
+    known_values,
+    smoothed,
+)
 from ._cells import CellGrid
 from ._outline import Outline
 

@@ -11,10 +11,15 @@ from .._core.execution import cautions, graphs
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Frames, Spacing
 from ..orientation import OrientationField
-from ..orientation._diameter import survey_frames
-from ..orientation._estimate import checked_length, checked_polarity, voxels_in
-from ..orientation._field import FIBRE, kept
-from ..orientation._hessian import tube_shape
+from ..orientation._internal import (
+    FIBRE,
+    checked_length,
+    checked_polarity,
+    kept,
+    survey_frames,
+    tube_shape,
+    voxels_in,
+)
 from ._doubts import NO_SINGLE_FIBRES
 from ._examine import SHORTEST, Examination, examine
 from ._measure import checked_field

@@ -10,9 +10,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.execution import cautions
-from ..display._choices import choices_in
-from ..display._measurement_plots import figure_bytes, plots_for
-from ..display._report import middle_slices, report_html
+from ..display._internal import choices_in, figure_bytes, middle_slices, plots_for, report_html
 from ..fibers import Measurements
 from ..orientation import OrientationField
 from ._atomic import PathLike, replacing

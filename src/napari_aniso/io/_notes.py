@@ -6,7 +6,7 @@ from typing import Any
 from .._core import checks
 from .._core.execution import lazy
 from ..orientation import OrientationField
-from ..orientation._field import stacked, unstacked
+from ..orientation._internal import stacked, unstacked
 from ._volume import Volume
 
 KEY, VERSION = "napari-aniso", 2

@@ -14,8 +14,7 @@ from .._core.execution import tiles
 from .._core.execution.tiles import Box
 from .._core.numerics.chains import Chain, allocate
 from .._core.numerics.patches import Patch
-from ..filters._methods import Method, is_recursive
-from ..filters._plans import kernel_for
+from ..filters._internal import Method, is_recursive, kernel_for
 from ._circle import Circle
 from ._estimate import Estimate, voxels_in
 from ._signal import ROUNDING, Signal

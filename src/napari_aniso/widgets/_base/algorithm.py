@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from ...filters._methods import INTERPOLATIONS, METHODS, Hybrid, checked_method
+from ...filters._internal import INTERPOLATIONS, METHODS, Hybrid, checked_method
 from .controls import Choice, Toggle
 from .form import Form
 

@@ -14,15 +14,12 @@ from ..._core.execution.progress import Report, Stages
 from ..._core.execution.tiles import Box
 from ..._core.frames import Frames
 from ...batch import Recipe, Step
-from ...batch._operations import grey
+from ...batch._internal import grey
 from ...display import direction_map
-from ...display._brightness import fibre_brightness, limits, surface_level
-from ...display._glyphs import segments
-from ...fibers._doubts import NO_FIBRES
-from ...fibers._examine import SHORTEST
-from ...fibers._prepared import Prepared, Wishes, prepared
+from ...display._internal import fibre_brightness, limits, segments, surface_level
+from ...fibers._internal import NO_FIBRES, SHORTEST, Prepared, Wishes, prepared
 from ...orientation import OrientationField
-from ...orientation._field import FIBRE, OUTSIDE, PORE
+from ...orientation._internal import FIBRE, OUTSIDE, PORE
 from .source import Source
 from .streaming import result_of
 from .task import NewLayer

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...batch import Step
-from ...batch._operations import default_of
+from ...batch._internal import default_of
 from .algorithm import Algorithm
 from .controls import Automatic, Toggle
 from .form import Form

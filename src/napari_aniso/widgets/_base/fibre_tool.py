@@ -5,9 +5,8 @@ import math
 from typing import Any
 
 from ..._core.execution import cautions
-from ...fibers._doubts import NO_FIBRES
-from ...fibers._prepared import Wishes
-from ...orientation._diameter import doubts_about_size
+from ...fibers._internal import NO_FIBRES, Wishes
+from ...orientation._internal import doubts_about_size
 from .controls import Automatic, Choice, LayerChoice
 from .directions import prepared_for
 from .jobs import Job, Work

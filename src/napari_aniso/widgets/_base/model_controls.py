@@ -4,8 +4,7 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from ...diffusion._diffusivities import FALLING, NAMES
-from ...diffusion._models import CHOICES
+from ...diffusion._internal import CHOICES, FALLING, NAMES
 from .controls import Automatic, Choice, Control, Toggle
 from .form import Form
 

@@ -13,7 +13,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtGui import QImage, QPainter
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
-from ...display._plots import Drawing
+from ...display._internal import Drawing
 from .jobs import Runner
 
 _DPI = 100

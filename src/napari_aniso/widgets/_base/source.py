@@ -14,7 +14,7 @@ from ..._core.execution import lazy
 from ..._core.execution.tiles import Box, whole
 from ..._core.frames import Excerpt
 from ...batch import Recipe, Step
-from ...batch._operations import grey
+from ...batch._internal import grey
 
 METADATA_KEY = "napari-aniso"
 _NOT_SPATIAL = {"t", "time", "frame", "frames", "c", "channel", "channels", "angle"}

@@ -10,9 +10,8 @@ from ... import io
 from ..._core.execution import lazy
 from ..._core.execution.progress import Report
 from ...batch import Recipe
-from ...batch._scratch import Scratch
-from ...io._notes import axis_names, named_spacing
-from ...io._write import as_volume
+from ...batch._internal import Scratch
+from ...io._internal import as_volume, axis_names, named_spacing
 from ...orientation import OrientationField
 from .source import Source
 

@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ..._core import directions
 from ..._core.execution import lazy
 from ...batch import Recipe
-from ...batch._operations import parameters_of
-from ...io._atomic import PathLike
+from ...batch._internal import parameters_of
+from ...io._internal import PathLike
 from .controls import Automatic, Choice, LayerChoice, Number, Text
 from .dialogs import ask_for_file
 from .jobs import Work, describe

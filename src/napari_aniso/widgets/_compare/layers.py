@@ -9,13 +9,10 @@ from ..._core.execution import cautions, lazy
 from ..._core.execution.progress import Report, Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...display._brightness import fibre_brightness
-from ...fibers._comparison import Comparison, compare
-from ...fibers._doubts import NO_FIBRES
-from ...fibers._examine import SHORTEST
-from ...fibers._prepared import Wishes
+from ...display._internal import fibre_brightness
+from ...fibers._internal import NO_FIBRES, SHORTEST, Comparison, Wishes, compare
 from ...orientation import OrientationField
-from ...orientation._field import FIBRE, MATRIX
+from ...orientation._internal import FIBRE, MATRIX
 from .._base import estimators
 from .._base.directions import MAP_LOOK, Directions, Request, prepared_for
 from .._base.jobs import Job

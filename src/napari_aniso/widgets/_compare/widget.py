@@ -8,10 +8,9 @@ from qtpy.QtWidgets import QWidget
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...display._plots import draw_histograms
-from ...fibers._comparison import AGREEMENT_DEGREES, Comparison
-from ...io._atomic import PathLike
-from ...io._csv import write_csv
+from ...display._internal import draw_histograms
+from ...fibers._internal import AGREEMENT_DEGREES, Comparison
+from ...io._internal import PathLike, write_csv
 from .._base import estimators
 from .._base.controls import LayerChoice, Toggle, plain_label
 from .._base.dialogs import export_button

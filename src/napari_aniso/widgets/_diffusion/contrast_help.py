@@ -7,11 +7,8 @@ import numpy as np
 from qtpy.QtCore import QObject
 
 from ..._core.frames import Frames
-from ...diffusion import _diffusivities as diffusivities
-from ...diffusion._equation import Equation
-from ...diffusion._groups import measure_detector
-from ...display._brightness import sample
-from ...display._plots import draw_contrast
+from ...diffusion._internal import Equation, diffusivities, measure_detector
+from ...display._internal import draw_contrast, sample
 from .._base.controls import plain_label
 from .._base.form import Form
 from .._base.hover import voxel_under_cursor

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, QTimer
 
-from ...display._plots import draw_history
+from ...display._internal import draw_history
 from .._base.controls import plain_label
 from .._base.form import Form
 from .._base.model_controls import TITLES

@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from ...batch import Recipe, Step
-from ...io._atomic import explained
+from ...io._internal import explained
 from .._base.source import Source
 
 _SHARE_OF_FREE_MEMORY = 0.25

@@ -9,9 +9,9 @@ import numpy as np
 from ... import diffusion
 from ..._core.frames import result_dtype
 from ...batch import Recipe, Step
-from ...diffusion._equation import Equation
+from ...diffusion._internal import Equation
 from ...display import difference_classes, direction_map
-from ...display._brightness import limits
+from ...display._internal import limits
 from .._base.jobs import Job, Work
 from .._base.source import Source
 from .contrast_help import detector_work, diffusivity_of

@@ -6,10 +6,7 @@ import numpy as np
 
 from ..._core.execution import lazy
 from ...batch import Recipe, Step
-from ...diffusion import _purposes as purposes
-from ...diffusion._diffuse import MOST_FRAMES
-from ...diffusion._models import MODELS
-from ...diffusion._schemes import SCHEMES
+from ...diffusion._internal import MODELS, MOST_FRAMES, SCHEMES, purposes
 from .._base.controls import Automatic, Choice, Count, LayerChoice, Slider, Toggle
 from .._base.jobs import Work
 from .._base.model_controls import ModelControls

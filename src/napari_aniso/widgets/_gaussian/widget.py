@@ -9,9 +9,8 @@ from ..._core import directions
 from ..._core.execution.tiles import Box
 from ..._core.numerics import borders
 from ...batch import Recipe, Step
-from ...batch._operations import default_of
-from ...display._brightness import limits
-from ...display._kernel import draw_kernel
+from ...batch._internal import default_of
+from ...display._internal import draw_kernel, limits
 from .._base.algorithm import Algorithm
 from .._base.controls import Choice, Degrees, Number
 from .._base.jobs import Job, Work

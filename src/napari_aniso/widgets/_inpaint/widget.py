@@ -7,8 +7,8 @@ from napari.layers import Shapes
 
 from ... import diffusion
 from ...batch import Recipe, Step
-from ...batch._operations import default_of
-from ...diffusion._inpaint import DEFAULT_MODEL
+from ...batch._internal import default_of
+from ...diffusion._internal import DEFAULT_MODEL
 from .._base.controls import LayerChoice, Number
 from .._base.jobs import Job, Work
 from .._base.model_controls import ModelControls

@@ -12,12 +12,11 @@ from ..._core.execution import cautions, lazy, tiles
 from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...batch._operations import grey
-from ...batch._recipe import FROM_THE_RESPONSE
+from ...batch._internal import FROM_THE_RESPONSE, grey
 from ...display import direction_colours
-from ...display._report import is_headline
+from ...display._internal import is_headline
 from ...orientation import OrientationField
-from ...orientation._field import FIBRE, OUTSIDE
+from ...orientation._internal import FIBRE, OUTSIDE
 from .._base.directions import MAP_LOOK, mask_layer, painted
 from .._base.jobs import Job
 from .._base.source import Source

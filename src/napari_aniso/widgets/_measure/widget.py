@@ -11,10 +11,9 @@ from ..._core import directions
 from ..._core.execution import lazy
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...batch._operations import ESTIMATORS, FINDERS
-from ...display._measurement_plots import plots_for
-from ...io._atomic import PathLike
-from ...io._exports import TABLES, write_measurements
+from ...batch._internal import ESTIMATORS, FINDERS
+from ...display._internal import plots_for
+from ...io._internal import TABLES, PathLike, write_measurements
 from .._base.controls import Automatic, Choice, GreyValue, LayerChoice, Number, Toggle
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK

@@ -4,9 +4,8 @@ import itertools
 
 from ... import io
 from ...batch import Recipe
-from ...display._brightness import limits
-from ...io._notes import volume_as_field
-from ...io._volume import NO_UNIT, UNITS, is_rgb
+from ...display._internal import limits
+from ...io._internal import NO_UNIT, UNITS, is_rgb, volume_as_field
 from .._base.directions import reopened_map
 from .._base.source import METADATA_KEY
 from .._base.task import NewLayer

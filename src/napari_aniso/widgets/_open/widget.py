@@ -9,8 +9,7 @@ import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
 from ... import io
-from ...io._raw_names import RAW_ENDINGS, guessed_layout
-from ...io._volume import NO_UNIT, UNITS
+from ...io._internal import NO_UNIT, RAW_ENDINGS, UNITS, guessed_layout
 from .._base.controls import Choice, Count, Number, Text, Toggle, plain_label
 from .._base.jobs import Job, Work
 from .._base.task import NewLayer, Task

@@ -9,10 +9,9 @@ from ..._core.execution import lazy
 from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
-from ...display._choices import in_words
-from ...fibers._doubts import NO_FIBRES
-from ...fibers._prepared import SPECIMENS, Prepared, Wishes
-from ...io._atomic import PathLike
+from ...display._internal import in_words
+from ...fibers._internal import NO_FIBRES, SPECIMENS, Prepared, Wishes
+from ...io._internal import PathLike
 from ...orientation import OrientationField
 from .._base import estimators
 from .._base.controls import Automatic, Choice, Toggle, plain_label

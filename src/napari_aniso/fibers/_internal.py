@@ -1,0 +1,6 @@
+"""What other parts may use of this one beyond its public names. None of it is public."""
+
+from ._comparison import AGREEMENT_DEGREES, Comparison, compare
+from ._doubts import NO_FIBRES
+from ._examine import SHORTEST
+from ._prepared import ESTIMATORS, SPECIMENS, Prepared, Wishes, prepared
