@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from napari_aniso import diffusion, fibers, filters, io, orientation, phantoms
+from napari_aniso.batch import Recipe, Step
 from napari_aniso.cli import _app as app
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"
@@ -125,3 +126,41 @@ def test_a_bad_recipe_stops_before_any_file(tmp_path):
     result = command("run", tmp_path / "a.json", SCAN)
     assert result.exit_code == 2
     assert "Did you mean 'axis'" in result.stderr
+
+
+def test_tracebacks_go_to_the_log_and_to_verbose(tmp_path, caplog):
+    assert "Traceback" not in command("orient", tmp_path / "none.tif").stderr
+    assert caplog.records[-1].exc_info[0] is FileNotFoundError
+    assert "Traceback" in command("orient", tmp_path / "none.tif", "--verbose").stderr
+
+
+def test_a_saved_field_is_measured_like_its_image(tmp_path):
+    image = phantoms.sparse_fibers((150, 150), 5, volume_fraction=0.15, noise=0.1).image
+    mask, finder = np.indices(image.shape)[1] < 110, Step("hessian", {"diameter": 5})
+    for name, data in (("a", np.where(mask, image, 9)), ("mask", mask)):
+        io.write(tmp_path / f"{name}.tif", io.Volume(data))
+    Recipe([finder]).save(tmp_path / "b.json")
+    assert not command(
+        "run", tmp_path / "b.json", tmp_path / "a.tif", "--mask", tmp_path / "mask.tif"
+    ).exit_code
+    for options, expected in (
+        (
+            (),
+            Recipe([finder, Step("segment", {"diameter": 5}), Step("measure")]).run(
+                image, mask=mask
+            ),
+        ),
+        (("--diameter", 4), fibers.analyze(image, 4, mask=mask).measurements),
+    ):
+        assert not command("measure", tmp_path / "a_b.ome.tif", "--overwrite", *options).exit_code
+        (row,) = rows(tmp_path / "a_b_measured.csv")
+        figures = float(row["fibre fraction"]), float(row["a_xx"])
+        assert figures == pytest.approx((expected.fraction, expected.tensor[1, 1]))
+
+
+def test_a_field_of_version_1_says_what_it_lacks(tmp_path):
+    field = orientation.maximal_response(phantoms.stripes((60, 60), 30).image, 3)
+    io.write(tmp_path / "a.zarr", field, recipe=Recipe([Step("maximal_response", {"diameter": 3})]))
+    assert '"version": 1' in (tmp_path / "a.zarr" / "zarr.json").read_text()
+    assert "lacks its image" in command("measure", tmp_path / "a.zarr").stderr
+    assert float(rows(tmp_path / "a_measured.csv")[0]["mean angle (°)"]) == pytest.approx(30, abs=1)

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import zarr
 
-from napari_aniso import diffusion, fibers, filters, orientation, phantoms
+from napari_aniso import diffusion, fibers, filters, io, orientation, phantoms
+from napari_aniso.batch import Recipe, Step
 
 FILTERS = {
     "gaussian": partial(filters.gaussian, sigma_along=6, sigma_across=1, direction=30),
@@ -112,3 +113,28 @@ def test_what_needs_the_whole_image_is_refused():
         filters.gaussian(image, 3, 1, 0, method=filters.Hybrid())
     with pytest.raises(ValueError, match="chunk by chunk"):
         diffusion.diffuse(image, diffusion.Isotropic(), 1, scheme="aos")
+
+
+@pytest.mark.parametrize("chunks", [None, 50])
+def test_an_xarray_counts_as_its_array(chunks, tmp_path):
+    from xarray import DataArray
+
+    image = phantoms.sparse_fibers((100, 100), 4, volume_fraction=0.15, noise=0.1).image
+    plain = image, np.indices(image.shape)[0] > 9
+    wrapped = [DataArray(one).chunk(chunks) if chunks else DataArray(one) for one in plain]
+    for work in (
+        lambda data, mask: filters.gaussian(data, 3, 1, 30, mask=mask),
+        lambda data, mask: diffusion.diffuse(data, diffusion.Isotropic(), 1, mask=mask),
+        lambda data, mask: fibers.segment(data, 4, mask=mask),
+        lambda data, mask: fibers.analyze(data, mask=mask).measurements.tensor,
+        lambda data, mask: Recipe([Step("hessian", {"diameter": 4})]).run(data, mask=mask).response,
+        lambda data, mask: io.Volume(data).data,
+    ):
+        np.testing.assert_allclose(work(*wrapped), work(*plain), atol=1e-4)
+
+
+def test_a_chunked_divergence_gives_its_reason(random, monkeypatch):
+    monkeypatch.setattr(diffusion._schemes, "_SAFETY", 3)
+    image = da.from_array(random.random((40, 40)) + np.arange(40), 40)
+    with pytest.raises(diffusion.DivergenceError, match=r"Wei diverged.*Raise the contrast"):
+        np.asarray(diffusion.diffuse(image, diffusion.Wei(100), 5))

@@ -1,5 +1,6 @@
 """The package as users get it: examples, docs, the demo and the wheel."""
 
+import ast
 import doctest
 import importlib
 import pkgutil
@@ -32,7 +33,7 @@ def python(*arguments, cwd):
 def test_the_engine_loads_neither_qt_nor_napari(tmp_path):
     script = f"import sys, {', '.join(ENGINE)}; print(*sys.modules)"
     loaded = set(python("-c", script, cwd=tmp_path).split())
-    assert not loaded & {"napari", "qtpy", "PyQt6", "PySide6"}
+    assert not loaded & {"napari", "magicgui", "qtpy", "PyQt6", "PySide6"}
 
 
 def test_kernels_are_right_without_the_hosts_vector_instructions(tmp_path, monkeypatch):
@@ -42,15 +43,36 @@ def test_kernels_are_right_without_the_hosts_vector_instructions(tmp_path, monke
     python("-m", "pytest", "-p", "no:cacheprovider", *(f"tests/{one}" for one in tests), cwd=ROOT)
 
 
+def files_that_kernels_use(module):
+    """Those of all that compiled code names: functions, modules' attributes and constants."""
+    tree = ast.parse(Path(module.__file__).read_text("utf-8"))
+    homes, definitions, waiting = {}, {}, []
+    for node in tree.body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            home = importlib.util.resolve_name(
+                "." * node.level + (node.module or ""), module.__package__
+            )
+            for one in node.names:
+                is_module = f"{home}.{one.name}" in ENGINE
+                homes[one.asname or one.name] = f"{home}.{one.name}" if is_module else home
+        elif isinstance(node, ast.Assign):
+            names = (one.id for one in ast.walk(node.targets[0]) if isinstance(one, ast.Name))
+            definitions |= {name: [node.value] for name in names}
+        elif isinstance(node, ast.FunctionDef):
+            definitions[node.name] = node.body
+            if {"kernel", "inlined", "intrinsic"} & set(map(ast.unparse, node.decorator_list)):
+                waiting.append(node.name)
+    used = set()
+    while waiting:
+        used.add(name := waiting.pop())
+        parts = (one for part in definitions.get(name, []) for one in ast.walk(part))
+        waiting += {one.id for one in parts if isinstance(one, ast.Name)} - used
+    return {homes[name].partition(".")[2].replace(".", "/") + ".py" for name in used & set(homes)}
+
+
 def test_the_cache_watches_every_file_that_kernels_call_into():
-    for name in ENGINE:
-        module = importlib.import_module(name)
-        if "kernel" in vars(module):
-            homes = {
-                one.py_func.__module__ for one in vars(module).values() if hasattr(one, "py_func")
-            }
-            files = {home.partition(".")[2].replace(".", "/") + ".py" for home in homes - {name}}
-            assert files <= set(jit.SHARED_FILES)
+    used = set().union(*(files_that_kernels_use(importlib.import_module(name)) for name in ENGINE))
+    assert used == set(jit.SHARED_FILES)
 
 
 def test_docstring_examples():

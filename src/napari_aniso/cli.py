@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import logging
 import re
 import warnings
 from collections.abc import Callable, Iterator
@@ -14,11 +15,14 @@ from tqdm import tqdm
 from typer import Argument, Option
 
 from ._core import checks, directions
+from ._core.errors import logger, report_error
 from ._core.execution import cautions
 from .batch import Recipe, Step
-from .batch._internal import run_on_file, targets_for
+from .batch._internal import content_of, run_on_file, targets_for
 from .diffusion._internal import MODELS
+from .display._internal import in_words
 from .fibers._internal import ESTIMATORS, SPECIMENS
+from .io._internal import IMAGE, TABLE, formats_for, shown_unit
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -48,6 +52,10 @@ _Threshold = Annotated[
 ]
 
 
+def _format_names(content: str) -> str:
+    return ", ".join(one.name for one in formats_for(content))
+
+
 @dataclasses.dataclass
 class _Files:
     """The options that every command on files has."""
@@ -62,7 +70,7 @@ class _Files:
         ),
     ] = None
     format: Annotated[
-        str | None, Option(help="tif, zarr or slices; for measurements csv, html or vtu.")
+        str | None, Option(help=f"{_format_names(IMAGE)}; for measurements {_format_names(TABLE)}.")
     ] = None
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False
     mask: Annotated[Path | None, Option(help="An image that is 0 where data does not count.")] = (
@@ -86,6 +94,7 @@ class _Files:
     scheduler: Annotated[
         str | None, Option(help="The address of a dask.distributed scheduler.")
     ] = None
+    verbose: Annotated[bool, Option("--verbose", help="Print the log, with tracebacks.")] = False
 
 
 def _on_files(name: str, title: str | None = None) -> Callable:
@@ -96,11 +105,12 @@ def _on_files(name: str, title: str | None = None) -> Callable:
 
         def command(**values: Any) -> None:
             files = _Files(**{key: values.pop(key) for key in shared})
-            try:
-                failures = _run_all(build(**values), files, title or values["recipe"].stem)
-            except (ValueError, TypeError, OSError) as error:
-                typer.echo(f"Error: {error}", err=True)
-                raise typer.Exit(2) from None
+            with _printed_log(files.verbose):
+                try:
+                    failures = _run_all(build(**values), files, title or values["recipe"].stem)
+                except (ValueError, TypeError, OSError) as error:
+                    typer.echo(f"Error: {report_error(error)}", err=True)
+                    raise typer.Exit(2) from None
             raise typer.Exit(1 if failures else 0)
 
         parameters = [
@@ -241,6 +251,19 @@ def _run(recipe: Annotated[Path, Argument(help="A recipe, as the widgets save it
 
 
 @contextmanager
+def _printed_log(is_wanted: bool) -> Iterator[None]:
+    handler, level = logging.StreamHandler(), logger.level
+    if is_wanted:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
 def _cluster(address: str | None) -> Iterator[None]:
     if address is None:
         yield
@@ -263,8 +286,9 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
         "shape": _numbers("shape", files.shape, int),
     }
     options["lazy"] = True if files.scheduler and files.chunked is None else files.chunked
-    usual = "csv" if recipe.steps[-1].operation == "measure" else "zarr" if files.chunked else "tif"
-    failures, targets = 0, targets_for(files.inputs, files.output, files.format or usual, title)
+    content = content_of(recipe.steps[-1]._entry.makes)
+    kind = files.format or ("csv" if content == TABLE else "zarr" if files.chunked else "tif")
+    failures, targets = 0, targets_for(files.inputs, files.output, content, kind, title)
     with _cluster(files.scheduler):
         for source, target in zip(files.inputs, targets, strict=True):
             try:
@@ -274,16 +298,18 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                     cautions.collecting() as doubts,
                 ):
                     settings = files.mask, files.overwrite, files.workers, progress
-                    outcome = run_on_file(recipe, source, target, *settings, options)
+                    result = run_on_file(recipe, source, target, *settings, options)
             except Exception as error:  # Whatever is wrong with one file, the others go on.
-                typer.echo(f"Failed: {source}: {str(error) or type(error).__name__}", err=True)
+                typer.echo(f"Failed: {source}: {report_error(error)}", err=True)
                 failures += 1
                 continue
-            if outcome.choices and not outcome.lacks_fibres:
-                typer.echo(f"{source}: {outcome.choices}", err=True)
+            done = Recipe._of(result)
+            choices = in_words(done.to_dict(), shown_unit(done.unit or ""))
+            if choices and not result.lacks_fibres:
+                typer.echo(f"{source}: {choices}", err=True)
             for remark in (*doubts, *(one.message for one in remarks)):
                 typer.echo(f"Warning: {source}: {remark}", err=True)
-            if outcome.lacks_fibres:
+            if result.lacks_fibres:
                 typer.echo(f"Failed: {source}: no fibres were found. See {target}.", err=True)
                 failures += 1
             else:

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_aniso import filters, orientation
+from napari_aniso import diffusion, filters, orientation
 from napari_aniso._core.frames import Excerpt
 from napari_aniso.batch import Recipe, Step
 
@@ -24,7 +24,7 @@ def test_version_1_opens_whole_and_runs(random):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "Update napari-aniso"),
+        ('"version": 1', '"version": 3', "Update napari-aniso"),
         ('"gaussian"', '"gausian"', "Did you mean 'gaussian'"),
         ('"gaussian"', '"os.system"', "no known operation"),
         ('"diameter"', '"diametre"', "Did you mean 'diameter'"),
@@ -65,3 +65,30 @@ def test_an_excerpt_equals_that_part_of_the_whole(shape, step, random):
     np.testing.assert_allclose(
         getattr(part, "response", part), getattr(whole, "response", whole)[box], atol=1e-5
     )
+
+
+def test_version_2_opens_whole_and_misses_its_mask(random):
+    path, image = SAMPLE.with_name("recipe-v2.json"), random.random((30, 30))
+    recipe, names = Recipe.load(path), {"image": image, "mask": image < 0.9}
+    assert recipe.to_dict() == json.loads(path.read_text("utf-8"))
+    expected = orientation.hessian(image, 8, spacing=2, mask=image < 0.9).angle[5:25]
+    np.testing.assert_array_equal(recipe.run(image, mask=image < 0.9).angle, expected)
+    exec(recipe.to_python(), names)
+    np.testing.assert_array_equal(names["field"].angle, expected)
+    with pytest.warns(UserWarning, match="made with the mask"):
+        recipe.run(image)
+
+
+@pytest.mark.parametrize(
+    ("operation", "arguments"),
+    [
+        ("gaussian_nd", {"covariance": [[9, 1], [1, 4]]}),
+        ("maximal_response", {"diameter": 5, "pooling": 3, "step": 10}),
+        ("diffuse", {"model": diffusion.EdgeEnhancing(0.02, 2, rho=3), "time": 4, "step": 2}),
+        ("diffuse", {"model": diffusion.Frobenius(0.02), "time": 4}),
+    ],
+)
+def test_a_step_gives_the_same_in_another_unit(operation, arguments, random):
+    step, image = Step(operation, arguments | {"spacing": 2}), random.random((30, 30))
+    results = (Recipe([one]).run(image) for one in (step, step._scaled(1e-3)))
+    np.testing.assert_allclose(*(getattr(one, "response", one) for one in results), atol=1e-5)

@@ -153,3 +153,27 @@ def test_plots_and_the_report(tmp_path):
     text = (tmp_path / "a.html").read_text("utf-8")
     assert "<script" not in text
     assert text.count('src="data:image/png') == text.count("src=") == 7
+
+
+def test_rows_are_written_by_their_keys(tmp_path):
+    io.write_csv(tmp_path / "a.csv", [{"a": 1, "b": 2}, {"b": 3, "a": 4, "c": 5}])
+    assert (tmp_path / "a.csv").read_text("utf-8-sig").split() == ["a,b,c", "1,2,", "4,3,5"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_write_that_fails_part_way_names_the_file_and_the_cause(tmp_path, name, random):
+    resource = pytest.importorskip("resource")
+    volume, limits = (
+        io.Volume(random.random((2, 64, 64))),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
+    io.write(tmp_path / f"first-{name}", volume)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (9000, limits[1]))
+    try:
+        with pytest.raises(
+            OSError, match=r"could not be written: .*(too large|larger than)"
+        ) as caught:
+            io.write(tmp_path / name, volume)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert str(caught.value).startswith(f"{tmp_path / name} ")

@@ -147,8 +147,13 @@ def test_confidence_is_higher_on_fibres(estimator):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 30), (2, 3), (1, 20, 20), (3, 2, 1)])
 @pytest.mark.parametrize("diameter", [0.5, 7])
 def test_tiny_images_give_unit_vectors_or_none(estimator, shape, diameter, random):
-    lengths = np.linalg.norm(estimator(random.random(shape), diameter).vectors, axis=-1)
+    field = estimator(random.random(shape), diameter)
+    lengths = np.linalg.norm(field.vectors, axis=-1)
     assert lengths.shape == shape
+    assert np.isfinite(field.response).all()
+    # The structure tensor has no gradient where its smoothing is wider than the image.
+    has_room = lengths.size > 1 and (estimator is not orientation.structure_tensor or diameter < 1)
+    assert np.isfinite(lengths).mean() > 0.9 or not has_room
     np.testing.assert_allclose(lengths[np.isfinite(lengths)], 1, atol=1e-5)
 
 

@@ -8,13 +8,13 @@ import time
 import numpy as np
 import pytest
 import references
+from magicgui.widgets import Widget
 from npe2 import PluginManifest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QScrollArea, QToolButton
 
 from napari_aniso.batch import Recipe
 from napari_aniso.widgets._base import warm_up as _warm_up
-from napari_aniso.widgets._base.controls import Control
 from napari_aniso.widgets._base.plot import Plot
 
 MANIFEST = PluginManifest.from_distribution("napari-aniso").contributions
@@ -75,7 +75,8 @@ def test_it_fits_a_narrow_dock_and_explains_its_controls(viewer, dock, name):
     for fold in widget.findChildren(QToolButton):
         fold.setChecked(True)
     assert widget.findChild(QScrollArea).widget().minimumSizeHint().width() <= 330
-    assert all(control.native.toolTip() for control in widget.findChildren(Control))
+    controls = [*widget._form.controls(), *widget._results.controls()]
+    assert controls and all(isinstance(one, Widget) and one.tooltip for one in controls)
 
 
 def test_without_an_image_it_says_so(widget):

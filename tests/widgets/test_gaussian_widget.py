@@ -111,7 +111,7 @@ def test_all_angles_make_one_layer_with_an_angle_slider(viewer, widget, random):
 
 def test_the_slider_and_the_angle_follow_each_other(dock):
     angle = dock("Anisotropic Gaussian").angle
-    angle.below.setValue(120)
+    angle.slider.value = 120
     assert angle.value == 120
     angle.value = 33.4
-    assert (angle.below.value(), angle.value) == (33, 33.4)
+    assert (angle.slider.value, angle.value) == (33, 33.4)

@@ -54,6 +54,7 @@ class Frames:
         dimensions: Sequence[int] | None = (2, 3),
     ) -> None:
         self.box: Box
+        image = lazy.unwrapped(image)
         self.is_lazy = lazy.is_lazy(image)
         if self.is_lazy or isinstance(image, Excerpt):
             self.image, self.box = (
@@ -204,7 +205,7 @@ class Frames:
 
     def broadcast(self, name: str, value: Any) -> Any:
         """A mask in the shape of the whole image."""
-        mask = value if lazy.is_lazy(value) else checks.real_array(name, value)
+        mask = lazy.unwrapped(value) if lazy.is_lazy(value) else checks.real_array(name, value)
         every = range(len(self.shape))
         colourless = [axis for axis in every if axis != self.channel_axis]
         shapes = []

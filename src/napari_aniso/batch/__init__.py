@@ -1,6 +1,7 @@
 """Recipes: operations and their arguments as data, and running them on files."""
 
 from ._files import run_file
-from ._recipe import Recipe, Step
+from ._recipe import Recipe
+from ._step import Step
 
 __all__ = ["Recipe", "Step", "run_file"]

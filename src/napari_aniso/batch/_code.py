@@ -1,54 +1,85 @@
 """A recipe as Python code."""
 
 from collections.abc import Sequence
+from dataclasses import is_dataclass
 from typing import Any
 
-from ._operations import ESTIMATORS, OPERATIONS
+from ..io._internal import IMAGE, TABLE
+from ..orientation import estimate_diameter
+from ._operations import FIBRES, FIELD
+from ._step import Step, fibre_arguments
 
 
-def _part(thing: Any) -> str:
-    return str(thing.__module__.split(".")[1])
+class _Expression(str):
+    """Code that stands in place of a value."""
 
 
-def as_python(steps: Sequence[Any]) -> str:
-    lines, parts = [], set()
+class _Script:
+    def __init__(self) -> None:
+        self.lines: list[str] = []
+        self.parts: set[str] = set()
+        # The variable for each role, and that for each of the user's inputs.
+        self._variables = {IMAGE: IMAGE}
+        self.inputs: dict[tuple[str, str], str] = {}
+        self._fibres: dict[str, Any] = {}
+
+    def add(self, step: Step) -> None:
+        operation, variables = step._entry, self._variables
+        for role, name in step.inputs.items():
+            count = sum(other == role for other, _ in self.inputs)
+            variable = f"{role}_{count + 1}" if count else role
+            variables[role] = self.inputs.setdefault((role, name), variable)
+        if operation.code is not None:
+            changed = set(variables) - {TABLE} if operation.cuts_to else {IMAGE}
+            for name in sorted(variables[role] for role in changed):
+                self.lines.append(f"{name} = {operation.code(name, **step.arguments)}")
+            return
+        unnamed = {name: _Expression(operation.takes[name][0]) for name in operation.required[1:]}
+        given = unnamed | {
+            parameter: _Expression(variables[found[0]])
+            for parameter, roles in list(operation.takes.items())[1:]
+            if (found := [role for role in roles if role in variables])
+        }
+        arguments = step._inheriting(self._fibres)
+        if arguments.get("diameter") == "auto":
+            options = fibre_arguments(arguments) | {k: v for k, v in given.items() if k == "mask"}
+            self._call("diameter", estimate_diameter, IMAGE, options)
+            arguments["diameter"] = _Expression("diameter")
+        target = "analysis" if operation.parts else operation.makes
+        self._call(target, operation.function, operation.needs, arguments | given)
+        names = ("diameter", "polarity")
+        self._fibres |= {name: arguments[name] for name in names if name in arguments}
+        if operation.makes == FIELD:
+            variables.pop(FIBRES, None)
+        if operation.parts:
+            self.lines += [f"{role} = {target}.{name}" for role, name in operation.parts.items()]
+            self._fibres = {name: _Expression(f"{target}.{name}") for name in names}
+        variables |= {role: role for role in (operation.makes, *operation.parts)}
+
+    def _call(self, target: str, function: Any, first: str, arguments: dict[str, Any]) -> None:
+        texts = [first, *(f"{name}={self._text(value)}" for name, value in arguments.items())]
+        listed = "".join(f"    {one},\n" for one in texts)
+        self.lines.append(f"{target} = {self._part(function)}.{function.__name__}(\n{listed})")
+
+    def _text(self, value: Any) -> str:
+        if is_dataclass(value):
+            return f"{self._part(value)}.{value!r}"
+        return value if isinstance(value, _Expression) else repr(value)
+
+    def _part(self, thing: Any) -> str:
+        self.parts.add(part := str(thing.__module__.split(".")[1]))
+        return part
+
+
+def as_python(steps: Sequence[Step], unit: str | None) -> str:
+    script = _Script()
     for step in steps:
-        name, arguments = step.operation, []
-        for key, value in step.arguments.items():
-            is_option = hasattr(value, "__dataclass_fields__")
-            parts |= {_part(value)} if is_option else set()
-            text = f"{_part(value)}.{value!r}" if is_option else repr(value)
-            if key == "diameter" and value == "auto" and name == "analyze":
-                text = "None"
-            elif key == "diameter" and value == "auto":
-                geometry = "".join(
-                    f", {one}={step.arguments[one]!r}"
-                    for one in ("spacing", "axes", "polarity")
-                    if one in step.arguments
-                )
-                text = f"orientation.estimate_diameter(image{geometry})"
-                parts.add("orientation")
-            arguments.append(f"{key}={text}")
-        if name == "grey":
-            lines.append("image = image[..., :3].mean(axis=-1)")
-            continue
-        done = " ".join(line.partition(" ")[0] for line in lines)
-        target, inputs = "image", ["image", "missing"] if name == "inpaint" else ["image"]
-        if name == "analyze":
-            target = "analysis"
-        elif name in ESTIMATORS:
-            target = "field"
-        elif name == "segment":
-            target, arguments = "fibres", arguments + ["field=field"] * ("field" in done)
-        elif name == "measure":
-            target, inputs = "measurements", ["field"] + ["fibres"] * ("fibres" in done)
-        parts.add(part := _part(OPERATIONS[name]))
-        listed = "".join(f"    {one},\n" for one in inputs + arguments)
-        lines.append(f"{target} = {part}.{name}(\n{listed})")
-        if name == "analyze":
-            lines += ["field = analysis.field", "fibres = analysis.fibers"]
-    return (
-        f"from napari_aniso import {', '.join(sorted(parts))}\n\n" * bool(parts)
-        + "\n".join(lines)
-        + "\n"
-    )
+        script.add(step)
+    # A repr keeps a name on its comment's line, whatever it holds.
+    notes = [
+        f"# Set {variable} to the array of {name!r}."
+        for (_, name), variable in script.inputs.items()
+    ]
+    notes += [f"# The unit of length is {unit!r}."] * (unit is not None)
+    imports = [f"from napari_aniso import {', '.join(sorted(script.parts))}", ""]
+    return "\n".join([*imports * bool(script.parts), *notes, *script.lines, ""])

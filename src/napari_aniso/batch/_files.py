@@ -1,28 +1,35 @@
-"""Running a recipe from a file to a file, in memory or chunk by chunk."""
+"""Results in files, and running a recipe from one file to another."""
 
+import dataclasses
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.progress import Progress, reporter
-from ..display._internal import in_words
-from ..fibers import Measurements
-from ..fibers._internal import NO_FIBRES
 from ..io._internal import (
+    IMAGE,
     NO_UNIT,
-    TABLES,
+    TABLE,
+    Findings,
     PathLike,
-    as_volume,
     check_free,
     check_replaceable,
+    shown_unit,
     volume_as_field,
-    write_measurements,
+    writer_for,
 )
-from ..orientation import OrientationField
 from ._fitting import fitted
+from ._geometry import Geometry
+from ._operations import FIBRES, MARKS, MASK
 from ._recipe import Recipe
+from ._result import Result
+from ._runner import run
 from ._scratch import Scratch
+from ._step import Step
 
 
 def run_file(
@@ -45,71 +52,123 @@ def run_file(
     The work is kept in "`target`.partial", from which the same call resumes if it was stopped.
     Warnings about the figures are written with them, and raised as UserWarning.
     """
-    run_on_file(recipe, source, target, mask, overwrite, workers, progress, reading)
-
-
-class Outcome(NamedTuple):
-    """What was chosen from the image, in words, and whether fibres were wanted and are missing."""
-
-    choices: str
-    lacks_fibres: bool
+    run_on_file(recipe, Path(source), Path(target), mask, overwrite, workers, progress, reading)
 
 
 def run_on_file(
     recipe: Recipe,
-    source: PathLike,
-    target: PathLike,
+    source: Path,
+    target: Path,
     mask: PathLike | None,
     overwrite: bool,
     workers: int | None,
     progress: Progress,
     reading: dict[str, Any],
-) -> Outcome:
-    target, report = Path(target), reporter(progress)
-    endings = TABLES if recipe.steps[-1].operation == "measure" else (".tif", ".tiff", ".zarr", "")
-    if target.suffix.lower() not in endings:
-        raise ValueError(
-            f"Cannot write this recipe's result to {target.name}. Use one of "
-            f"{', '.join(filter(None, endings))}."
-        )
+) -> Result:
+    writer_for(target, content_of(recipe.steps[-1]._entry.makes))
     check_free(target, overwrite)
     check_replaceable(target, overwrite)
     if target.exists() and target.samefile(source):
         raise ValueError(f"{target} is the input. Write the result to another name.")
-    volume = io.read(source, **reading)
     with cautions.collecting() as doubts:
-        recipe = fitted(recipe, volume, reading.get("spacing") is not None)
-    inside = None if mask is None else io.read(mask, lazy=lazy.is_lazy(volume.data)).data
-    identity = [
-        recipe.to_dict(),
-        repr(reading),
-        *(_state(Path(one)) for one in (source, mask) if one is not None),
-    ]
-    with Scratch(target, identity, workers, report).keeping(lazy.is_lazy(volume.data)) as scratch:
-        data = volume_as_field(volume) if volume._field else scratch.unpacked(volume.data)
-        results = recipe._results(data, inside, None, workers, report, doubts)
-        recipe = Recipe(results.steps)
-        if volume.recipe:
-            recipe = Recipe([*Recipe.from_dict(volume.recipe).steps, *recipe.steps])
-        if isinstance(results.last, Measurements):
-            measured = results.last, results.field, results.fibres
-            write_measurements(target, *measured, Path(source).name, recipe, volume.unit, overwrite)
+        volume = io.read(source, **reading)
+        start = result_in(_with_voxel_size(volume, recipe))
+        steps = recipe._for(start.geometry).steps  # type: ignore[arg-type]
+        if reading.get("spacing") is not None:
+            steps = [_without_spacing(step) for step in steps]
+        steps, start = fitted(steps, start)
+    if mask is not None:
+        start = start.given(MASK, _read_mask(mask, lazy.is_lazy(volume.data)), Path(mask).name)
+    identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
+    options = source.name, overwrite, workers, progress, doubts
+    return run_to_file(steps, start, target, identity, *options)
+
+
+def run_to_file(
+    steps: Sequence[Step],
+    start: Result,
+    target: Path,
+    identity: Any,
+    title: str,
+    overwrite: bool,
+    workers: int | None,
+    progress: Progress,
+    doubts: Sequence[str] = (),
+) -> Result:
+    """Run and save. A chunked run resumes one with the same steps and the same `identity`."""
+    identity = [Recipe(steps).to_dict(), identity]
+    is_lazy = lazy.is_lazy(getattr(start.value, "vectors", start.value))
+    with Scratch(target, identity, workers, reporter(progress)).keeping(is_lazy) as scratch:
+        if start.last == IMAGE:
+            start = start.given(IMAGE, scratch.unpacked(start.value))
+        result = run(steps, start, workers, progress, doubts)
+        if result.last == TABLE:
+            save(result, target, title, overwrite)
         else:
-            scratch.write(_as_saved(results.last, volume, recipe), overwrite)
-    if isinstance(results.last, Measurements):
-        lacks_fibres = not results.last.count.any()
-    else:
-        lacks_fibres = NO_FIBRES in getattr(results.last, "warnings", ())
-    unit = "px" if volume.unit == NO_UNIT else volume.unit
-    return Outcome(in_words(recipe.to_dict(), unit), lacks_fibres)
+            scratch.write(_as_volume(result), overwrite)
+    return result
 
 
-def _as_saved(result: Any, volume: io.Volume, recipe: Recipe) -> io.Volume:
-    if isinstance(result, OrientationField):
-        return as_volume(result, recipe, volume.unit)
-    axes = volume.axes.replace("c", "") if result.ndim < volume.data.ndim else volume.axes
-    axes = "t" + axes if result.ndim > len(axes) else axes  # An orientation space.
-    return io.Volume(result, volume.spacing, volume.unit, axes, recipe)
+def content_of(role: str) -> str:
+    """Return which of the formats' contents holds what has this role."""
+    return TABLE if role == TABLE else IMAGE
+
+
+def save(
+    result: Result,
+    path: Path,
+    title: str,
+    overwrite: bool,
+    progress: Progress = None,
+    **options: Any,
+) -> None:
+    """Write the last thing that was made, with its history. `options` go to a table's formats."""
+    if result.last != TABLE:
+        io.write(path, _as_volume(result), overwrite=overwrite, progress=progress)
+        return
+    recipe, items = Recipe._of(result), result.items
+    about = title, recipe.to_dict(), shown_unit(recipe.unit or NO_UNIT)
+    findings = Findings(result.value, result.field, items.get(MARKS, items.get(FIBRES)), *about)
+    writer_for(path, TABLE)(findings._replace(**options), path, overwrite)
+
+
+def result_in(volume: io.Volume) -> Result:
+    """Return the image or the field in a file, with its history."""
+    is_ours = isinstance(volume.recipe, dict) and "steps" in volume.recipe
+    history = tuple(Recipe.from_dict(volume.recipe).steps) if is_ours else ()
+    data = volume_as_field(volume) if volume._field else volume.data
+    return Result.of(data, history).on(Geometry.of(volume))
+
+
+def _as_volume(result: Result) -> io.Volume:
+    assert result.geometry is not None
+    return result.geometry.volume(result.value, Recipe._of(result) if result.history else None)
+
+
+def _with_voxel_size(volume: io.Volume, recipe: Recipe) -> io.Volume:
+    """A file without a voxel size takes the one that the recipe states."""
+    stated = [one for step in recipe.steps if (one := step.arguments.get("spacing")) is not None]
+    if volume.has_voxel_size or not stated or np.size(stated[0]) > len(volume.spacing):
+        return volume
+    spacing = np.array(volume.spacing)
+    spacing[-np.size(stated[0]) * np.ndim(stated[0]) :] = stated[0]
+    if recipe.unit not in (None, NO_UNIT):
+        doubt = (
+            f"The file states no voxel size, so the recipe's {stated[0]} {recipe.unit} was taken. "
+            "Give the spacing and the unit to confirm or correct that."
+        )
+        cautions.issue([doubt])
+    return dataclasses.replace(volume, spacing=spacing, unit=recipe.unit)
+
+
+def _without_spacing(step: Step) -> Step:
+    arguments = {name: one for name, one in step.arguments.items() if name != "spacing"}
+    return dataclasses.replace(step, arguments=arguments)
+
+
+def _read_mask(path: PathLike, is_lazy: bool) -> Any:
+    with cautions.collecting():  # A mask's voxel size does not matter.
+        return io.read(path, lazy=is_lazy).data
 
 
 def _state(path: Path) -> list:

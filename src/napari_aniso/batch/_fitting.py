@@ -1,93 +1,76 @@
-"""Completing a recipe from the file that it runs on."""
+"""Fitting a recipe's steps to the file that they run on."""
 
-from typing import Any
+import dataclasses
+from collections.abc import Sequence
 
-import numpy as np
-
-from .. import io
 from .._core.execution import cautions
-from ..io._internal import is_rgb
-from ._operations import ESTIMATORS, FINDERS, parameters_of
-from ._recipe import Recipe, Step
+from ..io._internal import IMAGE
+from ._operations import FIBRES, FIELD, OPERATIONS, usual_maker
+from ._result import Result
+from ._step import Step
 
 
-def fitted(recipe: Recipe, volume: io.Volume, overrides: bool) -> Recipe:
-    """With the file's geometry. Its spacing `overrides` the recipe's if the user gave it."""
-    steps, colour = [], volume.channel_axis
-    given = (
-        _on_image(list(recipe.steps), volume)
-        if volume._field is None
-        else _on_field(list(recipe.steps), volume)
-    )
-    for step in given:
-        taken, arguments = parameters_of(step.operation), dict(step.arguments)
-        if "axes" in taken and volume._field is None:
-            chosen = arguments.setdefault("axes", volume.spatial_axes)
-            if chosen == "slices":
-                chosen = arguments["axes"] = volume.spatial_axes[-2:]
-            arguments.setdefault("channel_axis", colour)
-            if "spacing" in taken:
-                arguments["spacing"] = _spacing(
-                    None if overrides else arguments.get("spacing"), chosen, volume
-                )
-        colour = None if step.operation == "grey" else colour
-        steps.append(Step(step.operation, arguments))
-    return Recipe(steps)
+def fitted(steps: Sequence[Step], start: Result) -> tuple[list[Step], Result]:
+    """Add the steps that the file needs first, and leave out those that it has been through."""
+    if FIELD in start.items:
+        return _on_field(list(steps), start)
+    steps = list(steps)
+    analysing = next((k for k, step in enumerate(steps) if step._entry.makes != IMAGE), None)
+    if analysing is None:
+        return steps, start
+    if any(step._entry.needs == FIELD for step in steps) and not _makes(steps, FIELD):
+        steps.insert(analysing, _maker(FIELD, steps[analysing]))
+    # Colours are analysed as grey values, as in the widgets.
+    is_colour = start.geometry and start.geometry.channel_axis == len(start.shape) - 1
+    if (
+        is_colour
+        and start.shape[-1] in (3, 4)
+        and not any(one._entry.drops_channels for one in steps)
+    ):
+        grey = next(name for name, one in OPERATIONS.items() if one.drops_channels)
+        steps.insert(analysing, Step(grey))
+    return steps, start
 
 
-def _on_field(steps: list[Step], volume: io.Volume) -> list[Step]:
-    """A saved field knows its fibres, or else their diameter and polarity."""
-    earlier = [one for one in (volume.recipe or {}).get("steps", []) if one["operation"] in FINDERS]
-    found = earlier[-1]["arguments"] if earlier else {}
-    if steps[0].operation == "analyze" and len(steps) > 1:
-        steps = [*_in_place_of_analysis(steps[0], steps[1], found, volume), *steps[1:]]
-    if not earlier:
-        return steps
-    known = {"polarity": found["polarity"]} if "polarity" in found else {}
-    return [
-        Step(one.operation, known | dict(one.arguments) | {"diameter": found["diameter"]})
-        if one.arguments.get("diameter") == "auto"
-        else one
-        for one in steps
+def _makes(steps: Sequence[Step], role: str) -> list[Step]:
+    return [step for step in steps if step._entry.makes == role]
+
+
+def _maker(role: str, model: Step) -> Step:
+    """Return the usual step that makes `role`, for the fibres that `model` describes."""
+    name = usual_maker(role)
+    shared = {"diameter", "polarity", "threshold"} & set(OPERATIONS[name].settings)
+    given = {key: one for key in shared if (one := model.arguments.get(key)) is not None}
+    return Step(name, {"diameter": "auto"} | given)
+
+
+def _on_field(steps: list[Step], start: Result) -> tuple[list[Step], Result]:
+    """A saved field stands in for a first step that makes one, if that asks for no other."""
+    first, *rest = steps
+    if first._entry.makes != FIELD or not rest:
+        return steps, start
+    made = (_makes(start.history, FIELD) or [first])[-1]
+    known = {**made.arguments, **start.fibre_arguments} if start.history else start.fibre_arguments
+    known["axes"] = "slices" if len(start.field.axes) == 2 else None
+    changed = [
+        name
+        for name, value in first.arguments.items()
+        if value not in (None, "auto", known.get(name), list(start.field.axes))
+        and name != "spacing"
     ]
-
-
-def _in_place_of_analysis(
-    step: Step, following: Step, found: dict[str, Any], volume: io.Volume
-) -> list[Step]:
-    """The directions are there already. `found` has the arguments that made them."""
-    given = {name: value for name, value in step.arguments.items() if value is not None}
-    has_fibres = bool(volume._field and volume._field.get("phases"))
-    if not (has_fibres or following.arguments.get("whole_specimen")):
-        own = {name: given[name] for name in ("diameter", "polarity", "threshold") if name in given}
-        return [Step("segment", {"diameter": "auto"} | own)]
-    if other := [name for name, value in given.items() if found.get(name) != value]:
+    changed += ["estimator"] * (made.operation != first.operation and not first._entry.parts)
+    if changed and IMAGE in start.items:
+        history = tuple(_makes(start.history, IMAGE))
+        restart = {IMAGE: start.items[IMAGE]}
+        return steps, dataclasses.replace(start, items=restart, last=IMAGE, history=history)
+    wants_fibres = FIBRES in first._entry.parts and not rest[0].arguments.get("whole_specimen")
+    if wants_fibres and FIBRES not in start.items:
+        rest.insert(0, _maker(FIBRES, first))
+        changed = [name for name in changed if name not in rest[0].arguments]
+    if changed:
         doubt = (
-            f"This saved result was made with another {', '.join(other)}, which still holds for "
+            f"This saved result was made with another {', '.join(changed)}, which still holds for "
             "these figures. To change it, measure the image itself."
         )
         cautions.issue([doubt])
-    return []
-
-
-def _on_image(steps: list[Step], volume: io.Volume) -> list[Step]:
-    """Measuring needs directions first, and those need grey values, as in the widgets."""
-    if steps[0].operation in ("segment", "measure") and steps[-1].operation == "measure":
-        first = steps[0].arguments
-        scales = {name: first[name] for name in ("diameter", "polarity") if name in first}
-        steps = [Step(ESTIMATORS[0], {"diameter": "auto"} | scales), *steps]
-    return [Step("grey"), *steps] if steps[0].operation in FINDERS and is_rgb(volume) else steps
-
-
-def _spacing(given: Any, axes: Any, volume: io.Volume) -> Any:
-    sizes = dict(zip(volume.spatial_axes, volume.spacing, strict=True))
-    own = [
-        sizes.get(axis % len(volume.axes) if isinstance(axis, int) else axis, 1)
-        for axis in np.ravel(axes).tolist()
-    ]
-    if given is not None and volume.has_voxel_size and not np.allclose(given, own, 1e-4, 0):
-        raise ValueError(
-            f"The recipe is for a voxel size of {given}, and this file has {own} {volume.unit}. "
-            "Give the spacing to use, or take it out of the recipe."
-        )
-    return own if given is None else given
+    return rest, start

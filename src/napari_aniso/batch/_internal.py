@@ -1,7 +1,19 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
-from ._files import run_on_file
-from ._operations import ESTIMATORS, FINDERS, default_of, grey, parameters_of
-from ._recipe import FROM_THE_RESPONSE
-from ._scratch import Scratch
+from ._files import content_of, result_in, run_on_file, run_to_file, save
+from ._geometry import Geometry, finest_spacing
+from ._operations import (
+    FIBRES,
+    FIELD,
+    LABELS,
+    MARKS,
+    MASK,
+    MISSING,
+    OPERATIONS,
+    SPECIMEN,
+    default_of,
+)
+from ._result import Result
+from ._runner import run
+from ._selections import grey
 from ._targets import targets_for

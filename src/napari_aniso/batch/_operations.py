@@ -1,76 +1,151 @@
-"""All that a recipe can name."""
+"""The table of operations: all that a recipe can name, with what each takes and makes."""
 
 import inspect
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from .. import diffusion, fibers, filters, orientation, phantoms
-from .._core import checks
-from .._core.execution import lazy
-from .._core.frames import Excerpt, result_dtype
-from ..diffusion._internal import MODELS
-from ..fibers._internal import ESTIMATORS
+from ..diffusion._internal import MODELS, length_powers
 from ..filters._internal import METHODS
+from ..io._internal import IMAGE, TABLE
+from ._selections import as_slices, crop, grey
+
+# What steps make beside an IMAGE and a TABLE. These are also the variables in a recipe's code.
+SPECIMEN, FIELD, FIBRES = "specimen", "field", "fibres"
+# What the user may give beside the image. A recipe can name these, but does not hold them.
+INPUTS = MASK, MISSING, LABELS, MARKS = "mask", "missing", "labels", "marks"
+
+# What a parameter of each name gets: the first of these that there is.
+_USUAL_ROLES: dict[str, tuple[str, ...]] = {
+    "image": (IMAGE,),
+    "field": (FIELD,),
+    "mask": (SPECIMEN, MASK),
+    "region": (MASK,),
+    "missing": (MISSING,),
+    "labels": (LABELS,),
+}
+# The power of the unit of length in the arguments and the models' fields of these names.
+_LENGTHS = (
+    "diameter sigma sigma_along sigma_across rho pooling erosion min_length cell spacing origin"
+)
+_USUAL_POWERS = dict.fromkeys(_LENGTHS.split(), 1) | {"covariance": 2}
 
 
-class _Grey:
-    """The mean of the colours on the last axis, computed for the part that is read."""
+@dataclass(frozen=True)
+class Operation:
+    """One function, whose name is the operation's.
 
-    def __init__(self, colour: Any) -> None:
-        self._colour, self.shape, self.dtype = colour, colour.shape[:-1], result_dtype(colour)
+    Attributes
+    ----------
+    makes : str
+        What it gives.
+    parts : dict
+        If it returns an object with several results: the attribute for each. That object's
+        `choices` complete the step's arguments.
+    roles : dict
+        What its parameters get, where that is not what their names say.
+    is_local : bool
+        Whether it can compute a box of its result alone.
+    powers : function
+        From its arguments to the power of the unit of length in those that are not known by name.
+    signature : function
+        Another function, whose parameters it takes too, but for those in `without`.
+    code : function
+        From its input's name and its arguments to Python, if that is not a call of `function`.
+    """
 
-    def __getitem__(self, box: tuple) -> np.ndarray:
-        return np.asarray(self._colour[(*box, slice(3))]).mean(axis=-1, dtype=self.dtype)
+    function: Callable[..., Any]
+    makes: str = IMAGE
+    parts: Mapping[str, str] = field(default_factory=dict)
+    roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    is_local: bool = False
+    powers: Callable[[Mapping[str, Any]], dict[str, int]] = lambda arguments: {}
+    signature: Callable[..., Any] | None = None
+    without: tuple[str, ...] = ()
+    code: Callable[..., str] | None = None
+    # Whether it leaves out the axis of the channels.
+    drops_channels: bool = False
+    # The argument with the box to which it cuts everything that has been made so far.
+    cuts_to: str | None = None
+
+    @cached_property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        functions = filter(None, (self.signature, self.function))
+        found = {
+            name: one for f in functions for name, one in inspect.signature(f).parameters.items()
+        }
+        return {name: one for name, one in found.items() if name not in self.without}
+
+    @cached_property
+    def takes(self) -> dict[str, tuple[str, ...]]:
+        """What each parameter for an array or a field may get. The first one is needed."""
+        roles = {**_USUAL_ROLES, **self.roles}
+        return {name: roles[name] for name in self.parameters if name in roles}
+
+    @cached_property
+    def settings(self) -> dict[str, inspect.Parameter]:
+        """The parameters that a recipe sets."""
+        others = {*self.takes, "workers", "progress"}
+        return {name: one for name, one in self.parameters.items() if name not in others}
+
+    @property
+    def required(self) -> list[str]:
+        """Those of `takes` that have no default."""
+        return [
+            one for one in self.takes if self.parameters[one].default is inspect.Parameter.empty
+        ]
+
+    @property
+    def needs(self) -> str:
+        return next(iter(self.takes.values()))[0]
+
+    def length_powers(self, arguments: Mapping[str, Any]) -> dict[str, int]:
+        return _USUAL_POWERS | self.powers(arguments)
 
 
-def grey(image: Any) -> Any:
-    """The mean of red, green and blue, which are on the last axis. Alpha is left out."""
-    if isinstance(image, Excerpt):
-        return Excerpt(_Grey(image.data), image.box[:-1])
-    if lazy.is_lazy(image):
-        return lazy.as_dask(image)[..., :3].mean(axis=-1, dtype=result_dtype(image))
-    return _Grey(checks.real_array("image", image))[(...,)]
+def _model_powers(arguments: Mapping[str, Any]) -> dict[str, int]:
+    return length_powers(arguments["model"]) if "model" in arguments else {}
 
 
-OPERATIONS: dict[str, Callable[..., Any]] = {
-    function.__name__: function
-    for function in (
-        grey,
-        filters.gaussian,
-        filters.gaussian_nd,
-        filters.median,
-        filters.orientation_space,
-        orientation.maximal_response,
-        orientation.structure_tensor,
-        orientation.hessian,
-        fibers.analyze,
-        fibers.segment,
-        fibers.measure,
-        diffusion.diffuse,
-        diffusion.inpaint,
-        phantoms.gaussian_noise,
-        phantoms.uniform_noise,
-        phantoms.salt_and_pepper_noise,
+def _crop_code(name: str, box: Any) -> str:
+    return f"{name}[{', '.join(f'{part.start}:{part.stop}' for part in as_slices(box))}]"
+
+
+OPERATIONS = {
+    one.function.__name__: one
+    for one in (
+        Operation(grey, drops_channels=True, code=lambda name: f"{name}[..., :3].mean(axis=-1)"),
+        Operation(crop, cuts_to="box", code=_crop_code),
+        Operation(filters.gaussian, is_local=True),
+        Operation(filters.gaussian_nd, is_local=True),
+        Operation(filters.median, is_local=True),
+        Operation(
+            filters.orientation_space, signature=filters.gaussian, without=("options", "direction")
+        ),
+        Operation(orientation.maximal_response, FIELD, is_local=True),
+        Operation(orientation.structure_tensor, FIELD, is_local=True),
+        Operation(orientation.hessian, FIELD, is_local=True),
+        Operation(fibers.find_specimen, SPECIMEN),
+        Operation(fibers.analyze, FIELD, {FIELD: "field", FIBRES: "fibers", SPECIMEN: "specimen"}),
+        Operation(fibers.segment, FIBRES),
+        Operation(fibers.measure, TABLE, roles={"mask": (MARKS, FIBRES)}),
+        Operation(diffusion.diffuse, powers=_model_powers),
+        Operation(diffusion.inpaint, powers=_model_powers),
+        Operation(phantoms.gaussian_noise),
+        Operation(phantoms.uniform_noise),
+        Operation(phantoms.salt_and_pepper_noise),
     )
 }
-# The steps that make a field.
-FINDERS = ("analyze", *ESTIMATORS)
 # The frozen dataclasses that may be arguments.
 OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (*METHODS, *MODELS)}
 
 
-@cache
-def parameters_of(operation: str) -> dict[str, inspect.Parameter]:
-    """Those after the image."""
-    found = dict(list(inspect.signature(OPERATIONS[operation]).parameters.items())[1:])
-    if operation == "orientation_space":  # It passes the others on.
-        found = parameters_of("gaussian") | found
-        del found["options"], found["direction"]
-    return found
-
-
 def default_of(operation: str, name: str) -> Any:
-    return parameters_of(operation)[name].default
+    return OPERATIONS[operation].parameters[name].default
+
+
+def usual_maker(role: str) -> str:
+    """Return the operation that makes `role` where a recipe needs it and has no step for it."""
+    return next(name for name, one in OPERATIONS.items() if one.makes == role)

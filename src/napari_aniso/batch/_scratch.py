@@ -15,7 +15,7 @@ import numpy as np
 from .. import __version__, io
 from .._core.execution import graphs, lazy, tiles
 from .._core.execution.progress import Report
-from ..io._internal import Planes, explained, fill, replacing, write_zarr
+from ..io._internal import Planes, fill, replacing, wrap_write_errors, write_zarr
 
 _SLAB_BYTES = 2**28
 
@@ -34,7 +34,7 @@ class Scratch:
         """Inside, each `graphs.checkpoint` goes to disk. The folder goes if all ends well."""
         note = self._folder / "run"
         if is_needed and not (note.exists() and note.read_text() == self._identity):
-            with explained(self._folder):
+            with wrap_write_errors(self._folder):
                 if note.exists():
                     shutil.rmtree(self._folder)
                 self._folder.mkdir(exist_ok=True)

@@ -5,24 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .._core import checks
-
-_ENDINGS = {
-    "tif": ".ome.tif",
-    "zarr": ".zarr",
-    "slices": "",
-    "csv": ".csv",
-    "html": ".html",
-    "vtu": ".vtu",
-}
+from ..io._internal import formats_for
 
 
-def targets_for(inputs: Sequence[Path], output: Path | None, kind: str, title: str) -> list[Path]:
+def targets_for(
+    inputs: Sequence[Path], output: Path | None, content: str, kind: str, title: str
+) -> list[Path]:
     """`output` is a folder, which is made, or for one input a file. None is beside each input."""
-    if output is not None and output.suffix and not (output.is_dir() and output.suffix != ".zarr"):
+    # A name like "results_0.5um" has no ending.
+    is_file = output is not None and output.suffix[1:].isalpha()
+    if output is not None and is_file and not (output.is_dir() and output.suffix != ".zarr"):
         if len(inputs) > 1:
             raise ValueError(f"With several inputs, --output must be a folder, not {output}.")
         return [output]
-    ending = _ENDINGS[checks.choice("--format", kind, _ENDINGS)]
+    endings = {one.name: one.endings[0] for one in formats_for(content)}
+    ending = endings[checks.choice("--format", kind, endings)]
     stems = (re.sub(r"\.ome$", "", one.absolute().stem, flags=re.IGNORECASE) for one in inputs)
     names = [f"{stem}_{title}" if ending else f"{stem}_{title}".replace(".", "_") for stem in stems]
     targets = [

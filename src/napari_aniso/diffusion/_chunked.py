@@ -11,7 +11,8 @@ from .._core.execution import graphs
 from .._core.execution.tiles import Box
 from .._core.frames import Frames
 from ._equation import Equation
-from ._evolution import Evolution
+from ._evolution import REMEDY, Diverged, Evolution
+from ._frame import DivergenceError
 from ._grid import Grid
 from ._groups import coupled_channels, groups_of, measure_detector
 from ._schemes import Scheme, cycle_steps
@@ -185,7 +186,9 @@ def _advance(
     guide = groups_of(first[0], equation)[0].load(grid, frames.dtype) if first else None
     evolution = Evolution(group.load(grid, frames.dtype), equation, scheme, grid, guide)
     assert scheme.step is not None
-    group.store(
-        evolution.images_at(scheme.step, lambda: None, is_last=True, limits=False), frames, result
-    )
+    try:
+        images = evolution.images_at(scheme.step, lambda: None, is_last=True, limits=False)
+    except Diverged:
+        raise DivergenceError(f"{equation.name} diverged. {REMEDY}") from None
+    group.store(images, frames, result)
     return result[inner]

@@ -15,6 +15,9 @@ from ._schemes import Scheme
 _WILD = 2
 
 
+REMEDY = "Raise the contrast or sigma, or use the Frobenius model."
+
+
 class Diverged(Exception):
     pass
 

@@ -3,8 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+
+from .._core.errors import ExplainedError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,11 +40,17 @@ class Frame:
     mean = property(lambda self: self._statistics[2])
     variance = property(lambda self: self._statistics[3])
 
+    def _distance_to(self, reference: Any) -> float:
+        """Return the root of the mean squared difference."""
+        return float(
+            np.sqrt(np.nanmean(np.square(self.image - np.asarray(reference), dtype=float)))
+        )
+
     def __repr__(self) -> str:
         return f"Frame(time={self.time:g}, shape={self.image.shape}, contrast={self.contrast})"
 
 
-class DivergenceError(RuntimeError):
+class DivergenceError(ExplainedError):
     """An evolution grew without bound. `frame` is the last good one, at worst the input."""
 
     def __init__(self, message: str, frame: Frame | None = None) -> None:

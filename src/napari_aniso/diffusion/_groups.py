@@ -1,13 +1,16 @@
 """The parts of an input that evolve on their own: a frame with all its coupled channels."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
 from .._core.execution import tiles
 from .._core.frames import Frame, Frames
+from . import _diffusivities as diffusivities
 from ._equation import Equation
 from ._grid import Grid
 from ._steering import Steering, contrast_from, sample_of
@@ -73,3 +76,16 @@ def measure_detector(
         contrasts.append(contrast_from(sample_of(detector), equation, span))
         group.store(np.broadcast_to(detector, (len(channels), *grid.shape)), frames, result)
     return result, contrasts
+
+
+def diffusivity_of(model: Any, contrast: float) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the diffusivity that the contrast governs, as a function of the detector."""
+    kind = (
+        "coherence" if getattr(model, "diffusivity_along", "") == "coherence" else model.diffusivity
+    )
+
+    def function(values: np.ndarray) -> np.ndarray:
+        ratios = np.square(np.ravel(values) / contrast)
+        return diffusivities.apply(kind, ratios, 1).reshape(np.shape(values))
+
+    return function

@@ -192,3 +192,10 @@ Model = (
     | Biharmonic
 )
 MODELS: tuple[type, ...] = Model.__args__
+
+
+def length_powers(model: Model) -> dict[str, int]:
+    """Return the power of the unit of length in the diffusion's times and the model's contrasts."""
+    order = 2 if model._form == "second" else 4
+    contrast = -2 if getattr(model, "detector", "") == "hessian" else -1
+    return {"time": order, "step": order, "contrast": contrast, "contrast_along": contrast}

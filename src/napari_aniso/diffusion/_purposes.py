@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ._models import CoherenceEnhancing, EdgeEnhancing, Frobenius, Isotropic, Model
+from ._models import CoherenceEnhancing, EdgeEnhancing, Frobenius, Isotropic, Model, length_powers
 
 
 class Purpose(NamedTuple):
@@ -22,5 +22,5 @@ WEAKEST, USUAL, STRONGEST = 1, 4, 10
 
 def time_for(purpose: str, strength: float, model: Model, finest_spacing: float) -> float:
     """Each step of strength doubles it."""
-    power = 2 if model._form == "second" else 4
+    power = length_powers(model)["time"]
     return float(f"{PURPOSES[purpose].time * 2 ** (strength - USUAL) * finest_spacing**power:.3g}")

@@ -14,7 +14,7 @@ from .._core.execution.progress import Progress, Report, report_share, reporter
 from .._core.frames import Frames
 from ._chunked import ChunkedEvolution
 from ._equation import Equation
-from ._evolution import Diverged, Evolution, keep_within
+from ._evolution import REMEDY, Diverged, Evolution, keep_within
 from ._frame import DivergenceError, Frame
 from ._grid import Grid
 from ._groups import bounds, coupled_channels, groups_of
@@ -155,6 +155,6 @@ def _divergence(
     last = last or Frame(0.0, np.asarray(frames.image[frames.box], frames.dtype).copy())
     return DivergenceError(
         f"{equation.name} diverged after time {time * equation.time_unit:.4g}; the last good frame "
-        f"is at {last.time:.4g}. Raise the contrast or sigma, or use the Frobenius model.",
+        f"is at {last.time:.4g}. {REMEDY}",
         last,
     )

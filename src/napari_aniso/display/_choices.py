@@ -1,14 +1,36 @@
-"""The choices of an analysis, as a recipe records them, for people to read."""
+"""A recipe's steps and the choices of its analysis, for people to read."""
 
 from typing import Any
 
 _LENGTHS = ("diameter", "sigma_along", "sigma_across", "pooling", "sigma", "rho")
 
 
+def _steps(recipe: Any) -> list[dict[str, Any]]:
+    return list(recipe.get("steps", [])) if isinstance(recipe, dict) else []
+
+
+def history_in_words(recipe: Any) -> list[str]:
+    """Return a sentence for each step, with the arguments that were set and the inputs."""
+
+    def listed(values: dict[str, Any]) -> str:
+        return ", ".join(
+            f"{name.replace('_', ' ')} {f'({listed(one)})' if isinstance(one, dict) else one}"
+            for name, one in values.items()
+            if one is not None
+        )
+
+    sentences = []
+    for step in _steps(recipe):
+        inputs = {f"with the {role}": f'"{name}"' for role, name in step.get("inputs", {}).items()}
+        details = listed(step.get("arguments", {}) | inputs)
+        title = str(step.get("operation")).replace("_", " ").capitalize()
+        sentences.append(f"{title}: {details}." if details else f"{title}.")
+    return sentences
+
+
 def choices_in(recipe: Any, unit: str) -> dict[str, Any]:
-    """By their captions. `recipe` is plain data, and without an analysis there are none."""
-    steps = recipe.get("steps", []) if isinstance(recipe, dict) else []
-    found = [one.get("arguments", {}) for one in steps if one.get("operation") == "analyze"]
+    """Return them by their captions. `recipe` is plain data. Without an analysis there are none."""
+    found = [one["arguments"] for one in _steps(recipe) if "estimator" in one.get("arguments", {})]
     if not found:
         return {}
     names = {name: f"{name.replace('_', ' ')} ({unit})" for name in _LENGTHS}

@@ -19,3 +19,8 @@ def difference_classes(difference: ArrayLike, full_range: float = 255.0) -> np.n
     sizes = np.abs(checks.real_array("difference", difference).astype(np.float32))
     edges = np.multiply(_EDGES, checks.positive("full_range", full_range) / 255)
     return _COLOURS[np.where(np.isnan(sizes), -1, np.digitize(sizes, edges))]
+
+
+def largest_channel(difference: np.ndarray) -> np.ndarray:
+    """Return at each voxel the colour's difference that is largest in size."""
+    return np.take_along_axis(difference, np.abs(difference).argmax(axis=-1)[..., None], -1)[..., 0]

@@ -1,13 +1,16 @@
-"""A thinned-out set of line segments that shows a field's directions."""
+"""Line segments that show a field's directions, or the tensors of a grid."""
 
 import math
 
 import numpy as np
 
+from ..fibers import Measurements
 from ..orientation import OrientationField
+from ._colours import direction_colours
 
 # Drawing more than this takes napari seconds.
 _MOST_CELLS = 60_000
+_MOST_GLYPHS = 50_000
 _LEAST_BRIGHTNESS = 0.5
 _PAST_LAST_CENTRE = 0.25
 
@@ -54,3 +57,27 @@ def _uphill(values: np.ndarray, places: np.ndarray, axes: list[int], steps: int)
         heights = np.nan_to_num(values[tuple(np.moveaxis(near, -1, 0))], nan=-np.inf)
         places = near[heights.argmax(axis=0), np.arange(len(places))]
     return np.unique(places, axis=0)
+
+
+def tensor_glyphs(grid: Measurements) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return each cell's principal axes as (start, extent) pairs, their colours, and a width.
+
+    All are in array indices. An axis is as long as its eigenvalue is large.
+    """
+    axes, count = list(grid.axes), np.count_nonzero(grid.count)
+    if grid.kind != "grid":
+        raise ValueError("Glyphs show the cells of a grid. Measure one first.")
+    if count * len(axes) > _MOST_GLYPHS:
+        raise ValueError(f"{count} cells are too many to draw. Use larger ones.")
+    steps = np.ones(len(grid.shape))
+    steps[axes] = grid.spacing
+    known = np.isfinite(grid.eigenvalues[..., 0])
+    places = [(grid.centres(axis) - grid.edges[axis][0]) / steps[axis] - 0.5 for axis in grid.edges]
+    centres = np.stack(np.meshgrid(*places, indexing="ij"), -1)[known]
+    side = min(np.diff(grid.edges[axis])[0] for axis in axes)
+    extents = np.zeros((len(centres), len(axes), len(steps)))
+    principal = (grid.eigenvalues[..., None] * grid.principal_axes)[known]
+    extents[..., axes] = 0.9 * side * principal / steps[axes]
+    data = np.stack([centres[:, None] - extents / 2, extents], axis=2).reshape(-1, 2, len(steps))
+    colours = direction_colours(grid.principal_axes[known].reshape(-1, len(axes)))
+    return data, colours, side / 12 / steps[-1]

@@ -2,7 +2,7 @@
 
 import io
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -84,19 +84,19 @@ def _draw_pole_figure(whole: Measurements, figure: "Figure", ink: str) -> None:
 
 
 def _draw_profile(profile: Measurements, unit: str, figure: "Figure", ink: str) -> None:
-    (axis,) = profile.edges
+    axis = min(profile.edges, key=lambda one: one in profile._separate)
     label = f"{profile.axis_name(axis)} ({unit if axis in profile.axes else 'index'})"
     axes, places = single_axes(figure, ink, label, "tensor entry"), profile.centres(axis)
+
+    def plot(values: np.ndarray, label: str, style: str, **look: Any) -> None:
+        """Draw a line for each frame."""
+        lines = np.moveaxis(values, list(profile.edges).index(axis), 0).reshape(len(places), -1)
+        axes.plot(places, lines, style, **look)[0].set_label(label)
+
     for index, name in list(enumerate("zyx"[-len(profile.axes) :]))[::-1]:
-        axes.plot(
-            places,
-            profile.tensor[:, index, index],
-            ".-",
-            ms=3,
-            color=_AXIS_COLOURS[name],
-            label=f"a_{name}{name}",
-        )
+        colour = _AXIS_COLOURS[name]
+        plot(profile.tensor[..., index, index], f"a_{name}{name}", ".-", ms=3, color=colour)
     if np.isfinite(profile.fraction).any():
-        axes.plot(places, profile.fraction, "--", lw=1, color=ink, label="fibre fraction")
+        plot(profile.fraction, "fibre fraction", "--", lw=1, color=ink)
     axes.set(ylim=(0, 1.02))
     add_key(axes, ink)

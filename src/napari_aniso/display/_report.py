@@ -15,7 +15,7 @@ from .. import __version__
 from .._core.execution import lazy, tiles
 from ..fibers import Measurements
 from ..orientation import OrientationField
-from ._choices import in_words
+from ._choices import history_in_words, in_words
 from ._colours import direction_map
 from ._legend import draw_legend
 from ._measurement_plots import figure_bytes, plots_for
@@ -125,16 +125,20 @@ def report_html(
     sizes = " × ".join(f"{size:g}" for size in measurements.spacing)
     warnings = "".join(f"<li>{escape(one)}</li>" for one in measurements.warnings)
     choices = in_words(recipe, unit)
+    history = "".join(f"<li>{escape(one)}</li>" for one in history_in_words(recipe))
     sections = {
         "Warnings": warnings and f'<ul class="warnings">{warnings}</ul>',
-        "Whole image": _table(measurements.pooled(), unit)
+        "Whole image": _table(measurements._by_frame(), unit)
         + (choices and f"<p>{escape(choices)}</p>"),
         "Maps": "".join(_figure(_png(one), name) for name, one in maps.items())
         + _figure(legend, "Colour code"),
         "Plots": "".join(
             _figure(figure_bytes(one, "png"), name.capitalize()) for name, one in plots
         ),
-        measurements.kind.capitalize(): _table(measurements, unit) if measurements.shape else "",
+        measurements.kind.capitalize(): _table(measurements, unit)
+        if measurements.kind != "whole"
+        else "",
+        "History": history and f"<ol>{history}</ol>",
         "Conventions": f"<p>{escape(_CONVENTIONS)}</p>",
         "Recipe": f"<pre>{escape(json.dumps(recipe, indent=1, ensure_ascii=False))}</pre>"
         if recipe

@@ -1,6 +1,7 @@
 """Statistics of an orientation field. They take directions as axes, so 179° is next to 1°."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,8 @@ def measure(
     labels: ArrayLike | None = None,
     cell: float | ArrayLike | None = None,
     axis: int | None = None,
+    separate: Sequence[int] = (),
+    origin: ArrayLike | None = None,
     reference: Direction | None = None,
     bins: int = 36,
     workers: int | None = None,
@@ -68,6 +71,10 @@ def measure(
         voxels. Along axes that are not spatial, each index has its own cells.
     axis : int, optional
         Measure a profile along this axis of the image: each slice, or slabs `cell` thick.
+    separate : sequence of int
+        Axes that are not spatial, such as time or channels, whose frames are not to be pooled.
+    origin : sequence of float, optional
+        The position of the first voxel on each spatial axis, from which cells and profiles count.
     reference : float or vector, optional
         A direction to which the mean angle is measured.
     bins : int
@@ -94,6 +101,13 @@ def measure(
     if arrays["labels"] is not None and arrays["labels"].dtype.kind == "f":
         raise TypeError(f"labels must hold whole numbers, not {arrays['labels'].dtype}.")
     cells, cut = _cells(frames, cell, axis)
+    kind = "profile" if axis is not None else "grid" if cut else "whole"
+    rank = len(frames.shape)
+    apart = {checks.integer("Each entry of separate", k, -rank, rank - 1) % rank for k in separate}
+    if apart & set(frames.axes):
+        raise ValueError(f"separate must name no spatial axis, and those are {frames.axes}.")
+    cells = tuple(1 if k in apart and k not in cut else side for k, side in enumerate(cells))
+    cut = sorted({*cut, *apart})
     counts = tuple(math.ceil(size / side) for size, side in zip(frames.shape, cells, strict=True))
     vector = (
         None if reference is None else directions.unit_vector("reference", reference, frames.ndim)
@@ -112,37 +126,43 @@ def measure(
     if labels is None:
         found, total = None, total.reshape(*(counts[k] for k in cut), -1)
     else:
-        found, total = names[names != 0].astype(np.int64), total[names != 0]
+        found, total = _by_label(names, total, [counts[k] for k in cut])
     sizes = dict(zip(frames.axes, field.spacing, strict=True))
+    meaning = f"{frames.ndim} positions, one for each spatial axis"
+    first = np.zeros(frames.ndim) if origin is None else origin
+    places = checks.finite_array("origin", first, (frames.ndim,), meaning)
+    starts = dict(zip(frames.axes, places, strict=True))
     edges = {
         k: (np.append(np.arange(0, frames.shape[k], cells[k]), frames.shape[k]) - 0.5)
         * sizes.get(k, 1)
+        + starts.get(k, 0)
         for k in cut
     }
-    kind = (
-        "labels"
-        if labels is not None
-        else "profile"
-        if axis is not None
-        else "grid"
-        if cut
-        else "whole"
-    )
     earlier = [one for one in field.warnings if mask is not None or one not in ABOUT_THE_MASK]
     doubts = [] if total[..., sums.COUNTED].any() or NO_FIBRES in earlier else [NOTHING_COUNTED]
     cautions.issue(doubts)
     return Measurements(
-        kind=kind,
+        kind=kind if labels is None else "labels",
         labels=found,
         edges=edges,
         axes=frames.axes,
         spacing=tuple(field.spacing),
         warnings=(*earlier, *doubts),
         _plan=plan,
+        _separate=tuple(sorted(apart)),
         _sums=total,
         _has_mask=mask is not None,
         _has_pores=field._phases is not None,
     )
+
+
+def _by_label(names: np.ndarray, total: np.ndarray, frames: list[int]) -> tuple[np.ndarray, ...]:
+    """Return the labels but 0, and their sums with an axis for each entry of `frames` first."""
+    labels, places = np.divmod(names.astype(np.int64), math.prod(frames))
+    found, columns = np.unique(labels, return_inverse=True)
+    table = np.zeros((math.prod(frames), len(found), total.shape[-1]))
+    table[places, columns] = total
+    return found[found != 0], table.reshape(*frames, *table.shape[1:])[..., found != 0, :]
 
 
 def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...], list[int]]:

@@ -18,7 +18,8 @@ class Measurements:
     """What `measure` returns. Vectors and tensors are in axis order, and angles in degrees.
 
     Each statistic starts with the axes of `shape`: none for the whole image, one for labels or a
-    profile, and the image's for a grid. It is NaN for a group without directions.
+    profile, and the image's for a grid. Axes that were kept separate add theirs, in the image's
+    order and before the labels. It is NaN for a group without directions.
 
     Attributes
     ----------
@@ -27,7 +28,7 @@ class Measurements:
         The label of each group.
     edges : dict
         For each axis of the image that is cut, where its cells begin and end. Voxel centres are
-        at multiples of the spacing; along an axis that is not spatial, at their index.
+        at the origin plus multiples of the spacing; along other axes, at their index.
     axes, spacing
         Those of the field.
     warnings : tuple of str
@@ -41,6 +42,7 @@ class Measurements:
     spacing: tuple[float, ...]
     warnings: tuple[str, ...]
     _plan: sums.Plan
+    _separate: tuple[int, ...]
     _sums: np.ndarray
     _has_mask: bool
     _has_pores: bool
@@ -51,8 +53,19 @@ class Measurements:
 
     def pooled(self) -> "Measurements":
         """All groups as one."""
-        total = self._sums.reshape(-1, self._plan.width).sum(axis=0)
-        return dataclasses.replace(self, kind="whole", labels=None, edges={}, _sums=total)
+        return self._pooled_but(())
+
+    def _by_frame(self) -> "Measurements":
+        """Return one group for each frame that was kept separate, or else one for all."""
+        return self._pooled_but(self._separate)
+
+    def _pooled_but(self, axes: tuple[int, ...]) -> "Measurements":
+        kept = [list(self.edges).index(axis) for axis in axes]
+        total = self._sums.sum(axis=tuple(set(range(len(self.shape))) - set(kept)))
+        edges = {axis: self.edges[axis] for axis in axes}
+        return dataclasses.replace(
+            self, kind="whole", labels=None, edges=edges, _separate=axes, _sums=total
+        )
 
     def _mean(self, columns: Any) -> np.ndarray:
         weight = self._sums[..., [sums.WEIGHT]]
@@ -173,7 +186,8 @@ class Measurements:
         names, table = "zyx"[-len(self.axes) :], {}
         if self.labels is not None:
             table["label"] = self.labels
-        for axis, centres in zip(self.edges, np.ix_(*map(self.centres, self.edges)), strict=True):
+        for place, axis in enumerate(self.edges):
+            centres = self.centres(axis).reshape(-1, *[1] * (len(self.shape) - place - 1))
             table[f"{self.axis_name(axis)} ({unit if axis in self.axes else 'index'})"] = centres
         figures = {
             "voxels": self.count,

@@ -21,7 +21,7 @@ from ..orientation._internal import (
     Surveys,
     checked_length,
     checked_polarity,
-    kept,
+    checkpoint_field,
     known_values,
     survey_frames,
     voxels_in,
@@ -142,6 +142,18 @@ class Prepared:
             progress=stages.next(),
         )
 
+    def preview(self, box: Box, progress: Progress) -> OrientationField:
+        """Return the analysis of a box, with the choices for the whole image."""
+        field, shortest = self.directions(box, None, progress), SHORTEST * self.choices["diameter"]
+        phases = None if self.examination is None else self.phases(shortest)[box]
+        arrays = (self.frames.image, self.frames.mask)
+        parts = (None if one is None else lazy.read(one, box) for one in arrays)
+        return self._completed(field, phases, *parts)
+
+    def _completed(self, field: Any, phases: Any, image: Any = None, mask: Any = None) -> Any:
+        fibres = {f"_{name}": self.choices[name] for name in ("diameter", "polarity")}
+        return dataclasses.replace(field, _phases=phases, _image=image, _mask=mask, **fibres)
+
     def analysis(self, workers: int | None, progress: Progress) -> Analysis:
         stages = Stages(progress, [15, 2])
         with cautions.collecting():
@@ -153,14 +165,15 @@ class Prepared:
             elif self.wishes.diameter is None and self.wishes.threshold is None:
                 doubts.append(NO_FIBRES)
             else:
-                field = kept(field)
+                field = checkpoint_field(field)
                 with cautions.collecting() as failures:
                     fibres = self._thresholded(field, workers)
                 phases = np.where(fibres, np.uint8(FIBRE), phases)
                 doubts.append(NO_FIBRES if failures else NO_SINGLE_FIBRES)
         warnings = cautions.merged(field.warnings, doubts)
         cautions.issue(warnings)
-        field = dataclasses.replace(field, warnings=warnings, _phases=phases)
+        field = dataclasses.replace(field, warnings=warnings)
+        field = self._completed(field, phases, self.frames.image, self.frames.mask)
         return Analysis(field, self.choices | self.scales)
 
     def _thresholded(self, field: OrientationField, workers: int | None) -> np.ndarray:

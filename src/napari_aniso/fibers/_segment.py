@@ -15,7 +15,7 @@ from ..orientation._internal import (
     FIBRE,
     checked_length,
     checked_polarity,
-    kept,
+    checkpoint_field,
     survey_frames,
     tube_shape,
     voxels_in,
@@ -112,7 +112,7 @@ def segment(
     if is_auto and examination is not None:
         fibres = examination.phases(0).array(workers, stages.next()) == FIBRE
     else:
-        field = field or kept(
+        field = field or checkpoint_field(
             orientation.maximal_response(
                 image,
                 diameter,

@@ -67,17 +67,19 @@ def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
     vectors, response, phases, mask, weights, region, labels = arrays
     assert vectors is not None
     groups: Any
+    places = [
+        np.arange(part.start, part.stop) // size for part, size in zip(box, plan.cells, strict=True)
+    ]
     if labels is None:
-        places = [
-            np.arange(part.start, part.stop) // size
-            for part, size in zip(box, plan.cells, strict=True)
-        ]
         spans = [np.arange(one[0], one[-1] + 1) for one in places]
         names = np.ravel_multi_index(np.ix_(*spans), plan.counts).ravel()
         groups = np.ravel_multi_index(
             np.ix_(*(one - one[0] for one in places)), [len(one) for one in spans]
         )
     else:
+        if (count := math.prod(plan.counts)) > 1:
+            cells = np.ravel_multi_index(np.ix_(*places), plan.counts)
+            labels = labels.astype(np.int64) * count + cells
         names, groups = np.unique(labels, return_inverse=True)
     inside = np.ones(groups.shape, bool) if region is None else region != 0
     if phases is not None:

@@ -4,7 +4,6 @@ from ._methods import (
     INTERPOLATIONS,
     METHODS,
     Hybrid,
-    Lattice,
     Method,
     check_takes_chunks,
     checked_method,

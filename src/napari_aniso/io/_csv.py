@@ -21,12 +21,13 @@ def _cell(value: object) -> object:
 def write_csv(
     path: PathLike, rows: Sequence[Mapping[str, object]], *, overwrite: bool = False
 ) -> None:
-    """Write rows that share their keys. NaN is an empty cell, and text is never a formula."""
+    """Write a column for each key. NaN and missing values are empty, and text is no formula."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
     # The byte order mark tells Excel that ° and µ are UTF-8.
     with (
         replacing(path, overwrite) as draft,
-        draft.open("w", encoding="utf-8-sig", newline="") as file,
+        draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(map(_cell, rows[0] if rows else ()))
-        writer.writerows([_cell(value) for value in row.values()] for row in rows)
+        writer.writerow(map(_cell, names))
+        writer.writerows([_cell(row.get(name, "")) for name in names] for row in rows)

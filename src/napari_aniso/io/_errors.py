@@ -10,7 +10,7 @@ class _Unreadable(ValueError):
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def wrap_read_errors(path: Path) -> Iterator[None]:
     """Decoders fail on a broken file in every way. This makes each a ValueError about `path`."""
     try:
         yield

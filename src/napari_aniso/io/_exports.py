@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from ..orientation import OrientationField
 from ._atomic import PathLike, replacing
 from ._csv import write_csv
 
-TABLES = (".csv", ".html", ".vtu", ".vtk")
 # VTK's order of a cell's corners, as steps in (z, y, x).
 _CORNERS = [(z, y, x) for z in (0, 1) for y, x in ((0, 0), (0, 1), (1, 1), (1, 0))]
 
@@ -104,37 +103,37 @@ def write_report(
     """
     recipe = recipe.to_dict() if hasattr(recipe, "to_dict") else recipe
     with replacing(path, overwrite) as draft:
-        draft.write_text(report_html(measurements, title, maps or {}, recipe, unit), "utf-8")
-
-
-def write_measurements(
-    path: PathLike,
-    measurements: Measurements,
-    field: OrientationField,
-    fibres: Any,
-    title: str,
-    recipe: Any,
-    unit: str,
-    overwrite: bool,
-) -> None:
-    """In the form that the ending, which is one of `TABLES`, stands for."""
-    suffix = Path(path).suffix.lower()
-    if suffix == ".csv":
-        # Every table has a column for warnings, so that those of a batch can be joined.
-        notes = choices_in(recipe.to_dict(), unit) | {"warnings": " ".join(measurements.warnings)}
-        figures = dataclasses.replace(measurements, warnings=()).rows(unit)
-        rows = [{"image": title, **row, **notes} for row in figures]
-        write_csv(path, rows, overwrite=overwrite)
-    elif suffix == ".html":
-        maps = middle_slices(field, fibres)
-        write_report(
-            path,
-            measurements,
-            title=title,
-            maps=maps,
-            recipe=recipe,
-            unit=unit,
-            overwrite=overwrite,
+        draft.write_text(
+            report_html(measurements, title, maps or {}, recipe, unit), "utf-8", "replace"
         )
-    else:
-        write_vtk(path, measurements, overwrite=overwrite)
+
+
+class Findings(NamedTuple):
+    """Measurements with all that any of their formats shows. `recipe` is plain data."""
+
+    measurements: Measurements
+    field: OrientationField
+    fibres: Any
+    title: str
+    recipe: Any
+    unit: str
+    plot: str = "histogram"
+
+    def save_table(self, path: Path, overwrite: bool) -> None:
+        # Every table has a column for warnings, so that those of a batch can be joined.
+        notes = choices_in(self.recipe, self.unit)
+        notes["warnings"] = " ".join(self.measurements.warnings)
+        figures = dataclasses.replace(self.measurements, warnings=()).rows(self.unit)
+        rows = [{"image": self.title, **row, **notes} for row in figures]
+        write_csv(path, rows, overwrite=overwrite)
+
+    def save_report(self, path: Path, overwrite: bool) -> None:
+        about = {"title": self.title, "recipe": self.recipe, "unit": self.unit}
+        maps = middle_slices(self.field, self.fibres)
+        write_report(path, self.measurements, **about, maps=maps, overwrite=overwrite)
+
+    def save_grid(self, path: Path, overwrite: bool) -> None:
+        write_vtk(path, self.measurements, overwrite=overwrite)
+
+    def save_plot(self, path: Path, overwrite: bool) -> None:
+        write_plot(path, self.measurements, self.plot, unit=self.unit, overwrite=overwrite)

@@ -3,20 +3,26 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from .._core import checks
 from .._core.execution import lazy
 from ..orientation import OrientationField
-from ..orientation._internal import stacked, unstacked
-from ._volume import Volume
+from ..orientation._internal import split_channels, stack_channels, with_arrays, with_spacing
+from ._volume import Volume, unit_factor
 
 KEY, VERSION = "napari-aniso", 2
 
 
 def notes_of(volume: Volume) -> dict[str, Any]:
-    names = {"axes": volume.axes, "spacing": volume.spacing, "unit": volume.unit}
-    # Version 2 adds a channel to a field. All else stays open to releases that know only the first.
-    version = VERSION if volume._field and volume._field.get("phases") else 1
-    return {"version": version, **names, "recipe": volume.recipe, "field": volume._field}
+    # Version 2 adds channels to a field. All else stays open to releases that know only the first.
+    field = volume._field or {}
+    return {
+        "version": VERSION if field.get("phases") or field.get("image") else 1,
+        **{name: getattr(volume, name) for name in ("axes", "spacing", "unit", "origin", "recipe")},
+        "rotation": volume._rotation,
+        "field": volume._field,
+    }
 
 
 def ome_axes(axes: str) -> str:
@@ -24,21 +30,26 @@ def ome_axes(axes: str) -> str:
 
 
 def in_ome_order(volume: Volume) -> Volume:
-    return _transposed(volume, ome_axes(volume.axes))
+    return transposed(volume, ome_axes(volume.axes))
 
 
-def _transposed(volume: Volume, axes: str) -> Volume:
+def transposed(volume: Volume, axes: str) -> Volume:
     if axes == volume.axes:
         return volume
-    sizes = dict(zip((name for name in volume.axes if name in "zyx"), volume.spacing, strict=True))
-    data = lazy.transposed(volume.data, [volume.axes.index(name) for name in axes])
-    return dataclasses.replace(
-        volume, data=data, axes=axes, spacing=[sizes[name] for name in axes if name in sizes]
-    )
+    order = [volume.axes.index(name) for name in axes]
+    spatial = [volume.spatial_axes.index(axis) for axis in order if axis in volume.spatial_axes]
+    sizes: dict[str, Any] = {
+        name: np.take(getattr(volume, name), spatial) for name in ("spacing", "origin")
+    }
+    return dataclasses.replace(volume, data=lazy.transposed(volume.data, order), axes=axes, **sizes)
 
 
-def with_notes(volume: Volume, notes: dict[str, Any] | None) -> Volume:
-    """The volume as it was before we wrote it."""
+def with_notes(volume: Volume, notes: dict[str, Any] | None, stated: str = "") -> Volume:
+    """Return the volume as it was before we wrote it.
+
+    The file's standard metadata has the size of the `stated` axes. Another program may have
+    corrected that, so it wins over the notes.
+    """
     if notes is None:
         return volume
     if checks.integer("Its version", notes["version"], 1) > VERSION:
@@ -46,59 +57,89 @@ def with_notes(volume: Volume, notes: dict[str, Any] | None) -> Volume:
             f"it has version {notes['version']}, and this release reads up to {VERSION}. Update "
             "napari-aniso."
         )
-    stored = ome_axes(notes["axes"])
-    data = volume.data
+    axes, stored, data = notes["axes"], ome_axes(notes["axes"]), volume.data
     if stored != volume.axes:  # TIFF drops axes of length 1.
-        data = data.reshape(
-            [dict(zip(volume.axes, data.shape, strict=True)).get(name, 1) for name in stored]
-        )
-    restored = _transposed(Volume(data, axes=stored), notes["axes"])
+        lengths = dict(zip(volume.axes, data.shape, strict=True))
+        data = data.reshape([lengths.get(name, 1) for name in stored])
+    names = [name for name in axes if name in "zyx"]
+    unit = volume.unit if stated else notes["unit"]
+    factor = unit_factor(notes["unit"], unit) or 1
+    spacing = np.multiply(notes["spacing"], factor)
+    origin = np.multiply(notes.get("origin") or 0 * spacing, factor)
+    for axis, size, start in zip(volume.spatial_axes, volume.spacing, volume.origin, strict=True):
+        if (name := volume.axes[axis]) in stated and name in names:
+            spacing[names.index(name)] = size
+            origin[names.index(name)] = start or origin[names.index(name)]
     return Volume(
-        restored.data,
-        notes["spacing"],
-        notes["unit"],
-        notes["axes"],
+        transposed(Volume(data, axes=stored), axes).data,
+        spacing,
+        unit,
+        axes,
         notes["recipe"],
+        origin=origin,
+        _rotation=notes.get("rotation"),
         _field=notes["field"],
     )
 
 
-def axis_names(ndim: int, spatial: tuple[int, ...]) -> str:
-    """For an array of which only the spatial axes are known."""
+def axis_names(ndim: int, spatial: tuple[int, ...], channel_axis: int | None = None) -> str:
+    """Name the axes of an array of which only the spatial ones and the channels are known."""
     names = dict(zip(spatial, "zyx"[-len(spatial) :], strict=True))
+    names |= {} if channel_axis is None else {channel_axis: "c"}
     others = [axis for axis in range(ndim) if axis not in names]
     free = "tz" if len(spatial) == 2 else "t"
     if len(others) > len(free):
         raise ValueError(
-            f"A result with {len(others)} axes that are not spatial cannot be saved. Save its "
-            "parts one by one."
+            f"A result with {len(others)} axes that are not spatial cannot be saved. Work on one "
+            "channel or one time at once."
         )
     names |= dict(zip(others, free[: len(others)], strict=True))
     return "".join(names[axis] for axis in range(ndim))
 
 
-def named_spacing(names: str, spatial: tuple[int, ...], spacing: tuple[float, ...]) -> list[float]:
-    """For the axes named z, y or x. The one along which slices were taken separately gets 1."""
-    sizes = dict(zip(spatial, spacing, strict=True))
-    return [sizes.get(index, 1) for index, name in enumerate(names) if name in "zyx"]
+def on_axes(names: str, spatial: tuple[int, ...], values: Any, default: float) -> list[float]:
+    """Return a value for each axis named z, y or x, of which only the `spatial` ones have one."""
+    known = dict(zip(spatial, values, strict=True))
+    return [known.get(index, default) for index, name in enumerate(names) if name in "zyx"]
 
 
-def field_as_volume(field: OrientationField, unit: str | None, recipe: Any) -> Volume:
-    """The channels are those of `stacked`."""
-    axes = axis_names(field.confidence.ndim, field.axes)
-    spacing = named_spacing(axes, field.axes, field.spacing)
-    notes: dict[str, Any] = {
+def field_as_volume(field: OrientationField, spatial: tuple[int, ...], **about: Any) -> Volume:
+    """The channels are those of `stack_channels`. `about` has values for the `spatial` axes."""
+    shape = field.confidence.shape
+    kept = [axis for axis, size in enumerate(shape) if axis in spatial or size > 1]
+    if len(shape) > len(spatial) + 1 and len(kept) < len(shape):  # There are names for few axes.
+        index = tuple(slice(None) if axis in kept else 0 for axis in range(len(shape)))
+        field = with_arrays(field, lambda array: array[index])
+        field = dataclasses.replace(field, axes=tuple(map(kept.index, field.axes)))
+        spatial = tuple(map(kept.index, spatial))
+    names = axis_names(field.confidence.ndim, spatial)
+    notes = {
         "axes": list(field.axes),
         "spacing": list(field.spacing),
         "method": field.method,
+        "warnings": list(field.warnings),
+        "phases": field._phases is not None,
+        "image": field._image is not None,
+        "diameter": field._diameter,
+        "polarity": field._polarity,
     }
-    notes |= {"warnings": list(field.warnings), "phases": field._phases is not None}
-    return Volume(stacked(field), spacing, unit, axes + "c", recipe, _field=notes)
+    about["spacing"] = on_axes(names, spatial, about["spacing"], 1)
+    about["origin"] = on_axes(names, spatial, about.get("origin", [0] * len(spatial)), 0)
+    return Volume(stack_channels(field), axes=names + "c", _field=notes, **about)
 
 
 def volume_as_field(volume: Volume) -> OrientationField:
-    data, notes = volume.data, volume._field
+    notes = volume._field
     assert notes is not None
-    return unstacked(
-        data, notes["spacing"], notes["axes"], notes["method"], notes.get("warnings", ())
+    axes, extras = tuple(notes["axes"]), (bool(notes.get(name)) for name in ("phases", "image"))
+    field = OrientationField(
+        **split_channels(volume.data, len(axes), *extras),
+        spacing=tuple(map(float, notes["spacing"])),
+        axes=axes,
+        method=notes["method"],
+        warnings=tuple(notes.get("warnings", ())),
+        _diameter=notes.get("diameter"),
+        _polarity=notes.get("polarity"),
     )
+    sizes = dict(zip(volume.spatial_axes, volume.spacing, strict=True))
+    return with_spacing(field, [sizes[axis] for axis in axes])

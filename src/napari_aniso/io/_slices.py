@@ -13,7 +13,8 @@ import numpy as np
 import tifffile
 
 from .._core.execution import lazy, tiles
-from ._errors import naming
+from .._core.execution.progress import Report
+from ._errors import wrap_read_errors
 from ._notes import in_ome_order, notes_of, ome_axes, with_notes
 from ._sources import Planes, as_lazy
 from ._text import read_text
@@ -31,13 +32,13 @@ def read_picture(path: Path) -> Volume:
 
 
 def _read_slice(path: Path) -> Volume:
-    with naming(path):
+    with wrap_read_errors(path):
         return read_tiff(path) if path.suffix.lower() in TIFFS else read_picture(path)
 
 
 def _read_slices(paths: list[Path], numbers: list[int]) -> Iterator[np.ndarray]:
     for number in numbers:
-        with naming(paths[number]):
+        with wrap_read_errors(paths[number]):
             data = _read_slice(paths[number]).data
             yield lazy.read(data, tiles.whole(data.shape))
 
@@ -107,7 +108,7 @@ def read_slices(folder: Path) -> Volume:
     return Volume(data, (one.spacing[-1], *one.spacing), one.unit, "z" + one.axes)
 
 
-def write_slices(folder: Path, volume: Volume) -> None:
+def write_slices(folder: Path, volume: Volume, workers: int | None, report: Report) -> None:
     stored = in_ome_order(volume)
     if stored.axes not in ("zyx", "tyx", "czyx", "tcyx"):
         raise ValueError(
@@ -117,7 +118,7 @@ def write_slices(folder: Path, volume: Volume) -> None:
     data = np.moveaxis(stored.data, 1, 0) if stored.axes == "czyx" else stored.data
     folder.mkdir()
     digits, axes = max(4, len(str(len(data)))), "CYX"[4 - data.ndim :]
-    for number, plane in enumerate(planes_of(data, 1)):
+    for number, plane in enumerate(planes_of(data, 1, report)):
         name = folder / f"slice_{number:0{digits}}.tif"
         tifffile.imwrite(
             name,

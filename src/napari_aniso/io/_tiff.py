@@ -14,6 +14,7 @@ import tifffile
 
 from .._core import checks
 from .._core.execution import lazy, tiles
+from .._core.execution.progress import Report
 from ._notes import KEY, in_ome_order, notes_of, with_notes
 from ._sources import Planes, RawFile, as_lazy
 from ._volume import NO_UNIT, UNITS, Volume, in_one_unit, plain_unit
@@ -82,7 +83,7 @@ def read_tiff(path: Path, series: int = 0) -> Volume:
         axes = _axes(chosen.axes)
         sizes, unit, notes = _voxel_size(file, series)
     spacing = [sizes.get(name, sizes.get("x", 1)) for name in axes if name in "zyx"]
-    return with_notes(Volume(as_lazy(source), spacing, unit, axes), notes)
+    return with_notes(Volume(as_lazy(source), spacing, unit, axes), notes, "".join(sizes))
 
 
 def _axes(letters: str) -> str:
@@ -123,18 +124,20 @@ def _voxel_size(file: tifffile.TiffFile, series: int) -> tuple[dict[str, float],
     return {}, NO_UNIT, None
 
 
-def planes_of(data: Any, leading: int) -> Iterator[np.ndarray]:
+def planes_of(data: Any, leading: int, report: Report) -> Iterator[np.ndarray]:
     """In the order of the `leading` axes. A lazy array is read in slabs."""
     if leading == 0:
         yield lazy.read(data, tiles.whole(data.shape))
         return
     count = max(1, _SLAB_BYTES // (math.prod(data.shape[leading:]) * data.dtype.itemsize))
-    for index in np.ndindex(data.shape[: leading - 1]):
-        for start in range(0, data.shape[leading - 1], count):
+    *outer, depth = data.shape[:leading]
+    for number, index in enumerate(np.ndindex(*outer)):
+        for start in range(0, depth, count):
+            report(number * depth + start, math.prod(outer) * depth)
             yield from np.asarray(data[(*index, slice(start, start + count))])
 
 
-def write_ome_tiff(path: Path, volume: Volume) -> None:
+def write_ome_tiff(path: Path, volume: Volume, workers: int | None, report: Report) -> None:
     stored = in_ome_order(volume)
     metadata: dict[str, Any] = {
         "axes": stored.axes.upper(),
@@ -146,7 +149,7 @@ def write_ome_tiff(path: Path, volume: Volume) -> None:
         ):
             metadata |= {f"PhysicalSize{name}": size, f"PhysicalSize{name}Unit": stored.unit}
     data, dtype = stored.data, storable(stored.data.dtype)
-    planes = (plane.astype(dtype) for plane in planes_of(data, data.ndim - 2))
+    planes = (plane.astype(dtype) for plane in planes_of(data, data.ndim - 2, report))
     large = math.prod(data.shape) * dtype.itemsize > 2**31
     with tifffile.TiffWriter(path, bigtiff=large, ome=True) as file:
         file.write(

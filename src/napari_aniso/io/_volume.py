@@ -31,15 +31,24 @@ def plain_unit(text: str | None) -> str:
     return next((unit for unit, (_, *others) in UNITS.items() if spelt in (unit, *others)), name)
 
 
+def shown_unit(unit: str) -> str:
+    return "px" if unit == NO_UNIT else unit
+
+
+def unit_factor(old: str, new: str) -> float | None:
+    """Return the length of one `old` in `new`, or None if they do not convert."""
+    old, new = plain_unit(old), plain_unit(new)
+    if {old, new} <= set(UNITS):
+        return float(f"{UNITS[old][0] / UNITS[new][0]:.12g}")
+    return 1.0 if old == new else None
+
+
 def in_one_unit(
     sizes: Sequence[float], units: Sequence[str | None]
 ) -> tuple[tuple[float, ...], str]:
     """The sizes in the unit of the last."""
     names = [plain_unit(unit) for unit in units]
-    factors = [
-        UNITS[name][0] / UNITS[names[-1]][0] if {name, names[-1]} <= set(UNITS) else 1
-        for name in names
-    ]
+    factors = [unit_factor(name, names[-1]) or 1 for name in names]
     return tuple(
         float(f"{size * factor:.12g}") for size, factor in zip(sizes, factors, strict=True)
     ), names[-1]
@@ -61,6 +70,8 @@ class Volume:
         One of the letters t, c, z, y, x for each axis.
     recipe : dict or None
         What made the image, as from `Recipe.to_dict`.
+    origin : tuple of float
+        The position of the first voxel's centre along the spatial axes, in `unit`.
     """
 
     data: Any
@@ -68,11 +79,16 @@ class Volume:
     unit: Any = None
     axes: Any = None
     recipe: Any = None
-    # For an orientation result: its spatial axes, their spacing, and the estimator.
+    origin: Any = field(default=None, kw_only=True)
+    # If the axes are turned in space: a matrix whose columns are their unit vectors. It turns the
+    # origin too.
+    _rotation: Any = field(default=None, kw_only=True)
+    # For an orientation result: what `_notes.field_as_volume` says about its channels.
     _field: dict[str, Any] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        data = self.data if lazy.is_lazy(self.data) else checks.real_array("data", self.data)
+        data = lazy.unwrapped(self.data)
+        data = data if lazy.is_lazy(data) else checks.real_array("data", data)
         axes = _USUAL_AXES.get(data.ndim, "") if self.axes is None else str(self.axes).lower()
         if (
             len(axes) != data.ndim
@@ -85,8 +101,11 @@ class Volume:
             )
         spacing = checked_spacing(self.spacing, sum(name in "zyx" for name in axes))
         recipe = self.recipe.to_dict() if hasattr(self.recipe, "to_dict") else self.recipe
-        values = data, tuple(spacing.tolist()), plain_unit(self.unit), axes, recipe
-        for name, value in zip(("data", "spacing", "unit", "axes", "recipe"), values, strict=True):
+        first = 0 * spacing if self.origin is None else self.origin
+        origin = checks.finite_array("origin", first, spacing.shape, f"{len(spacing)} positions")
+        values = {"data": data, "axes": axes, "recipe": recipe, "unit": plain_unit(self.unit)}
+        values |= {"spacing": tuple(spacing.tolist()), "origin": tuple(origin.tolist())}
+        for name, value in values.items():
             object.__setattr__(self, name, value)
 
     @property

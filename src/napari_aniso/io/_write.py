@@ -7,11 +7,10 @@ from typing import Any
 from .._core.execution.progress import Progress, reporter
 from ..orientation import OrientationField
 from ._atomic import PathLike, replacing
+from ._formats import IMAGE, writer_for
 from ._notes import field_as_volume
-from ._slices import TIFFS, write_slices
-from ._tiff import write_ome_tiff
 from ._volume import Volume
-from ._zarr import is_zarr, write_zarr
+from ._zarr import is_zarr
 
 
 def write(
@@ -30,23 +29,18 @@ def write(
     replaces nothing unless `overwrite` is set. `read_field` reopens an orientation result, for
     which `unit` names the unit of its spacing.
     """
-    path, volume = Path(path).expanduser(), as_volume(volume, recipe, unit)
-    suffix = path.suffix.lower()
-    if suffix not in (*TIFFS, ".zarr", ""):
-        raise ValueError(
-            f"Cannot write {path.name}: use .ome.tif, .zarr, or no ending for a folder of slices."
-        )
+    path, volume = Path(path).expanduser(), _as_volume(volume, recipe, unit)
+    writer = writer_for(path, IMAGE)
     check_replaceable(path, overwrite)
     with replacing(path, overwrite) as draft:
-        if suffix == ".zarr":
-            write_zarr(draft, volume, workers, reporter(progress))
-        else:
-            (write_ome_tiff if suffix else write_slices)(draft, volume)
+        writer(draft, volume, workers, reporter(progress))
 
 
-def as_volume(result: Any, recipe: Any, unit: str | None) -> Volume:
+def _as_volume(result: Any, recipe: Any, unit: str | None) -> Volume:
     if isinstance(result, OrientationField):
-        return field_as_volume(result, unit, recipe)
+        return field_as_volume(
+            result, result.axes, spacing=result.spacing, unit=unit, recipe=recipe
+        )
     if not isinstance(result, Volume):
         raise TypeError(
             f"volume must be an io.Volume or an OrientationField, not {type(result).__name__}."

@@ -15,7 +15,7 @@ import numpy as np
 from .._core.execution import graphs, lazy
 from .._core.execution.progress import Report
 from .._core.execution.tiles import Box
-from ._atomic import explained
+from ._atomic import wrap_write_errors
 from ._notes import KEY, in_ome_order, notes_of, with_notes
 from ._volume import UNITS, Volume, in_one_unit
 
@@ -30,6 +30,10 @@ _OME_UNITS = {
 
 def is_zarr(path: Path) -> bool:
     return any((path / name).exists() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def is_unfinished(path: Path) -> bool:
+    return path.is_dir() and (path.suffix.lower() == ".partial" or (path / UNFINISHED).exists())
 
 
 def read_zarr(path: Path) -> Volume:
@@ -63,7 +67,8 @@ def read_zarr(path: Path) -> Volume:
     spacing, unit = in_one_unit(
         sizes[spatial].tolist(), [axes[index].get("unit") for index in spatial]
     )
-    return with_notes(Volume(lazy.as_dask(array), spacing, unit, names), attributes.get(KEY))
+    volume = Volume(lazy.as_dask(array), spacing, unit, names)
+    return with_notes(volume, attributes.get(KEY), "zyx" * (unit in UNITS))
 
 
 def _metadata(volume: Volume) -> dict[str, Any]:
@@ -120,7 +125,7 @@ def fill(folder: Path, data: Any, workers: int | None, report: Report) -> Any:
     for index, box in graphs.boxes_of(data.chunks).items():
         if not (marker := markers.absolute() / "-".join(map(str, index))).exists():
             tasks.append((index, partial(_store, array, box, marker)))
-    with explained(folder):
+    with wrap_write_errors(folder):
         graphs.compute(graphs.tasks_on(data, tasks), workers, report)
     return array
 

@@ -15,7 +15,7 @@ from .._core.execution import cautions, memory, tiles
 from .._core.execution.progress import Progress
 from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frame, Frames
-from ._field import OrientationField, stacked, unstacked
+from ._field import OrientationField, split_channels, stack_channels
 from ._signal import Signal
 
 _TILE_VOXELS = {2: 2**17, 3: 2**19}
@@ -109,11 +109,13 @@ def lazy_field(
     alignment: np.ndarray | None = None,
 ) -> OrientationField:
     values = frames.map_chunks(partial(_stacked, run), reach, alignment, (frames.ndim + 2,))
-    return unstacked(values, frames.spacing, frames.axes, name)
+    arrays = split_channels(values, frames.ndim, False, False)
+    spacing = tuple(frames.spacing.tolist())
+    return OrientationField(**arrays, spacing=spacing, axes=frames.axes, method=name)
 
 
 def _stacked(run: Callable[[Frames], OrientationField], frames: Frames) -> np.ndarray:
-    return stacked(run(frames))
+    return stack_channels(run(frames))
 
 
 def estimate(

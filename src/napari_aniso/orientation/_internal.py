@@ -3,7 +3,17 @@
 from ._blocks import known_values
 from ._diameter import Surveys, doubts_about_size, survey_frames
 from ._estimate import checked_length, checked_polarity, voxels_in
-from ._field import FIBRE, MATRIX, OUTSIDE, PORE, kept, stacked, unstacked
+from ._field import (
+    FIBRE,
+    MATRIX,
+    OUTSIDE,
+    PORE,
+    checkpoint_field,
+    split_channels,
+    stack_channels,
+    with_arrays,
+    with_spacing,
+)
 from ._hessian import tube_shape
 from ._overlays import blanked, overlays_in
 from ._ridges import smoothed

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from .._core import checks
 from .._core.execution.progress import Progress
 from .._core.frames import Axes, Frames, Spacing
-from ..filters._internal import Lattice, Method, check_takes_chunks, checked_method
+from ..filters import Lattice
+from ..filters._internal import Method, check_takes_chunks, checked_method
 from . import _thick as thick
 from ._bank import Settings, bank
 from ._estimate import checked_length, checked_polarity, estimate, with_doubts

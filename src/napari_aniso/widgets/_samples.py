@@ -3,7 +3,7 @@
 from typing import Any
 
 from .. import phantoms
-from ._base.source import METADATA_KEY
+from ._base.layers import METADATA_KEY
 
 Layers = list[tuple[Any, dict[str, Any], str]]
 

@@ -14,11 +14,14 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz", "arcp"}, "error_model
 # Their digest goes into each kernel's name, and so into that of its cache.
 SHARED_FILES = (
     "_core/numerics/eigen.py",
+    "_core/numerics/lattice.py",
     "_core/compiled/rows.py",
     "_core/compiled/simd.py",
     "_core/compiled/sums.py",
     "diffusion/_diffusivities.py",
     "diffusion/_stencils.py",
+    "orientation/_derivatives.py",
+    "orientation/_signal.py",
 )
 _SHARED_DIGEST = zlib.crc32(
     b"".join(

@@ -11,12 +11,21 @@ Shape = tuple[int, int, int]
 
 
 def has_rows(array: np.ndarray) -> bool:
-    whole_steps = all(stride >= 0 and stride % array.itemsize == 0 for stride in array.strides)
-    return array.strides[-1] == array.itemsize and array.flags.aligned and whole_steps
+    """Whether the last axis is contiguous, and all others advance by whole elements."""
+    flags, size = array.flags, array.itemsize
+    if flags.c_contiguous:
+        return flags.aligned
+    whole_steps = all(stride >= 0 and stride % size == 0 for stride in array.strides)
+    return flags.aligned and whole_steps and (array.strides[-1] == size or array.shape[-1] == 1)
 
 
 def rows(array: np.ndarray) -> Rows:
-    """Of a 2D or 3D view with contiguous rows. All such views of one dtype share compiled code."""
+    """Return (first element, z stride, y stride) of a 2D or 3D view.
+
+    The last axis must be contiguous. All such views of one dtype share compiled code.
+    """
+    if not has_rows(array):
+        raise ValueError(f"A kernel needs contiguous rows, not the strides {array.strides}.")
     strides, size = array.strides, array.itemsize
     first = array[0, 0, :1] if array.ndim == 3 else array[0, :1]
     first.flags.writeable = False

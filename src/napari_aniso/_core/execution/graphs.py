@@ -142,7 +142,6 @@ def computed(arrays: Sequence[Any], workers: int | None, report: Report) -> list
 def compute(tasks: Sequence[Any], workers: int | None, report: Report) -> tuple:
     """Run dask's `tasks` on the current dask.distributed client, or else on local threads."""
     import dask
-    from dask.callbacks import Callback
 
     if not tasks:
         return ()
@@ -162,7 +161,7 @@ def compute(tasks: Sequence[Any], workers: int | None, report: Report) -> tuple:
         done = len(state["finished"])
         report(done, done + sum(len(state[stage]) for stage in ("ready", "waiting", "running")))
 
-    callbacks = [Callback(posttask=count)._callback]
+    callbacks = [(None, None, None, count, None)]  # The fourth is called after each task.
     with ThreadPoolExecutor(tiles.thread_count(workers), "napari-aniso") as pool:
         return dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks)
 

@@ -12,7 +12,13 @@ from .tiles import Box
 _readable: "weakref.WeakValueDictionary[str, Any]" = weakref.WeakValueDictionary()
 
 
+def unwrapped(value: Any) -> Any:
+    """Return the NumPy or dask array inside an xarray, and any other value as it is."""
+    return value.data if hasattr(value, "to_numpy") and hasattr(value, "dims") else value
+
+
 def is_lazy(value: Any) -> bool:
+    value = unwrapped(value)
     return (
         hasattr(value, "chunks") and hasattr(value, "dtype") and not isinstance(value, np.ndarray)
     )
@@ -39,6 +45,12 @@ def as_dask(source: Any, chunks: Any = None) -> Any:
     if not isinstance(source, np.ndarray):
         _readable[name] = source
     return array
+
+
+def chunked_like(array: Any, model: Any) -> Any:
+    """Return `array` as a dask array with the chunks of `model`."""
+    chunks = as_dask(model).chunks
+    return as_dask(source_of(array), chunks).rechunk(chunks)
 
 
 def source_of(array: Any) -> Any:

@@ -22,7 +22,8 @@ def empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     block = _take(size)
     # Every view of the result keeps this array alive, because its own base is no array.
     owner = np.frombuffer(block.data, dtype)
-    weakref.finalize(owner, _released.append, block)
+    # By default a finalizer also runs at exit, while its result is still alive.
+    weakref.finalize(owner, _released.append, block).atexit = False
     return owner.reshape(shape)
 
 

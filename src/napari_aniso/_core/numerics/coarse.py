@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..compiled.jit import kernel
-from ..compiled.rows import Rows, Shape, row, rows, shape3
+from ..compiled.rows import Rows, Shape, has_rows, row, rows, shape3
 from ..execution.tiles import Box, Worker
 from .borders import Window
 
@@ -93,6 +93,7 @@ def _apply(
     worker: Worker,
 ) -> np.ndarray:
     """The pass along rows does not vectorise, so `order` has it where the data is smallest."""
+    source = source if has_rows(source) else source.copy()
     for axis in order:
         matrix, shape = matrices[axis], list(source.shape)
         shape[axis] = matrix.shape[0]

@@ -29,8 +29,8 @@ class Algorithm:
         }
         for name, value in dataclasses.asdict(Hybrid()).items():
             self._options[name].value = value
-        self._kind.changed.connect(self.show)
-        self.show()
+        self._kind.changed.connect(self._show, max_args=0)
+        self._show()
 
     def _fields(self) -> list[str]:
         return [field.name for field in dataclasses.fields(self._kind.value)]
@@ -45,7 +45,9 @@ class Algorithm:
         for name in self._fields():
             self._options[name].value = getattr(method, name)
 
-    def show(self, visible: bool = True) -> None:
-        self._kind.show(visible)
+    def _show(self, is_visible: bool = True) -> None:
+        self._kind.visible = is_visible
         for name, control in self._options.items():
-            control.show(visible and name in self._fields())
+            control.visible = is_visible and name in self._fields()
+
+    visible = property(fset=_show)

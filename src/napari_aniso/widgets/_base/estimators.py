@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...batch import Step
-from ...batch._internal import default_of
+from ...batch._internal import OPERATIONS, default_of
 from .algorithm import Algorithm
 from .controls import Automatic, Toggle
 from .form import Form
@@ -66,6 +66,6 @@ def typed_scales(operation: str, controls: dict[str, Any]) -> dict[str, Any]:
 def estimator_step(
     source: Source, operation: str, diameter: float | str, polarity: str | None, scales: dict
 ) -> Step:
-    if polarity is not None and operation != "structure_tensor":
+    if polarity is not None and "polarity" in OPERATIONS[operation].settings:
         scales = scales | {"polarity": polarity}
     return source.step(operation, diameter=diameter, **scales)

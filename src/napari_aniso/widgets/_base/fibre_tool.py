@@ -1,7 +1,5 @@
 """What the widgets that look for fibres share: their diameter and polarity."""
 
-import contextlib
-import math
 from typing import Any
 
 from ..._core.execution import cautions
@@ -10,7 +8,8 @@ from ...orientation._internal import doubts_about_size
 from .controls import Automatic, Choice, LayerChoice
 from .directions import prepared_for
 from .jobs import Job, Work
-from .source import Source, full_data, record_of
+from .layers import record_of
+from .source import Source
 from .tool import Tool
 
 
@@ -18,12 +17,12 @@ class FibreTool(Tool):
     """A widget with the fibres' diameter and polarity. Where they are None, they are found."""
 
     mask: LayerChoice
-    # The diameter that a sample or an estimate put in, and the layer that it is for.
-    _filled_in: tuple[float | None, str] = (None, "")
+    # The layer for which a sample or an estimate put the diameter in.
+    _filled_in_for: str | None = None
 
     def _add_fibre_controls(self) -> None:
         tooltip = "How thick a fibre is. Every other scale follows from it."
-        self.diameter = self._form.add(self._length(Automatic("Diameter", tooltip)))
+        self.diameter = self._form.add(self._lengths.add(Automatic("Diameter", tooltip)))
         tooltip = "Whether fibres are brighter or darker than the rest."
         options = {None: "automatic", "bright": "bright on dark", "dark": "dark on bright"}
         self.polarity = self._form.add(Choice("Fibres are", tooltip, options))
@@ -32,10 +31,10 @@ class FibreTool(Tool):
         """Start on an estimate, which then becomes `diameter`."""
 
         def prepare(source: Source) -> Work:
-            wishes, mask = Wishes(polarity=self.polarity.value), full_data(self.mask.value)
+            wishes = Wishes(polarity=self.polarity.value)
 
             def work(job: Job) -> float:
-                found = prepared_for(source, wishes, mask, job.progress, is_quick=True)
+                found = prepared_for(source, wishes, job.progress, is_quick=True)
                 if (survey := found.surveys.typical) is None:
                     raise ValueError(NO_FIBRES)
                 cautions.issue([*found.surveys.doubts(None), *doubts_about_size(survey)])
@@ -46,23 +45,21 @@ class FibreTool(Tool):
         self._start(prepare, self._fill_in_diameter)
 
     def _fill_in_diameter(self, diameter: float) -> None:
-        self.diameter.value = diameter
-        self._filled_in = diameter / self._voxel, str(self.layer.value.unique_id)
+        self._lengths.suggest(self.diameter, diameter)
+        self._filled_in_for = str(self.layer.value.unique_id)
 
     def _adapt(self, source: Source | None) -> None:
         """A sample knows its fibres, but that must not stay for the next image."""
         if source is None:
             return
-        voxels, layer_id = self._filled_in
         if (phantom := record_of(self.layer.value).get("phantom")) is not None:
             diameter = phantom.diameter * source.spacing[-1] / phantom.spacing[-1]
             self._fill_in_diameter(float(f"{diameter:.3g}"))
             self.polarity.value = "bright"
-        elif voxels is not None and layer_id != source.layer_id:
-            self._filled_in = None, ""
-            with contextlib.suppress(ValueError):  # What the user has typed since stays.
-                if math.isclose(self.diameter.value or 0, voxels * self._voxel, rel_tol=1e-4):
-                    self.diameter.value = self.polarity.value = None
+        elif self._filled_in_for not in (None, source.layer_id):
+            self._filled_in_for = None
+            if not self._lengths.is_typed(self.diameter):
+                self.diameter.value = self.polarity.value = None
 
     def _take_fibres(self, arguments: dict[str, Any]) -> None:
         self.polarity.value = arguments.get("polarity", self.polarity.value)

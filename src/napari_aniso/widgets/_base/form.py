@@ -1,87 +1,101 @@
-"""Rows of controls."""
+"""Rows of controls, in a magicgui container."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QToolButton, QWidget
+from magicgui import widgets
+from qtpy.QtWidgets import QLabel, QSizePolicy, QToolButton, QWidget
 
-from .controls import Control
+from .controls import Sliding
 
-AnyControl = TypeVar("AnyControl", bound=Control)
 # Its text, tooltip and action.
 Button = tuple[str, str, Callable[[], object]]
 
-_CAPTION_WIDTH, _INDENT = 124, 12
+_CAPTION_WIDTH, _INDENT = 120, 12
 
 
-class Form(QWidget):
-    """Rows of controls. A hidden row takes no room."""
+def set_visible(control: Any, is_visible: bool) -> None:
+    """Show or hide a control's rows."""
+    for part in _parts(control):
+        part.visible = is_visible
 
-    changed = Signal()
 
-    def __init__(self) -> None:
+def _parts(control: Any) -> list[Any]:
+    return [control, control.slider] if isinstance(control, Sliding) else [control]
+
+
+class Form(widgets.Container):
+    """It also holds Qt's own widgets, and groups that have no caption."""
+
+    def __init__(self, indent: int = 0) -> None:
         super().__init__()
-        self._grid = QGridLayout(self)
-        self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setVerticalSpacing(4)
-        self._grid.setColumnMinimumWidth(0, _CAPTION_WIDTH)
-        self._grid.setColumnStretch(1, 1)
+        self._indent = indent
+        self._captions: list[QLabel] = []
+        self._groups: list[Form] = []
+        self.margins = (indent, 0, 0, 6 * bool(indent))
+        self.native.layout().setSpacing(4)
 
-    def add(self, control: AnyControl) -> AnyControl:
-        control.setParent(self)
-        control.changed.connect(self.changed)
-        if control.caption.text():
-            row = self._grid.rowCount()
-            self._grid.addWidget(control.caption, row, 0)
-            self._grid.addWidget(control.native, row, 1)
-        else:
-            control.caption.setParent(self)
-            control.caption.hide()
-            self.add_wide(control.native)
-        if control.below is not None:
-            self._grid.addWidget(control.below, self._grid.rowCount(), 1)
+    def controls(self) -> Iterator[Any]:
+        yield from self
+        for group in self._groups:
+            yield from group.controls()
+
+    def add(self, control: Any) -> Any:
+        for part in _parts(control):
+            self.append(part)
+            part.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            row = part.native
+            if not isinstance(part, widgets.CheckBox):
+                row = part.native.parentWidget()
+                row.layout().setStretch(1, 1)
+                self._captions.append(row.findChild(QLabel))
+                part.label_changed.connect(self._align_captions)
+            self.add_wide(row)  # Behind the rows that the container does not count.
+        self._align_captions()
         return control
 
+    def _align_captions(self) -> None:
+        """Give them one width in all groups. The container goes by its own widest."""
+        for caption in self._captions:
+            caption.setFixedWidth(_CAPTION_WIDTH - self._indent)
+
     def add_wide(self, widget: QWidget) -> Any:
-        self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 2)
+        self.native.layout().removeWidget(widget)
+        self.native.layout().addWidget(widget)
         return widget
 
     def add_button(self, text: str, tooltip: str, action: Callable[[], object]) -> QWidget:
         return self.add_buttons((text, tooltip, action))
 
     def add_buttons(self, *buttons: Button) -> QWidget:
-        """In one row."""
-        row = QWidget()
-        layout = QHBoxLayout(row)
-        layout.setContentsMargins(0, 0, 0, 0)
+        """Add them in one row."""
+        row: Any = widgets.Container(layout="horizontal", labels=False)
+        row.margins = (0, 0, 0, 0)
         for text, tooltip, action in buttons:
-            button = QPushButton(text)
-            button.setToolTip(f"<qt>{tooltip}</qt>")
-            button.clicked.connect(action)
-            layout.addWidget(button)
-        return self.add_wide(row)
+            row.append(button := widgets.PushButton(text=text, tooltip=f"<qt>{tooltip}</qt>"))
+            button.clicked.connect(action, max_args=0)
+        return self.add_wide(row.native)
 
-    def add_group(self) -> "Form":
-        """Rows that can be filled later, or hidden together."""
-        form = Form()
-        form.changed.connect(self.changed)
-        return self.add_wide(form)
+    def add_group(self, indent: int = 0) -> "Form":
+        """Add rows that can be filled later, or hidden together."""
+        self._groups.append(group := Form(indent))
+        group.changed.connect(self._announce)
+        self.add_wide(group.native)
+        return group
+
+    def _announce(self) -> None:
+        self.changed.emit(self)
 
     def add_folded(self, title: str) -> "Form":
-        form, fold = Form(), QToolButton()
+        fold = self.add_wide(QToolButton())
+        group = self.add_group(_INDENT)
 
         def unfold(is_open: bool) -> None:
             fold.setText(f"{'▾' if is_open else '▸'} {title}")
-            form.setVisible(is_open)
+            group.visible = is_open
 
-        form._grid.setContentsMargins(_INDENT, 0, 0, 6)
-        form._grid.setColumnMinimumWidth(0, _CAPTION_WIDTH - _INDENT)
         fold.setCheckable(True)
         fold.setStyleSheet("background: transparent; font-weight: bold; padding: 2px 0")
         fold.toggled.connect(unfold)
-        form.changed.connect(self.changed)
-        self.add_wide(fold)
-        self.add_wide(form)
         unfold(False)
-        return form
+        return group

@@ -7,18 +7,9 @@ import numpy as np
 
 from ..._core import directions
 from ..._core.execution import lazy
-from .source import record_of
+from .layers import is_direction_map, record_of
 
 PROMPT = "Point at the map to read a direction."
-
-
-def is_direction_map(layer: Any) -> bool:
-    return "field" in record_of(layer)
-
-
-def is_whole_map(layer: Any) -> bool:
-    """A preview has only what was on screen, so its figures would mislead."""
-    return is_direction_map(layer) and not record_of(layer).get("preview")
 
 
 def top_direction_map(viewer: Any, accepts: Callable[[Any], bool] = is_direction_map) -> Any:

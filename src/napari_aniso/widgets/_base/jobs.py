@@ -13,8 +13,8 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
+from ..._core.errors import report_error
 from ..._core.execution import cautions
-from ...diffusion import DivergenceError
 
 _POLL_MILLISECONDS, _TICK_SECONDS = 4, 0.25
 
@@ -65,17 +65,10 @@ class Job:
         except _Cancelled:
             pass
         except Exception as error:
-            self.messages.put(("error", describe(error)))
+            self.messages.put(("error", report_error(error)))
 
 
 Work = Callable[[Job], Any]
-
-
-def describe(error: Exception) -> str:
-    if isinstance(error, MemoryError):
-        return "The computer ran out of memory. Crop the image, or close other layers."
-    expected = isinstance(error, ValueError | TypeError | OSError | DivergenceError)
-    return str(error) if expected else f"{type(error).__name__}: {error}"
 
 
 def _cancel_all(jobs: list[Job]) -> None:

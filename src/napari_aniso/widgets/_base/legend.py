@@ -2,15 +2,29 @@
 
 from typing import Any
 
+import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QVBoxLayout, QWidget
+from scipy import linalg
 
-from ...display import draw_legend
+from ...display._internal import draw_turned_legend
 from .controls import plain_label
 from .form import Form
-from .hover import PROMPT, is_whole_map, readout, top_direction_map
+from .hover import PROMPT, readout, top_direction_map
+from .layers import is_whole_map, record_of
+from .placement import Placement
 from .plot import Plot
-from .source import record_of
+
+
+def _view_of(viewer: Any, layer: Any) -> np.ndarray:
+    """Return the map's axes on screen as columns, with the rows (depth,) down and right."""
+    axes, placement = list(record_of(layer)["field"].axes), Placement.of(layer)
+    turned = linalg.polar(placement.matrix(placement.units)[np.ix_(axes, axes)])[0]
+    offset = viewer.dims.ndim - layer.ndim
+    order = [axes.index(axis - offset) for axis in viewer.dims.order if axis - offset in axes]
+    vertical, horizontal = map(str, viewer.scene.camera.orientation2d)
+    signs = [1, 1 if vertical == "down" else -1, 1 if horizontal == "right" else -1]
+    return np.c_[signs[-len(axes) :]] * turned[order] if len(order) == len(axes) else turned
 
 
 class Legend(QWidget):
@@ -19,6 +33,7 @@ class Legend(QWidget):
     def __init__(self, viewer: Any, height: int = 190) -> None:
         super().__init__()
         self.ndim: int | None = None
+        self._view: Any = None
         self._viewer, self._plot, self.readout = viewer, Plot(viewer, height), plain_label()
         self.readout.setAlignment(Qt.AlignmentFlag.AlignHCenter)
         self.readout.setWordWrap(False)
@@ -29,9 +44,15 @@ class Legend(QWidget):
         column.addWidget(self.readout)
         # For what can be done with a whole map.
         self.actions_form = Form()
-        column.addWidget(self.actions_form)
+        column.addWidget(self.actions_form.native)
         events = viewer.layers.events
-        for event in (events.inserted, events.removed, viewer.layers.selection.events.active):
+        turned = viewer.dims.events.order, viewer.scene.camera.events.orientation
+        for event in (
+            events.inserted,
+            events.removed,
+            viewer.layers.selection.events.active,
+            *turned,
+        ):
             event.connect(self.refresh)
         viewer.cursor.events.position.connect(self._read)
         self.hide()
@@ -42,14 +63,14 @@ class Legend(QWidget):
 
     def _follow_map(self) -> None:
         layer = top_direction_map(self._viewer)
-        ndim = None if layer is None else len(record_of(layer)["field"].axes)
-        if ndim is not None and ndim != self.ndim:
+        view = None if layer is None else _view_of(self._viewer, layer)
+        if view is not None and not np.array_equal(view, self._view):
             self._plot.show_drawing(
-                lambda figure, ink: draw_legend(figure.add_axes((0, 0, 1, 1)), ndim, ink)
+                lambda figure, ink: draw_turned_legend(figure.add_axes((0, 0, 1, 1)), view, ink)
             )
-        self.ndim = ndim
-        self.setVisible(ndim is not None)
-        self.actions_form.setVisible(top_direction_map(self._viewer, is_whole_map) is not None)
+        self._view, self.ndim = view, None if view is None else len(view)
+        self.setVisible(view is not None)
+        self.actions_form.visible = top_direction_map(self._viewer, is_whole_map) is not None
 
     def _read(self, *_: object) -> None:
         self._follow_map()

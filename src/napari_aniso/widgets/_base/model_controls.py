@@ -2,10 +2,11 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from ...diffusion._internal import CHOICES, FALLING, NAMES
-from .controls import Automatic, Choice, Control, Toggle
+from ...diffusion._internal import CHOICES, FALLING, NAMES, length_powers
+from .controls import Automatic, Choice, Toggle
 from .form import Form
 
 TITLES = {
@@ -38,7 +39,7 @@ def _choice(label: str, tooltip: str, values: Sequence[Any]) -> Choice:
     )
 
 
-def _controls(length: Callable[[Automatic], Automatic]) -> dict[str, Any]:
+def _controls(length: Callable[..., Automatic]) -> dict[str, Any]:
     edge = "The gradient above which an edge is kept, in intensity per unit of length."
     return {
         "contrast": Automatic("Contrast", edge),
@@ -85,7 +86,7 @@ class ModelControls:
         self,
         form: Form,
         defaults: Sequence[Any],
-        length: Callable[[Automatic], Automatic],
+        length: Callable[..., Automatic],
         kind_form: Form | None = None,
     ) -> None:
         self._defaults = {type(model): model for model in defaults}
@@ -94,19 +95,27 @@ class ModelControls:
         self.fields: dict[str, Any] = {
             name: form.add(one) for name, one in _controls(length).items()
         }
+        for name in ("contrast", "contrast_along"):
+            length(self.fields[name], partial(self.length_power, name))
         self.kind.changed.connect(self._reset)
         self._reset()
 
     def _names(self) -> list[str]:
         return [field.name for field in dataclasses.fields(self.kind.value)]
 
+    def length_power(self, name: str) -> int:
+        """Return the power of the unit of length in a time or a contrast."""
+        detector = (
+            {"detector": self.fields["detector"].value} if "detector" in self._names() else {}
+        )
+        return length_powers(self.kind.value(**detector))[name]
+
     def _reset(self) -> None:
         self._show(self._defaults[self.kind.value])
 
     def _show(self, model: Any) -> None:
-        control: Control
         for name, control in self.fields.items():
-            control.show(name in self._names())
+            control.visible = name in self._names()
         for name in self._names():
             value = getattr(model, name)
             if name.startswith("diffusivity"):

@@ -8,10 +8,12 @@ import numpy as np
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..._core.compiled.jit import is_compiling
+from ..._core.errors import report_error
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from .jobs import Job, Runner, describe
-from .source import METADATA_KEY, Source, is_image
+from .jobs import Job, Runner
+from .layers import METADATA_KEY, is_image
+from .source import Source
 from .task import COMPILING
 
 # Takes the source and the box, on the GUI thread. Its work returns an image and its arguments.
@@ -141,7 +143,7 @@ class Preview(QObject):
             self._runner.start(self._prepare(source, box))
             self._box, self._level = shown, level
         except (ValueError, TypeError) as error:
-            self._fail(describe(error))
+            self._fail(report_error(error))
 
     def _announce_compilation(self) -> None:
         if is_compiling():

@@ -29,7 +29,7 @@ class PreviewTool(Tool):
         self._preview.said.connect(self._say_for_preview)
         self._preview.dismissed.connect(self._end_preview)
         self.preview.changed.connect(self._switch_preview)
-        self._form.changed.connect(self._preview.refresh)
+        self._form.changed.connect(self._preview.refresh, max_args=0)
 
     @property
     def preview_layer(self) -> Any:

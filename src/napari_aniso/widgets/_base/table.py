@@ -3,47 +3,41 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from magicgui import widgets
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QHeaderView
+
+_ROW_HEIGHT = 20
 
 
-def _text(value: object) -> str:
+def as_text(value: object) -> str:
     if not isinstance(value, float):
         return str(value)
     decimals = 3 if abs(value) < 1 else 2 if abs(value) < 10 else 1
     return "–" if math.isnan(value) else f"{round(value, decimals) + 0:.{decimals}f}"
 
 
-class Table(QTableWidget):
+class Table(widgets.Table):
     """Shows each record as a column, which suits a narrow dock."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.setStyleSheet("QTableWidget, QHeaderView::section { font-size: 8pt; padding: 1px }")
-        self.verticalHeader().setDefaultSectionSize(20)
-        self.verticalHeader().setMinimumSectionSize(20)
-        self.horizontalHeader().setMinimumSectionSize(48)
-        self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.read_only, table = True, self.native
+        table.setStyleSheet("QTableWidget, QHeaderView::section { font-size: 8pt; padding: 1px }")
+        table.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
+        table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+        table.horizontalHeader().setMinimumSectionSize(48)
+        table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
 
     def show_records(
         self, titles: Sequence[str], records: Sequence[Mapping[str, object]], names: Sequence[str]
     ) -> None:
-        self.setRowCount(0)
-        self.setRowCount(len(names))
-        self.setColumnCount(len(records))
-        self.setVerticalHeaderLabels(names)
-        self.setHorizontalHeaderLabels(titles)
-        for column, record in enumerate(records):
-            for row, name in enumerate(names):
-                item = QTableWidgetItem(_text(record[name]))
-                item.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                self.setItem(row, column, item)
-        scrolls, modes = len(records) > 3, QHeaderView.ResizeMode
-        self.horizontalHeader().setSectionResizeMode(modes.Fixed if scrolls else modes.Stretch)
+        cells = [[as_text(record[name]) for record in records] for name in names]
+        self.value = {"data": cells, "index": list(names), "columns": list(titles)}
+        table, scrolls, modes = self.native, len(records) > 3, QHeaderView.ResizeMode
+        table.horizontalHeader().setSectionResizeMode(modes.Fixed if scrolls else modes.Stretch)
         if scrolls:
-            self.resizeColumnsToContents()
-        scroller = self.horizontalScrollBar().sizeHint().height() * scrolls
-        self.setFixedHeight(
-            self.horizontalHeader().sizeHint().height() + 20 * len(names) + 8 + scroller
-        )
+            table.resizeColumnsToContents()
+        scroller = table.horizontalScrollBar().sizeHint().height() * scrolls
+        header = table.horizontalHeader().sizeHint().height()
+        table.setFixedHeight(header + _ROW_HEIGHT * len(names) + 8 + scroller)

@@ -8,6 +8,7 @@ from qtpy.QtCore import QEvent, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QApplication,
     QDockWidget,
+    QDoubleSpinBox,
     QFrame,
     QHBoxLayout,
     QMainWindow,
@@ -19,10 +20,12 @@ from qtpy.QtWidgets import (
 )
 
 from ..._core.compiled.jit import is_compiling
+from ..._core.errors import report_error
 from ..._core.execution import cautions
-from .controls import LayerChoice, Number, plain_label
+from .activity import Activity
+from .controls import LayerChoice, plain_label
 from .form import Form
-from .jobs import Runner, Work, describe
+from .jobs import Runner, Work
 from .plot import Plot
 
 # The kind of layer ("image", "vectors", ...), its data, and its other arguments.
@@ -68,6 +71,7 @@ class Task(QWidget):
         self._next_step = QTimer(self, singleShot=True, interval=1)
         self._next_step.timeout.connect(self._deliver_step)
         self._form, self._results = Form(), Form()
+        self._entry = Activity(self._runner, action, self.cancel)
         self._build(action)
 
     def _build(self, action: str) -> None:
@@ -85,9 +89,15 @@ class Task(QWidget):
         column = QVBoxLayout(content)
         self._warning = plain_label()
         self._warning.setStyleSheet(_WARNING_STYLE)
-        for part in (self._form, self._run_button, self._activity, self._message, self._warning):
+        for part in (
+            self._form.native,
+            self._run_button,
+            self._activity,
+            self._message,
+            self._warning,
+        ):
             column.addWidget(part)
-        column.addWidget(self._results)
+        column.addWidget(self._results.native)
         self._warning.hide()
         column.addStretch()
         self._activity.hide()
@@ -139,8 +149,9 @@ class Task(QWidget):
 
     def reset_choices(self, *_: object) -> None:
         """napari calls this when the layers change."""
-        for choice in self.findChildren(LayerChoice):
-            choice.refresh()
+        for control in self._form.controls():
+            if isinstance(control, LayerChoice):
+                control.reset_choices()
 
     def event(self, event: QEvent) -> bool:
         undocked = event.type() == QEvent.Type.ParentChange and self.parent() is None
@@ -191,6 +202,18 @@ class Task(QWidget):
             self._message.setText(text)
         self._message.setVisible(bool(text))
 
+    def _add_heading(self) -> Callable[[str], None]:
+        """Add a line that names the results' source, and says when they no longer fit the form."""
+        label, names = self._results.add_wide(plain_label()), [""]
+        label.setStyleSheet("font-weight: bold")
+
+        def name(text: str) -> None:
+            names[0] = text
+            label.setText(text)
+
+        self._form.changed.connect(lambda: label.setText(f"{names[0]} (with earlier settings)"))
+        return name
+
     def _warn(self, sentences: Sequence[str]) -> None:
         self.warnings = tuple(sentences)
         self._warning.setText("\n\n".join(f"⚠ {one}" for one in sentences))
@@ -200,8 +223,8 @@ class Task(QWidget):
         self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
     ) -> None:
         """A side task has its own `deliver`, which may return the message. It keeps `layers`."""
-        for number in self.findChildren(Number):
-            number.native.interpretText()
+        for number in self.findChildren(QDoubleSpinBox):
+            number.interpretText()
         self._finish_delivery()
         self._runner.cancel()
         self.layers = self.layers if deliver else {}
@@ -209,10 +232,11 @@ class Task(QWidget):
         try:
             work = prepare()
         except Exception as error:  # An exception that leaves a Qt slot ends the process.
-            self._fail(describe(error))
+            self._fail(report_error(error))
             return
         self._started = time.perf_counter()
         self._runner.start(work)
+        self._entry.start()
         self._run_button.hide()
         self._activity.show()
         self._show_progress()
@@ -258,7 +282,7 @@ class Task(QWidget):
         except StopIteration as end:
             self._end(end.value)
         except Exception as error:
-            self._fail(describe(error))
+            self._fail(report_error(error))
         else:
             self._delivery = delivery
             self._next_step.start()
@@ -272,6 +296,7 @@ class Task(QWidget):
         self._end(text)
 
     def _end(self, text: str) -> None:
+        self._entry.stop()
         self._activity.hide()
         self._run_button.show()
         self._say(text, self.error is not None)

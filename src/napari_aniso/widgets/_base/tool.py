@@ -4,24 +4,51 @@ import dataclasses
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ..._core import directions
+from ..._core.errors import report_error
 from ..._core.execution import lazy
 from ...batch import Recipe
-from ...batch._internal import parameters_of
-from ...io._internal import PathLike
-from .controls import Automatic, Choice, LayerChoice, Number, Text
-from .dialogs import ask_for_file
-from .jobs import Work, describe
-from .source import METADATA_KEY, Source, full_data, is_image, is_mask, record_of, spatial_axes
+from ...batch._internal import MASK, finest_spacing, save
+from ...io._internal import NO_UNIT, PathLike
+from .controls import Choice, LayerChoice, Number, PathEdit
+from .dialogs import RECIPE, ask_for_file, file_filter
+from .jobs import Work
+from .layers import (
+    METADATA_KEY,
+    frame_on_screen,
+    full_data,
+    is_mask,
+    is_result,
+    is_scan,
+    record_of,
+    source_layer,
+    spatial_axes,
+)
+from .lengths import Lengths
+from .placement import Placement, points_in
+from .source import Overlay, Source, result_in_layer
 from .task import NewLayer, Task
 from .warm_up import WarmUp
 
-Length = TypeVar("Length", bound=Number | Automatic)
+
+def _doubts_about_unit(recipe: Recipe, source: Source) -> list[str]:
+    is_stated = any(step.arguments.get("spacing") is not None for step in recipe.steps)
+    spacing = finest_spacing(recipe.steps)
+    if (
+        recipe.unit is not None
+        or not is_stated
+        or np.isclose(spacing, min(source.spacing), 1e-4, 0)
+    ):
+        return []
+    return [
+        f"This recipe names no unit, and was made for a voxel size of {spacing:g}. Its lengths "
+        f"were taken as {source.unit}. Check them."
+    ]
 
 
 class Tool(Task):
@@ -39,13 +66,15 @@ class Tool(Task):
         self,
         viewer: Any,
         action: str,
-        accepts: Callable[[Any], bool] = is_image,
+        accepts: Callable[[Any], bool] = is_scan,
         label: str = "Image",
     ) -> None:
         super().__init__(viewer, action)
-        self._lengths: list[Any] = []
+        self._lengths = Lengths()
+        # The controls that choose further layers, by the role that those have in a recipe.
+        self._inputs: dict[str, LayerChoice] = {}
         self._warm_up = WarmUp(self)
-        self._accepts, self._voxel, self._watched, self._running_on = accepts, 1.0, None, None
+        self._accepts, self._watched, self._running_on = accepts, None, None
         self.layer = self._form.add(LayerChoice(label, "The layer to work on.", viewer, accepts))
         tooltip = "Choose separate slices for a time series, or for fibres that lie in the slices."
         self.dimensions = self._form.add(
@@ -54,10 +83,12 @@ class Tool(Task):
         tooltip = (
             "This layer is read in parts, so its results are written to this folder as OME-Zarr."
         )
-        self.folder = self._form.add(Text("Results folder", tooltip))
+        self.folder = self._form.add(PathEdit("Results folder", tooltip, "d"))
         self.folder.value = Path(tempfile.gettempdir()) / "napari-aniso"
-        if (active := viewer.layers.selection.active) is not None and accepts(active):
-            self.layer.value = active
+        active = viewer.layers.selection.active
+        for candidate in (source_layer(viewer, active), active):
+            if candidate is not None and accepts(candidate):
+                self.layer.value = candidate
         self._followed = self.layer.value
         self.layer.changed.connect(self._on_layer)
         self.dimensions.changed.connect(self._on_layer)
@@ -67,12 +98,31 @@ class Tool(Task):
 
     @property
     def recipe(self) -> Recipe:
-        """What the controls say. Setting it sets them."""
+        """What the controls say. Setting it sets them, with its lengths in the layer's unit."""
         return self._recipe(self._source())
 
     @recipe.setter
     def recipe(self, recipe: Recipe) -> None:
+        doubts = []
+        if self.layer.value is None:
+            self._lengths.follow(recipe.unit or NO_UNIT, finest_spacing(recipe.steps))
+        else:
+            source = self._source()
+            doubts = _doubts_about_unit(recipe, source)
+            recipe = recipe._for(source.geometry)
         self._take(recipe)
+        named = {role: name for step in recipe.steps for role, name in step.inputs.items()}
+        for role in set(named) & set(self._inputs):
+            layers = [
+                one
+                for one in self._inputs[role].choices
+                if getattr(one, "name", None) == named[role]
+            ]
+            if layers:
+                self._inputs[role].value = layers[0]
+            else:
+                doubts.append(f"This recipe was made with the {role} {named[role]!r}. Choose one.")
+        self._warn(doubts)
 
     def save_recipe(self, path: PathLike, *, overwrite: bool = False) -> None:
         self.recipe.save(path, overwrite=overwrite)
@@ -116,8 +166,25 @@ class Tool(Task):
         self._launch(lambda: prepare(self._source()), deliver)
 
     def _source(self) -> Source:
-        source = Source.of(self.layer.value, self.dimensions.value == "2d")
-        return dataclasses.replace(source, folder=Path(self.folder.value).expanduser())
+        layer = self.layer.value
+        source = Source.of(
+            layer, self.dimensions.value == "2d", frame_on_screen(self._viewer, layer)
+        )
+        folder = Path(self.folder.value).expanduser()
+        return dataclasses.replace(source, inputs=self._overlays(source), folder=folder)
+
+    def _overlays(self, source: Source) -> dict[str, Overlay]:
+        layers = {role: one.value for role, one in self._inputs.items()}
+        return {role: Overlay.of(one, source) for role, one in layers.items() if one is not None}
+
+    def _export(self, find: Callable[[], Any], path: PathLike, overwrite: bool) -> None:
+        """Start saving what the layer that is found has been made to show."""
+
+        def prepare() -> Work:
+            name, result = (layer := find()).name, result_in_layer(self._viewer, layer)
+            return lambda job: save(result(), Path(path), name, overwrite, job.progress) or name  # type: ignore[func-returns-value]
+
+        self._launch(prepare, lambda name: f"Saved {name} as {path}")
 
     def _add_recipe_buttons(self) -> None:
         def guarded(action: Callable[[], str]) -> Callable[[], None]:
@@ -125,18 +192,19 @@ class Tool(Task):
                 try:
                     self._say(action())
                 except Exception as error:
-                    self._say(describe(error), True)
+                    self._say(report_error(error), True)
 
             return act
 
         def save() -> str:
             recipe = self.recipe
-            if path := ask_for_file(self, "recipe", "Recipe (*.json)"):
+            if path := ask_for_file(self, "recipe", [RECIPE]):
                 recipe.save(path, overwrite=True)
             return f"Saved {path}" if path else ""
 
         def load() -> str:
-            if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", "Recipe (*.json)")[0]:
+            kinds = file_filter([RECIPE])
+            if path := QFileDialog.getOpenFileName(self, "Load a recipe", "", kinds)[0]:
                 self.load_recipe(path)
             return f"Loaded {path}" if path else ""
 
@@ -158,7 +226,7 @@ class Tool(Task):
             raise ValueError(f"This recipe has no step for this widget. Its steps are: {found}.")
         if (axes := step.arguments.get("axes")) is not None:
             self.dimensions.value = "3d" if len(axes) == 3 else "2d"
-        defaults = {name: one.default for name, one in parameters_of(step.operation).items()}
+        defaults = {name: one.default for name, one in step._entry.settings.items()}
         return {**defaults, **step.arguments, "operation": step.operation}
 
     @staticmethod
@@ -171,17 +239,13 @@ class Tool(Task):
         if len(vector) == 3:
             elevation.value = round(float(directions.elevation_of(vector)), 9)
 
-    def _length(self, control: Length) -> Length:
-        """Make `control` follow the layer's unit and voxel size."""
-        self._lengths.append(control)
-        return control
-
     def _mask_choice(self) -> LayerChoice:
         tooltip = (
             "Only voxels where this layer is not 0 count. Mark the whole specimen with it, "
             "not just its fibres."
         )
-        return LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
+        self._inputs[MASK] = LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
+        return self._inputs[MASK]
 
     def _drawing_layer(self, name: str, mode: str, advice: str) -> Any:
         """A new Shapes layer on the source, with a tool in the user's hand."""
@@ -196,7 +260,7 @@ class Tool(Task):
             "edge_width": max(source.shape) / 200,
         }
         shapes = self._viewer.add_shapes(
-            name=name, ndim=len(source.shape), **look, **source.placement()
+            name=name, ndim=len(source.shape), **look, **source.placement.arguments()
         )
         shapes.mode = mode
         self._say(advice)
@@ -204,11 +268,7 @@ class Tool(Task):
 
     def _in_source(self, layer: Any, points: np.ndarray) -> np.ndarray:
         """Points of another layer as indices of the source."""
-        source = self.layer.value
-        lift = [0] * max(0, source.ndim - layer.ndim)
-        return np.array(
-            [source.world_to_data([*lift, *layer.data_to_world(one)]) for one in points]
-        )
+        return points_in(self._source().placement, Placement.of(layer), points)
 
     def _on_layer(self, *_: object) -> None:
         layer = self.layer.value
@@ -219,18 +279,13 @@ class Tool(Task):
                 if layer is not None:
                     getattr(layer.events, name).connect(self._on_layer)
             self._watched = layer
-        self.dimensions.show(layer is not None and len(spatial_axes(layer)) == 3)
-        self.folder.show(self._streams and lazy.is_lazy(full_data(layer)))
+        self.dimensions.visible = layer is not None and len(spatial_axes(layer)) == 3
+        self.folder.visible = self._streams and lazy.is_lazy(full_data(layer))
         source = None if layer is None else self._source()
         if source is not None:
-            # Lengths keep their size in voxels.
-            factor, self._voxel = min(source.spacing) / self._voxel, min(source.spacing)
-            for control in self._lengths:
-                control.set_unit(source.unit)
-                if factor != 1:
-                    control.rescale(factor)
+            self._lengths.follow(source.geometry.unit, min(source.spacing))
         self._adapt(source)
-        if source is not None and self._accepts is is_image:
+        if source is not None and self._accepts is is_scan:
             self._warm_up.consider(source, self._recipe)
 
     def _add_layers(self, new: dict[str, NewLayer]) -> None:
@@ -252,12 +307,12 @@ class Tool(Task):
 
     def _on_inserted(self, event: Any) -> None:
         """Move on to a newly opened image, unless the user has picked a layer."""
-        is_new = self._accepts is not is_image or "recipe" not in record_of(event.value)
+        is_new = self._accepts is not is_scan or not is_result(event.value)
         opened = self._accepts(event.value) and is_new
         if opened and (
             self._followed not in self._viewer.layers or self.layer.value == self._followed
         ):
-            self.layer.refresh()
+            self.layer.reset_choices()
             self.layer.value = self._followed = event.value
 
     def _on_removed(self, event: Any) -> None:

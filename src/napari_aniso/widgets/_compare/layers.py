@@ -2,20 +2,23 @@
 
 import dataclasses
 import time
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._core.execution import cautions, lazy
 from ..._core.execution.progress import Report, Stages
 from ..._core.execution.tiles import Box
-from ...batch import Recipe, Step
-from ...display._internal import fibre_brightness
+from ...batch import Step
+from ...batch._internal import FIELD, SPECIMEN, Result, run
+from ...display._internal import fibre_brightness, shading_of
 from ...fibers._internal import NO_FIBRES, SHORTEST, Comparison, Wishes, compare
-from ...orientation import OrientationField
-from ...orientation._internal import FIBRE, MATRIX
+from ...orientation._internal import FIBRE, OUTSIDE
 from .._base import estimators
-from .._base.directions import MAP_LOOK, Directions, Request, prepared_for
+from .._base.directions import MAP_LOOK, Directions, prepared_for
 from .._base.jobs import Job
+from .._base.source import Source
 from .._base.task import NewLayer
 from .truth import Truth
 
@@ -23,64 +26,64 @@ SHORT_NAMES = {"maximal_response": "Response", "structure_tensor": "Tensor", "he
 LARGEST_SHOWN_DIFFERENCE = 45
 
 
-def _field(request: Request, box: Box | None, progress: Report) -> OrientationField:
-    return request.recipe.run(request.source.excerpt(box), mask=request.mask, progress=progress)
-
-
-def _settled(
-    requests: dict[str, Request], box: Box, progress: Report
-) -> tuple[dict[str, Request], np.ndarray | None]:
-    """The requests with the image's own diameter, polarity and specimen, and the box's fibres."""
-    first = requests["hessian"]
-    source, given = first.source, first.recipe.steps[-1].arguments["diameter"]
-    wishes = Wishes(None if given == "auto" else given, first.polarity)
-    found = prepared_for(source, wishes, first.mask, progress, is_quick=lazy.is_lazy(source.data))
-    diameter, polarity = found.choices["diameter"], found.choices["polarity"]
+def _examined(
+    source: Source, wishes: Wishes, box: Box, progress: Report
+) -> tuple[dict[str, Any], np.ndarray | None, np.ndarray | None]:
+    """Return the diameter and polarity, the specimen unless that is all, and the box's fibres."""
+    found = prepared_for(source, wishes, progress, is_quick=lazy.is_lazy(source.data))
+    chosen = {name: found.choices[name] for name in ("diameter", "polarity")}
     cautions.issue(found.surveys.doubts(wishes.diameter))
-    mask, fibres = first.mask, None
-    if found.examination is not None:
-        phases = found.phases(SHORTEST * diameter)
-        fibres = phases[box] == FIBRE
-        if not found.examination.is_tidy:
-            mask = np.isin(phases.array(None, None), (MATRIX, FIBRE))
-    elif found.surveys.typical is None and wishes.diameter is None:
-        cautions.issue([NO_FIBRES])
-    settled = {}
-    for name, request in requests.items():
-        *steps, last = request.recipe.steps
-        step = estimators.estimator_step(source, name, diameter, polarity, {})
-        recipe = Recipe([*steps, Step(name, {**last.arguments, **step.arguments})])
-        settled[name] = dataclasses.replace(request, recipe=recipe, polarity=polarity, mask=mask)
-    return settled, fibres
+    if found.examination is None:
+        cautions.issue([NO_FIBRES] * (found.surveys.typical is None and wishes.diameter is None))
+        return chosen, None, None
+    phases = found.phases(SHORTEST * chosen["diameter"])
+    specimen = None if found.examination.is_tidy else phases.array(None, None) != OUTSIDE
+    return chosen, specimen, phases[box] == FIBRE
 
 
 def compared(
-    requests: dict[str, Request], truth: Truth | None, box: Box, job: Job
+    source: Source, steps: Sequence[Step], wishes: Wishes, truth: Truth | None, box: Box, job: Job
 ) -> tuple[dict[str, NewLayer], Comparison, str]:
-    stages, seconds = Stages(job.progress, [2, 8, 1, 1]), {}
-    requests, counted = _settled(requests, box, stages.next())
-    found: dict[str, Directions] = {}
-    for name, request in requests.items():
-        # A few voxels first, so that compilation is not timed.
-        corner = tuple(
-            slice(part.start, min(part.stop, part.start + 3)) for part in request.box or ()
-        )
-        _field(request, corner, lambda *_: job.check())
-        start = time.perf_counter()
-        field = _field(request, request.box, stages.next())
-        seconds[name] = time.perf_counter() - start
-        found[name] = request.shaded(field, lambda *_: job.check())
+    """`steps` are those that all methods share, and then each method's."""
+    stages, grey_box = Stages(job.progress, [2, 8, 1, 1]), box[: len(source.shape)]
+    chosen, specimen, counted = _examined(source, wishes, grey_box, stages.next())
+    shared = [step for step in steps if step._entry.makes != FIELD]
 
-    vectors = None if truth is None else truth(box)
+    def result_of(last: Step, box: Box, progress: Report) -> Result:
+        start = run(shared[: source.rgb], source.start(box)).given(SPECIMEN, specimen)
+        if specimen is not None:  # This is the step that would find it again.
+            history = (*start.history, source.step("find_specimen", **chosen))
+            start = dataclasses.replace(start, history=history)
+        result = run([*shared[source.rgb :], last], start, None, progress)
+        return result.given(FIELD, dataclasses.replace(result.field, _polarity=chosen["polarity"]))
+
+    found: dict[str, Directions] = {}
+    seconds = {}
+    for step in steps[len(shared) :]:
+        name = step.operation
+        step = step._with(
+            **{key: one for key, one in chosen.items() if key in step._entry.settings}
+        )
+        with cautions.collecting():  # A few voxels first, so that compilation is not timed.
+            corner = tuple(slice(part.start, min(part.stop, part.start + 3)) for part in box)
+            result_of(step, corner, lambda *_: job.check())
+        start = time.perf_counter()
+        result = result_of(step, box, stages.next())
+        seconds[name] = time.perf_counter() - start
+        found[name] = Directions(
+            source, result, shading_of(result.field, lambda *_: job.check()), box
+        )
+
+    vectors = None if truth is None else truth(grey_box)
     # The last method's fibres come from the smoothed image alone, so they favour no method.
-    fibres = found["hessian"].fibres
+    fibres = found[name].shading.fibres
     scored = fibre_brightness(fibres, np.ones_like(fibres)) >= 0.5 if counted is None else counted
     if vectors is not None and np.isnan(vectors).any():
         scored = np.isfinite(vectors[..., 0])
-    comparison = compare({name: one.field for name, one in found.items()}, seconds, scored, vectors)
+    fields = {name: one.result.field for name, one in found.items()}
+    comparison = compare(fields, seconds, scored, vectors)
 
-    source = requests["hessian"].source
-    layers = {name: one.map() for name, one in found.items()}
+    layers = {name: one.directions() for name, one in found.items()}
     # The names are the captions in the grid, which has no room for the source's.
     for name, (_, _, arguments) in layers.items():
         arguments["name"] = estimators.NAMES[name]

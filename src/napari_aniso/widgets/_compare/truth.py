@@ -7,7 +7,9 @@ import numpy as np
 
 from ..._core import directions
 from ..._core.execution.tiles import Box
-from .._base.source import Source, full_data, is_image, record_of
+from .._base.layers import full_data, is_image, record_of
+from .._base.placement import Placement, points_in
+from .._base.source import Source
 
 Truth = Callable[[Box], np.ndarray]
 
@@ -24,7 +26,7 @@ def truth_for(source: Source, layer: Any, chosen: Any) -> Truth | None:
     """From the `chosen` layer, or else from the source if it is a sample."""
     ndim, phantom = len(source.axes), record_of(layer if chosen is None else chosen).get("phantom")
     if chosen is not None and is_vectors(chosen):
-        return _from_segments(source, layer, chosen)
+        return _from_segments(source, chosen)
     if phantom is not None and phantom.vectors.shape == (*source.shape, ndim):
         stretch = np.divide(source.spacing, phantom.spacing, dtype=np.float32)
         return lambda box: _unit(phantom.vectors[box] * stretch)
@@ -50,13 +52,13 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def _from_segments(source: Source, layer: Any, chosen: Any) -> Truth:
-    if chosen.ndim != layer.ndim:
-        raise ValueError(f"The truth layer must have {layer.ndim} axes, not {chosen.ndim}.")
-    corners = np.eye(layer.ndim + 1, layer.ndim)
-    mapped = np.array([layer.world_to_data(chosen.data_to_world(corner)) for corner in corners])
-    starts, extents = np.moveaxis(chosen.data @ (mapped[:-1] - mapped[-1]), 1, 0)
-    places = np.round(starts + extents / 2 + mapped[-1]).astype(int)
+def _from_segments(source: Source, chosen: Any) -> Truth:
+    if chosen.ndim != len(source.shape):
+        raise ValueError(f"The truth layer must have {len(source.shape)} axes, not {chosen.ndim}.")
+    ends = (chosen.data[:, 0], chosen.data.sum(axis=1))
+    starts, stops = (points_in(source.placement, Placement.of(chosen), one) for one in ends)
+    extents = stops - starts
+    places = np.round(starts + extents / 2).astype(int)
 
     def truth(box: Box) -> np.ndarray:
         low, high = np.transpose([(part.start, part.stop) for part in box])

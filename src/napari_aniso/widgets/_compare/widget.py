@@ -7,19 +7,19 @@ from qtpy.QtWidgets import QWidget
 
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ...batch import Recipe, Step
+from ...batch import Recipe
 from ...display._internal import draw_histograms
-from ...fibers._internal import AGREEMENT_DEGREES, Comparison
-from ...io._internal import PathLike, write_csv
+from ...fibers._internal import AGREEMENT_DEGREES, Comparison, Wishes
+from ...io._internal import TABLE, PathLike, formats_for, write_csv
 from .._base import estimators
 from .._base.controls import LayerChoice, Toggle, plain_label
 from .._base.dialogs import export_button
-from .._base.directions import Request
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Work
+from .._base.layers import is_shapes
 from .._base.legend import Legend
 from .._base.plot import Plot
-from .._base.source import Source, full_data, is_shapes
+from .._base.source import Source
 from .._base.table import Table
 from .._base.task import Delivery, NewLayer
 from .layers import LARGEST_SHOWN_DIFFERENCE, SHORT_NAMES, compared
@@ -65,7 +65,7 @@ class CompareWidget(FibreTool):
         tooltip = "Removes outliers first, but also some of the direction. 3 × 3 × 3 in a volume."
         self.median = advanced.add(Toggle("3 × 3 median first", tooltip))
         self.scales = {
-            name: estimators.scale_controls(name, advanced.add_folded(title), self._length)
+            name: estimators.scale_controls(name, advanced.add_folded(title), self._lengths.add)
             for name, title in estimators.NAMES.items()
         }
         self._add_recipe_buttons()
@@ -73,12 +73,12 @@ class CompareWidget(FibreTool):
         self._on_layer()
 
     def _build_results(self) -> None:
-        results = self._results
+        results, self._name_results = self._results, self._add_heading()
         tooltip = "Show the maps in a grid with one camera. Switch it off to get your layers back."
         self.side_by_side = results.add(Toggle("Side by side", tooltip, True))
         self.side_by_side.changed.connect(self._arrange)
-        self._table: Table = results.add_wide(Table())
-        self._table.setToolTip(
+        self._table = Table()
+        results.add_wide(self._table.native).setToolTip(
             f"<qt>Figures are over the fibre voxels. Agreement is the share at which a method is "
             f"within {AGREEMENT_DEGREES}° of another, averaged over the two others.</qt>"
         )
@@ -89,7 +89,11 @@ class CompareWidget(FibreTool):
         )
         results.add_buttons(
             export_button(
-                self, self.export, "Save the table as CSV.", "comparison", "Table (*.csv)"
+                self,
+                self.export,
+                "Save the table as CSV.",
+                lambda: f"{self.table[0]['image']} comparison",
+                [one for one in formats_for(TABLE) if one.name == "csv"],
             )
         )
         results.hide()
@@ -102,7 +106,7 @@ class CompareWidget(FibreTool):
                 "region", "add_rectangle", "Drag a rectangle in the viewer."
             )
         ) is not None:
-            self.region.refresh()
+            self.region.reset_choices()
             self.region.value = shapes
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
@@ -117,8 +121,14 @@ class CompareWidget(FibreTool):
 
     def _recipe(self, source: Source) -> Recipe:
         """All three in turn. Run as a whole, it gives the last one's result."""
-        steps = [request.recipe.steps for request in self._requests(source, None).values()]
-        return Recipe([*steps[0][:-1], *(one[-1] for one in steps)])
+        diameter = "auto" if self.diameter.value is None else self.diameter.value
+        steps = [source.step("median")] * self.median.value
+        for name, controls in self.scales.items():
+            scales = estimators.typed_scales(name, controls)
+            steps.append(
+                estimators.estimator_step(source, name, diameter, self.polarity.value, scales)
+            )
+        return source.recipe(*steps)
 
     def _take(self, recipe: Recipe) -> None:
         given = {name: one for step in recipe.steps for name, one in step.arguments.items()}
@@ -145,28 +155,11 @@ class CompareWidget(FibreTool):
             raise ValueError(f"The region in {shapes.name!r} lies outside the image.")
         return tuple(box)
 
-    def _requests(self, source: Source, box: Box | None) -> dict[str, Request]:
-        polarity, mask = self.polarity.value, self.mask.value
-        requests = {}
-        first = [Step("median", {"axes": source.axes})] * self.median.value
-        diameter = "auto" if self.diameter.value is None else self.diameter.value
-        for name, controls in self.scales.items():
-            scales = estimators.typed_scales(name, controls)
-            last = estimators.estimator_step(source, name, diameter, polarity, scales)
-            requests[name] = Request(
-                source,
-                source.in_grey(*first, last),
-                polarity,
-                full_data(mask),
-                getattr(mask, "name", None),
-                box,
-            )
-        return requests
-
     def _prepare(self, source: Source) -> Work:
-        requests = self._requests(source, box := self._box(source))
+        steps, box = self._recipe(source).steps, self._box(source)
+        wishes = Wishes(self.diameter.value, self.polarity.value)
         truth = truth_for(source, self.layer.value, self.truth.value)
-        return lambda job: compared(requests, truth, box[: len(source.shape)], job)
+        return lambda job: compared(source, steps, wishes, truth, box, job)
 
     def _deliver(self, result: tuple[dict[str, NewLayer], Comparison, str]) -> Delivery:
         layers, comparison, name = result
@@ -177,6 +170,7 @@ class CompareWidget(FibreTool):
         self._table.show_records(list(SHORT_NAMES.values()), comparison.rows, names)
         histograms = {estimators.NAMES[key]: value for key, value in comparison.histograms.items()}
         self._plot.show_drawing(lambda figure, ink: draw_histograms(figure, histograms, ink))
+        self._name_results(name)
         self._results.show()
         yield
         self._arrange()

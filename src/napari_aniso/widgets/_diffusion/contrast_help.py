@@ -1,13 +1,12 @@
 """Help in choosing the contrast: the gradients' histogram with a marker to drag, and a readout."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QObject
 
 from ..._core.frames import Frames
-from ...diffusion._internal import Equation, diffusivities, measure_detector
+from ...diffusion._internal import Equation, diffusivity_of, measure_detector
 from ...display._internal import draw_contrast, sample
 from .._base.controls import plain_label
 from .._base.form import Form
@@ -22,7 +21,7 @@ _BINS, _QUANTILE = 60, 0.99
 _DETECTOR_FIELDS = ("sigma", "rho", "detector", "coupling", "structure", "anisotropic")
 
 
-def detector_work(source: Source, model: Any, mask: Any) -> Work:
+def detector_work(source: Source, model: Any) -> Work:
     """The work returns the detector's image and the automatic contrast."""
     if not hasattr(model, "contrast"):
         raise ValueError(
@@ -31,25 +30,18 @@ def detector_work(source: Source, model: Any, mask: Any) -> Work:
 
     def work(job: object) -> tuple[np.ndarray, float]:
         detector, contrasts = measure_detector(
-            Frames(source.read(), mask=mask, **source.geometry),
+            Frames(
+                source.read(),
+                spacing=source.spacing,
+                axes=source.axes,
+                channel_axis=source.geometry.channel_axis,
+                mask=source.mask,
+            ),
             Equation.of(model, np.array(source.spacing)),
         )
         return detector.mean(axis=-1) if source.rgb else detector, float(np.median(contrasts))
 
     return work
-
-
-def diffusivity_of(model: Any, contrast: float) -> Callable[[np.ndarray], np.ndarray]:
-    """The diffusivity that the contrast governs, as a function of the detector."""
-    kind = (
-        "coherence" if getattr(model, "diffusivity_along", "") == "coherence" else model.diffusivity
-    )
-
-    def function(values: np.ndarray) -> np.ndarray:
-        ratios = np.square(np.ravel(values) / contrast)
-        return diffusivities.apply(kind, ratios, 1).reshape(np.shape(values))
-
-    return function
 
 
 def _detector_name(model: Any) -> str:
@@ -60,7 +52,7 @@ def _detector_name(model: Any) -> str:
 
 class ContrastHelp(QObject):
     def __init__(self, viewer: Any, form: Form, model: ModelControls) -> None:
-        super().__init__(form)
+        super().__init__(form.native)
         self._viewer, self._model = viewer, model
         self._measured: tuple[Any, np.ndarray, float, tuple] | None = None
         self.plot: Plot = form.add_wide(Plot(viewer, 160))

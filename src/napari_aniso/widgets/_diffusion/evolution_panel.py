@@ -9,21 +9,21 @@ from qtpy.QtCore import QObject, QTimer
 from ...display._internal import draw_history
 from .._base.controls import plain_label
 from .._base.form import Form
+from .._base.layers import frame_on_screen, record_of
 from .._base.model_controls import TITLES
 from .._base.plot import Plot
-from .._base.source import record_of
 from .frame_stack import Run
 
 
 def run_of(layer: Any) -> Run | None:
-    return None if layer is None else record_of(layer).get("run")
+    return record_of(layer).get("run")
 
 
 class EvolutionPanel(QObject):
     """Follows the selected diffusion result, or else the uppermost."""
 
     def __init__(self, viewer: Any, form: Form) -> None:
-        super().__init__(form)
+        super().__init__(form.native)
         self._viewer, self._form = viewer, form
         self.summary = form.add_wide(plain_label())
         self._plot: Plot = form.add_wide(Plot(viewer, 220))
@@ -47,10 +47,7 @@ class EvolutionPanel(QObject):
 
     def index_in(self, layer: Any) -> int:
         """The frame on screen, or the one that `layer` was extracted from."""
-        if "frame" in record_of(layer):
-            return int(record_of(layer)["frame"])
-        place = layer.world_to_data(self._viewer.dims.point)[0]
-        return int(np.clip(round(place), 0, len(layer.data) - 1))
+        return record_of(layer).get("frame") or frame_on_screen(self._viewer, layer) or 0
 
     def show_frame(self, layer: Any, index: int) -> None:
         world = layer.data_to_world((index, *[0] * (layer.ndim - 1)))[0]
@@ -58,7 +55,7 @@ class EvolutionPanel(QObject):
 
     def refresh(self, *_: object) -> None:
         layer = self.layer
-        self._form.setVisible(layer is not None)
+        self._form.visible = layer is not None
         if (run := run_of(layer)) is None or self._viewer.dims.ndim < layer.ndim:
             return
         row = run.history[self.index_in(layer)]

@@ -1,6 +1,5 @@
 """The frames of an evolution, in memory or on disk, with what is known about each."""
 
-import dataclasses
 import math
 import tempfile
 from dataclasses import dataclass, field
@@ -10,8 +9,8 @@ from typing import Any
 import numpy as np
 import psutil
 
-from ...batch import Recipe, Step
-from ...io._internal import explained
+from ...batch import Step
+from ...io._internal import wrap_write_errors
 from .._base.source import Source
 
 _SHARE_OF_FREE_MEMORY = 0.25
@@ -40,7 +39,7 @@ class FrameStack:
             self._array[self._count - 1] = image
             return self._array[: self._count]
         # Written as a file, since a full disk under a memory map would end the process.
-        with explained(Path(tempfile.gettempdir())):
+        with wrap_write_errors(Path(tempfile.gettempdir())):
             self._file.seek(0, 2)
             self._file.write(np.ascontiguousarray(image, self._array.dtype).data)
             self._file.flush()
@@ -54,23 +53,15 @@ class FrameStack:
 
 @dataclass
 class Run:
-    """What a layer of frames remembers. `earlier` are the steps that made its source."""
+    """What a layer of frames remembers. `history` has each frame's figures."""
 
     source: Source
-    earlier: tuple[Step, ...]
     step: Step
     interval: float
     source_frame: int | None
     history: list[dict[str, float]] = field(default_factory=list)
     contrast: Any = None
 
-    def recipe_to(self, index: int) -> Recipe:
-        arguments = {**self.step.arguments, "time": self.history[index]["time"]}
-        return Recipe([*self.earlier, Step("diffuse", arguments)])
-
-    def frame_source(self, layer: Any, index: int | None) -> Source:
-        """One frame of `layer`, or all of an extracted one, as something to work on."""
-        data = np.array(layer.data if index is None else layer.data[index])
-        return dataclasses.replace(
-            self.source, name=layer.name, data=data, layer_id=str(layer.unique_id)
-        )
+    def history_to(self, index: int) -> tuple[Step, ...]:
+        """Return all steps from the raw image to one frame."""
+        return (*self.source.history, self.step._with(time=self.history[index]["time"]))

@@ -8,17 +8,17 @@ import numpy as np
 
 from ... import diffusion
 from ..._core.frames import result_dtype
-from ...batch import Recipe, Step
-from ...diffusion._internal import Equation
+from ...batch import Step
+from ...diffusion._internal import Equation, diffusivity_of
 from ...display import difference_classes, direction_map
-from ...display._internal import limits
+from ...display._internal import largest_channel, limits
 from .._base.jobs import Job, Work
 from .._base.source import Source
-from .contrast_help import detector_work, diffusivity_of
+from .contrast_help import detector_work
 from .frame_stack import FrameStack, Run
 
 
-def evolution_work(run: Run, frames: int, mask: Any, reference: Any, budget: float | None) -> Work:
+def evolution_work(run: Run, frames: int, reference: Any, budget: float | None) -> Work:
     """Sends all frames so far, with the newest one's figures and contrast, as each is ready."""
     if reference is not None and reference.shape != run.source.data.shape:
         raise ValueError(
@@ -26,7 +26,7 @@ def evolution_work(run: Run, frames: int, mask: Any, reference: Any, budget: flo
         )
 
     def work(job: Job) -> dict:
-        image, start = run.source.read(), time.perf_counter()
+        image, mask, start = run.source.read(), run.source.mask, time.perf_counter()
         later = diffusion.evolve(
             image, **run.step.arguments, frames=frames, mask=mask, progress=job.progress
         )
@@ -41,19 +41,9 @@ def evolution_work(run: Run, frames: int, mask: Any, reference: Any, budget: flo
                     for name in ("time", "minimum", "maximum", "mean", "variance")
                 }
                 if reference is not None:
-                    row["error"] = float(
-                        np.sqrt(
-                            np.nanmean(np.square(frame.image - np.asarray(reference), dtype=float))
-                        )
-                    )
-                job.send(
-                    (
-                        run,
-                        stack.append(frame.image),
-                        row | {"seconds": time.perf_counter() - start},
-                        frame.contrast,
-                    )
-                )
+                    row["error"] = frame._distance_to(reference)
+                row["seconds"] = time.perf_counter() - start
+                job.send((run, stack.append(frame.image), row, frame.contrast))
 
             send(diffusion.Frame(0.0, first))
             for frame in later:
@@ -63,57 +53,46 @@ def evolution_work(run: Run, frames: int, mask: Any, reference: Any, budget: flo
     return work
 
 
-def diffusivity_work(source: Source, recipe: Recipe, model: Any, mask: Any) -> Work:
-    measure, look = (
-        detector_work(source, model, mask),
-        {"colormap": "viridis", "contrast_limits": (0, 1), "rgb": False},
-    )
+def diffusivity_work(source: Source, step: Step) -> Work:
+    model = step.arguments["model"]
+    measure = detector_work(source, model)
+    arguments = source.layer_arguments("diffusivity", (*source.history, step))
+    arguments |= {"colormap": "viridis", "contrast_limits": (0, 1), "rgb": False}
 
     def work(job: Job) -> dict:
         detector, automatic = measure(job)
         values = diffusivity_of(model, model.contrast or automatic)(detector)
-        return {
-            "diffusivity": ("image", values, source.layer_arguments("diffusivity", recipe) | look)
-        }
+        return {"diffusivity": ("image", values, arguments)}
 
     return work
 
 
-def directions_work(source: Source, model: Any, mask: Any) -> Work:
-    """The structure tensor at the model's scales, or at the least that it takes."""
+def directions_work(source: Source, model: Any) -> Work:
+    """Show the structure tensor at the model's scales, or at the least that it takes."""
     equation = Equation.of(model, np.array(source.spacing))
     scales = {name: max(getattr(equation, name), 0.3) * equation.unit for name in ("sigma", "rho")}
-    step = source.step("structure_tensor", diameter=4 * scales["sigma"], **scales)
-    recipe = Recipe([Step("grey"), step] if source.rgb else [step])
+    recipe = source.recipe(source.step("structure_tensor", diameter=4 * scales["sigma"], **scales))
 
     def work(job: Job) -> dict:
-        field = recipe.run(source.data, mask=mask, progress=job.progress)
+        result = source.run(recipe, job.progress)
+        field = result.field
         picture = direction_map(field, field.response / limits(field.response, 0.02)[1])
-        arguments = source.layer_arguments("directions", recipe, field=field)
+        arguments = source.layer_arguments("directions", result.history, field=field, result=result)
         return {"directions": ("image", picture, arguments | {"rgb": True})}
 
     return work
 
 
-def difference_work(frame: Source, original: Source, recipe: Recipe, in_classes: bool) -> Work:
+def difference_work(frame: Source, original: Source, in_classes: bool) -> Work:
     def work(job: Job) -> dict:
-        image = original.read()
-        values, arguments = frame.data - image, frame.layer_arguments("difference", recipe)
-        if frame.rgb:
-            values = np.take_along_axis(values, np.abs(values).argmax(axis=-1)[..., None], -1)[
-                ..., 0
-            ]
+        image, arguments = original.read(), frame.layer_arguments("difference", frame.history)
+        values = largest_channel(frame.data - image) if frame.rgb else frame.data - image
         if in_classes:
-            full_range = (
+            span = (
                 255 if image.dtype == np.uint8 else float(np.ptp(original.look["contrast_limits"]))
             )
-            return {
-                "difference": (
-                    "image",
-                    difference_classes(values, full_range),
-                    arguments | {"rgb": True},
-                )
-            }
+            picture = difference_classes(values, span)
+            return {"difference": ("image", picture, arguments | {"rgb": True})}
         largest = max(np.abs(limits(values)))
         look = {"colormap": "PiYG", "contrast_limits": (-largest, largest), "rgb": False}
         return {"difference": ("image", values, arguments | look)}

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...batch import Recipe, Step
 from .._base.controls import Choice, Number, Toggle
 from .._base.form import Form
 from .._base.jobs import Job, Work
@@ -40,12 +39,11 @@ class NoiseControls:
             else share * np.ptp(source.look["contrast_limits"])
         )
         arguments = {_AMOUNTS[kind]: amount}
-        if source.rgb:
-            arguments |= {"channel_axis": -1, "per_channel": self.per_channel.value}
-        recipe = Recipe([Step(kind, arguments)])
-        look = source.layer_arguments("noisy", recipe) | source.look
+        arguments |= {"per_channel": self.per_channel.value} if source.rgb else {}
+        recipe = source.recipe(source.step(kind, **arguments))
 
         def work(job: Job) -> dict:
-            return {"noisy": ("image", recipe.run(source.data), look)}
+            made = source.run(recipe, job.progress)
+            return {"noisy": ("image", made.value, source.image_arguments("noisy", made.history))}
 
         return work

@@ -1,16 +1,28 @@
 """The Nonlinear diffusion widget."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
+from magicgui import widgets
 
 from ..._core.execution import lazy
 from ...batch import Recipe, Step
 from ...diffusion._internal import MODELS, MOST_FRAMES, SCHEMES, purposes
-from .._base.controls import Automatic, Choice, Count, LayerChoice, Slider, Toggle
-from .._base.jobs import Work
+from .._base.controls import Automatic, Choice, LayerChoice, Toggle, captioned, count
+from .._base.jobs import Job, Work
+from .._base.layers import (
+    frame_on_screen,
+    full_data,
+    is_image,
+    is_result,
+    is_scan,
+    record_of,
+    source_layer,
+)
 from .._base.model_controls import ModelControls
-from .._base.source import Leading, Source, full_data, is_image, record_of
+from .._base.placement import Leading
+from .._base.source import Source
 from .._base.streaming import result_of
 from .._base.tool import Tool
 from . import layers
@@ -50,7 +62,12 @@ class DiffusionWidget(Tool):
         self.purpose = form.add(Choice("Purpose", tooltip, words))
         tooltip = "Each step to the right doubles the diffusion time."
         self.strength = form.add(
-            Slider("Strength", tooltip, purposes.USUAL, purposes.WEAKEST, purposes.STRONGEST)
+            widgets.Slider(
+                value=purposes.USUAL,
+                min=purposes.WEAKEST,
+                max=purposes.STRONGEST,
+                **captioned("Strength", tooltip),
+            )
         )
         self._build_advanced()
         contrast = form.add_folded("Choose the contrast")
@@ -79,7 +96,7 @@ class DiffusionWidget(Tool):
         )
         tooltip = "A clean image. The plot then shows the error over time."
         self.reference = trial.add(
-            LayerChoice("Reference", tooltip, napari_viewer, is_image, "none")
+            LayerChoice("Reference", tooltip, napari_viewer, is_scan, "none")
         )
         self._add_recipe_buttons()
         self._build_results()
@@ -90,10 +107,10 @@ class DiffusionWidget(Tool):
 
     def _build_advanced(self) -> None:
         advanced = self._form.add_folded("Advanced")
-        self.model = ModelControls(advanced, [kind() for kind in MODELS], self._length)
+        self.model = ModelControls(advanced, [kind() for kind in MODELS], self._lengths.add)
         tooltip = "Replaces the strength. Its unit is length², or length⁴ for a 4th-order model."
         self.time = advanced.add(Automatic("Diffusion time", tooltip))
-        self.frames = advanced.add(Count("Frames", "How many stages to keep.", 10, MOST_FRAMES))
+        self.frames = advanced.add(count("Frames", "How many stages to keep.", 10, MOST_FRAMES))
         schemes = {name: name.replace("_", " ").replace("aos", "AOS") for name in SCHEMES}
         self.scheme = advanced.add(
             Choice("Scheme", "How time is advanced. Auto is fast and stable.", schemes)
@@ -101,6 +118,8 @@ class DiffusionWidget(Tool):
         self.step = advanced.add(
             Automatic("Time step", "The time between updates of the diffusivity.")
         )
+        for control in (self.time, self.step):
+            self._lengths.add(control, lambda: self.model.length_power("time"))
         self.mask = advanced.add(self._mask_choice())
         self.memory = advanced.add(
             Automatic("Memory", "Frames that need more go to a temporary file.", "MB")
@@ -152,7 +171,7 @@ class DiffusionWidget(Tool):
     def measure_gradients(self) -> None:
         layer = self.layer.value
         self._start(
-            lambda source: detector_work(source, self.model.value, full_data(self.mask.value)),
+            lambda source: detector_work(source, self.model.value),
             lambda result: self._help.show(layer, *result),
         )
 
@@ -173,17 +192,15 @@ class DiffusionWidget(Tool):
             frame, run, index = self._frame()
             notes = {"run": run, "frame": index, "source_frame": index}
             title = f"at {run.history[index]['time']:.3g}"
-            arguments = (
-                frame.layer_arguments(title, run.recipe_to(index), None, None, **notes) | frame.look
-            )
-            return lambda job: {"frame": ("image", frame.data, arguments)}
+            arguments = frame.image_arguments(title, frame.history, **notes)
+            return lambda job: {"frame": ("image", np.array(frame.data), arguments)}
 
         self._start(prepare)
 
     def diffuse_further(self) -> None:
-        def prepare(_: Source) -> Work:
-            frame, run, index = self._frame()
-            return self._evolve(frame, tuple(run.recipe_to(index).steps), index)
+        def prepare(source: Source) -> Work:
+            frame, _, index = self._frame()
+            return self._evolve(frame, index)
 
         self._start(prepare)
 
@@ -191,54 +208,38 @@ class DiffusionWidget(Tool):
         """Adds `layers["difference"]`."""
 
         def prepare(_: Source) -> Work:
-            frame, run, index = self._frame()
-            return layers.difference_work(
-                frame, run.source, run.recipe_to(index), self.classes.value
-            )
+            frame, run, _index = self._frame()
+            return layers.difference_work(frame, run.source, self.classes.value)
 
         self._start(prepare)
 
     def add_diffusivity(self) -> None:
         """Adds `layers["diffusivity"]`, of the frame on screen or else of the image."""
-        self._start(
-            lambda source: layers.diffusivity_work(
-                self._shown(source),
-                Recipe([self._step(source)]),
-                self.model.value,
-                full_data(self.mask.value),
-            )
-        )
+        self._start(lambda source: layers.diffusivity_work(self._shown(source), self._step(source)))
 
     def add_directions(self) -> None:
         """Adds `layers["directions"]`, of the frame on screen or else of the image."""
-        self._start(
-            lambda source: layers.directions_work(
-                self._shown(source), self.model.value, full_data(self.mask.value)
-            )
-        )
+        self._start(lambda source: layers.directions_work(self._shown(source), self.model.value))
 
     def go_to_source(self) -> None:
         result = self._panel.layer
-        record = {} if result is None else record_of(result)
-        found = [
-            one for one in self._viewer.layers if str(one.unique_id) == record.get("source_id")
-        ]
-        if not found:
+        if (found := source_layer(self._viewer, result)) is None:
             self._say("The source of this result is no longer open.", True)
             return
-        for layer in list(self._viewer.layers)[self._viewer.layers.index(found[0]) :]:
-            if is_image(layer) and (layer == found[0] or "recipe" in record_of(layer)):
-                layer.visible = layer == found[0]
-        self._viewer.layers.selection.active = found[0]
-        if record.get("source_frame") is not None:
-            self._panel.show_frame(found[0], record["source_frame"])
+        for layer in list(self._viewer.layers)[self._viewer.layers.index(found) :]:
+            if is_image(layer) and (layer == found or is_result(layer)):
+                layer.visible = layer == found
+        self._viewer.layers.selection.active = found
+        if (frame := record_of(result).get("source_frame")) is not None:
+            self._panel.show_frame(found, frame)
 
     def _frame(self) -> tuple[Source, Run, int]:
         layer = self._panel.layer
         if (run := run_of(layer)) is None:
             raise ValueError("There is no diffusion result yet.")
-        index = self._panel.index_in(layer)
-        return run.frame_source(layer, None if "frame" in record_of(layer) else index), run, index
+        frame = Source.of(layer, frame=frame_on_screen(self._viewer, layer))
+        frame = dataclasses.replace(frame, axes=run.source.axes, inputs=self._overlays(frame))
+        return frame, run, self._panel.index_in(layer)
 
     def _shown(self, source: Source) -> Source:
         run = run_of(self._panel.layer)
@@ -258,19 +259,11 @@ class DiffusionWidget(Tool):
             )
         if time <= 0:
             raise ValueError(f"The diffusion time must be greater than 0, not {time:g}.")
-        return Step(
-            "diffuse",
-            {
-                "model": model,
-                "time": time,
-                "scheme": self.scheme.value,
-                "step": self.step.value,
-                **source.geometry,
-            },
-        )
+        timing = {"time": time, "scheme": self.scheme.value, "step": self.step.value}
+        return source.step("diffuse", model=model, **timing)
 
     def _recipe(self, source: Source) -> Recipe:
-        return Recipe([self._step(source)])
+        return source.recipe(self._step(source))
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "diffuse")
@@ -278,49 +271,43 @@ class DiffusionWidget(Tool):
             getattr(self, name).value = arguments[name]
 
     def _prepare(self, source: Source) -> Work:
-        if lazy.is_lazy(source.data):  # Too large for a stack of frames.
-            recipe, mask = self._recipe(source), full_data(self.mask.value)
-            arguments = source.layer_arguments("diffused", recipe) | source.look
-            return lambda job: {
-                "diffused": (
-                    "image",
-                    result_of(source, recipe, mask, "diffused", job.progress)[0],
-                    arguments,
-                )
-            }
-        return self._evolve(source, (), None)
+        if not lazy.is_lazy(source.data):
+            return self._evolve(source, frame_on_screen(self._viewer, self.layer.value))
+        recipe = self._recipe(source)
 
-    def _evolve(self, source: Source, earlier: tuple[Step, ...], frame: int | None) -> Work:
+        def work(job: Job) -> dict:
+            """A lazy layer is too large for a stack of frames."""
+            made = result_of(source, recipe, "diffused", job.progress)
+            return {
+                "diffused": ("image", made.value, source.image_arguments("diffused", made.history))
+            }
+
+        return work
+
+    def _evolve(self, source: Source, frame: int | None) -> Work:
         step, budget = self._step(source), self.memory.value
-        run = Run(source, earlier, step, step.arguments["time"] / self.frames.value, frame)
-        mask, reference = full_data(self.mask.value), full_data(self.reference.value)
-        return layers.evolution_work(
-            run, self.frames.value, mask, reference, None if budget is None else budget * 1e6
-        )
+        run = Run(source, step, step.arguments["time"] / self.frames.value, frame)
+        reference = full_data(self.reference.value)
+        return layers.evolution_work(run, self.frames.value, reference, budget and budget * 1e6)
 
     def _show_frames(self, part: tuple[Run, np.ndarray, dict[str, float], Any]) -> None:
         run, frames, row, contrast = part
         run.contrast = contrast
         run.history.append(row)
-        last, recipe = len(frames) - 1, run.recipe_to(-1)
+        last, notes = len(frames) - 1, {"run": run, "source_frame": run.source_frame}
+        leading = Leading("time 0", run.interval, "dimensionless")
+        arguments = run.source.image_arguments(
+            "diffused", run.history_to(-1), None, leading, **notes
+        )
         if last == 0:
-            leading = Leading("time 0", run.interval, "dimensionless")
-            arguments = run.source.layer_arguments(
-                "diffused",
-                recipe,
-                None,
-                leading,
-                run=run,
-                source_frame=run.source_frame,
-                mask=getattr(self.mask.value, "name", None),
-            )
-            self._add_layers({"evolution": ("image", frames, arguments | run.source.look)})
+            self._add_layers({"evolution": ("image", frames, arguments)})
         elif (layer := self.layers.get("evolution")) is None:
             self._runner.cancel()
             self._end("Cancelled, because the layer was removed.")
         else:
             follows = self._panel.index_in(layer) >= last - 1
-            layer.data, record_of(layer)["recipe"] = frames, recipe.to_dict()
+            layer.data = frames
+            layer.metadata.update(arguments["metadata"])
             if follows:
                 self._panel.show_frame(layer, last)
         self._panel.refresh()

@@ -12,11 +12,13 @@ from ...batch import Recipe, Step
 from ...batch._internal import default_of
 from ...display._internal import draw_kernel, limits
 from .._base.algorithm import Algorithm
-from .._base.controls import Choice, Degrees, Number
+from .._base.controls import Choice, Number, degrees
+from .._base.form import set_visible
 from .._base.jobs import Job, Work
+from .._base.placement import Leading
 from .._base.plot import Plot
 from .._base.preview_tool import PreviewTool
-from .._base.source import Leading, Source, full_data
+from .._base.source import Source
 from .._base.streaming import result_of
 from .._base.task import Delivery
 
@@ -56,12 +58,12 @@ class GaussianWidget(PreviewTool):
             step=0.25,
         )
         self.sigma_along, self.sigma_across = (
-            form.add(self._length(one)) for one in (along, across)
+            form.add(self._lengths.add(one)) for one in (along, across)
         )
         tooltip = "Counter-clockwise from the x axis: 0° is horizontal and 90° is vertical."
-        self.angle = form.add(Degrees("Angle", tooltip, 360, (0, 180)))
+        self.angle = form.add(degrees("Angle", tooltip, 360, (0, 180)))
         tooltip = "How steeply the direction rises out of the yx plane, toward later slices."
-        self.elevation = form.add(Degrees("Elevation", tooltip, 90, (-90, 90)))
+        self.elevation = form.add(degrees("Elevation", tooltip, 90, (-90, 90)))
         tooltip = "Drag along a fibre in the viewer, and the direction is set from that line."
         form.add_button("Draw the direction", tooltip, self.draw_line)
         self._picture = form.add_wide(Plot(napari_viewer, 125))
@@ -85,7 +87,7 @@ class GaussianWidget(PreviewTool):
         # The picture takes longer than the preview, so it comes second.
         self._redraw = QTimer(self, singleShot=True, interval=120)
         self._redraw.timeout.connect(self._draw_kernel)
-        form.changed.connect(self._redraw.start)
+        form.changed.connect(lambda: self._redraw.start())
         self._on_layer()
 
     def run_all_angles(self) -> None:
@@ -124,7 +126,7 @@ class GaussianWidget(PreviewTool):
         return directions.from_angles(self.angle.value, elevation)
 
     def _adapt(self, source: Source | None) -> None:
-        self.elevation.show(source is not None and len(source.axes) == 3)
+        set_visible(self.elevation, source is not None and len(source.axes) == 3)
         self._space_button.setVisible(source is not None and len(source.axes) == 2)
         self._draw_kernel()
 
@@ -142,10 +144,10 @@ class GaussianWidget(PreviewTool):
     def _step(self, source: Source, operation: str, **aim: Any) -> Step:
         arguments = {name: getattr(self, name).value for name in _SETTINGS}
         order = self.order_along.value, self.order_across.value
-        return Step(operation, {**arguments, **aim, "order": order, **source.geometry})
+        return source.step(operation, **arguments, **aim, order=order)
 
     def _recipe(self, source: Source) -> Recipe:
-        return Recipe([self._step(source, "gaussian", direction=self._direction(source))])
+        return source.recipe(self._step(source, "gaussian", direction=self._direction(source)))
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "gaussian")
@@ -162,18 +164,17 @@ class GaussianWidget(PreviewTool):
         box: Box | None = None,
         leading: Leading | None = None,
     ) -> Work:
-        recipe, mask = Recipe([step]), self.mask.value
-        arguments = source.layer_arguments(
-            title, recipe, box, leading, mask=getattr(mask, "name", None)
-        )
-        arguments |= source.look
-        mask = full_data(mask)
+        recipe = source.recipe(step)
 
         def work(job: Job) -> tuple[np.ndarray, dict[str, Any]]:
             if box is None and leading is None:
-                result, _ = result_of(source, recipe, mask, title, job.progress)
+                made = result_of(source, recipe, title, job.progress)
             else:
-                result = recipe.run(source.excerpt(box), mask=mask, progress=job.progress)
+                made = source.run(recipe, job.progress, box)
+            result, arguments = (
+                made.value,
+                source.image_arguments(title, made.history, box, leading),
+            )
             if any(step.arguments["order"]):
                 largest = max(np.abs(limits(result)))
                 arguments["contrast_limits"] = -largest, largest

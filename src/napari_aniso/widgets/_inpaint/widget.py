@@ -3,16 +3,16 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Shapes
 
 from ... import diffusion
-from ...batch import Recipe, Step
-from ...batch._internal import default_of
+from ...batch import Recipe
+from ...batch._internal import MISSING, default_of
 from ...diffusion._internal import DEFAULT_MODEL
 from .._base.controls import LayerChoice, Number
 from .._base.jobs import Job, Work
+from .._base.layers import is_labels, is_shapes
 from .._base.model_controls import ModelControls
-from .._base.source import Source, full_data, is_labels, is_shapes
+from .._base.source import Source
 from .._base.tool import Tool
 
 _MODELS = (
@@ -50,14 +50,15 @@ class InpaintWidget(Tool):
                 "NaN only",
             )
         )
+        self._inputs[MISSING] = self.holes
         form.add_button(
             "Paint the holes", "Adds a Labels layer, and gives you its brush.", self.paint_holes
         )
         kind = form.add_group()
         advanced = form.add_folded("Advanced")
-        self.model = ModelControls(advanced, _MODELS, self._length, kind)
+        self.model = ModelControls(advanced, _MODELS, self._lengths.add, kind)
         advice = "Edge-enhancing suits objects and edges, and coherence-enhancing suits fibres."
-        self.model.kind.native.setToolTip(f"<qt>{advice}</qt>")
+        self.model.kind.tooltip = f"<qt>{advice}</qt>"
         tooltip = (
             "Stop when a round changes the holes by less than this share of the image's range."
         )
@@ -74,58 +75,31 @@ class InpaintWidget(Tool):
         source = self._source()
         self._viewer.dims.ndisplay = 2
         labels = self._viewer.add_labels(
-            np.zeros(source.shape, np.uint8), name="holes", **source.placement()
+            np.zeros(source.shape, np.uint8), name="holes", **source.placement.arguments()
         )
         labels.mode = "paint"
-        self.holes.refresh()
+        self.holes.reset_choices()
         self.holes.value = labels
         self._say("Paint over what is to be mended.")
 
-    def _missing(self, source: Source) -> np.ndarray | None:
-        layer = self.holes.value
-        if layer is None:
-            return None
-        if is_labels(layer):
-            holes = np.asarray(full_data(layer)) != 0
-        else:
-            ndim = min(layer.ndim, len(source.shape))
-            corners = [self._in_source(layer, points)[:, -ndim:] for points in layer.data]
-            shapes = Shapes(corners, shape_type=list(layer.shape_type) or "rectangle", ndim=ndim)
-            holes = shapes.to_labels(source.shape[-ndim:]) != 0
-        # Holes with fewer axes go through all slices, as dead pixels and ring artefacts do.
-        fits = holes.shape == source.shape[-holes.ndim :]
-        return np.broadcast_to(holes, source.shape) if fits else holes
-
     def _recipe(self, source: Source) -> Recipe:
-        arguments = {"model": self.model.value, "tolerance": self.tolerance.value}
-        return Recipe([Step("inpaint", arguments | source.geometry)])
+        return source.recipe(
+            source.step("inpaint", model=self.model.value, tolerance=self.tolerance.value)
+        )
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "inpaint")
         self.model.value, self.tolerance.value = arguments["model"], arguments["tolerance"]
 
     def _prepare(self, source: Source) -> Work:
-        recipe, missing, mask = (
-            self._recipe(source),
-            self._missing(source),
-            full_data(self.mask.value),
-        )
-        notes = {
-            name: getattr(one.value, "name", None)
-            for name, one in (("holes", self.holes), ("mask", self.mask))
-        }
-        look = source.layer_arguments("inpainted", recipe, None, None, **notes) | source.look
+        recipe, holes = self._recipe(source), getattr(self.holes.value, "name", None)
 
         def work(job: Job) -> dict:
-            image = source.read()
-            if (missing is None or not missing.any()) and np.isfinite(image).all():
+            has_holes = MISSING in source.inputs and np.any(source.inputs[MISSING].on(source))
+            if not has_holes and np.isfinite(source.read()).all():
                 raise ValueError("There are no holes. Paint some, or choose their layer.")
-            return {
-                "inpainted": (
-                    "image",
-                    recipe.run(image, mask=mask, missing=missing, progress=job.progress),
-                    look,
-                )
-            }
+            made = source.run(recipe, job.progress)
+            arguments = source.image_arguments("inpainted", made.history, holes=holes)
+            return {"inpainted": ("image", made.value, arguments)}
 
         return work

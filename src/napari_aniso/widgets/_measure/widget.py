@@ -6,25 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from ... import fibers, io
+from ... import fibers
 from ..._core import directions
-from ..._core.execution import lazy
+from ..._core.execution import cautions
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...batch._internal import ESTIMATORS, FINDERS
-from ...display._internal import plots_for
-from ...io._internal import TABLES, PathLike, write_measurements
-from .._base.controls import Automatic, Choice, GreyValue, LayerChoice, Number, Toggle
+from ...batch._internal import FIBRES, LABELS, MARKS, Result, run, save
+from ...display._internal import plots_for, tinted_fibres
+from ...io._internal import TABLE, PathLike, formats_for
+from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK
-from .._base.hover import is_whole_map
-from .._base.jobs import Work
+from .._base.form import set_visible
+from .._base.jobs import Job, Work
+from .._base.layers import is_labels, is_result, is_whole_map, record_of
 from .._base.plot import Plot
 from .._base.preview_tool import PreviewTool
-from .._base.source import Source, full_data, is_labels, record_of
+from .._base.source import Overlay, Source, result_in_layer
 from .._base.table import Table
 from .._base.task import Delivery
-from .layers import Measured, tinted_fibres
+from .layers import Measured
 
 _SPLITS = {
     "whole": "whole image",
@@ -39,7 +40,6 @@ _COUNTS = {
     "global": "at half height",
     "niblack": "by Niblack",
 }
-_EXPORTS = "Report (*.html);;Table (*.csv);;Plot (*.png);;Plot (*.svg);;Grid for ParaView (*.vtu)"
 
 
 class MeasureWidget(PreviewTool):
@@ -76,16 +76,28 @@ class MeasureWidget(PreviewTool):
             "all of the specimen, weighted by confidence."
         )
         self.threshold = form.add(Choice("Count", tooltip, _COUNTS))
-        self.level = form.add(GreyValue("Threshold", "The grey value at the fibres' surface."))
+        self.level = form.add(
+            Sliding("Threshold", "The grey value at the fibres' surface.", (0, 1), 500, low=-1e30)
+        )
         self._levelled: Any = None
+        self._limits = 0.0, 1.0
         self.split = form.add(Choice("Measure", "Which voxels are taken together.", _SPLITS))
         self.axis = form.add(Choice("Along", "The profile's axis.", {}))
         self.cell = form.add(
-            self._length(Automatic("Cell size", "The side of a grid's cell, or a profile's step."))
+            self._lengths.add(
+                Automatic("Cell size", "The side of a grid's cell, or a profile's step.")
+            )
         )
         self.labels = form.add(
-            LayerChoice("Labels", "Each label is measured on its own.", napari_viewer, is_labels)
+            LayerChoice(
+                "Labels",
+                "Each label is measured on its own.",
+                napari_viewer,
+                is_labels,
+                avoids=is_result,
+            )
         )
+        self._inputs |= {MARKS: self.fibres, LABELS: self.labels}
         advanced = form.add_folded("Advanced")
         self.weighted = advanced.add(
             Toggle("Weight by confidence", "Let clear directions count for more.")
@@ -98,7 +110,9 @@ class MeasureWidget(PreviewTool):
             Number("Its elevation", tooltip, 0, low=-90, high=90, step=5, unit="°")
         )
         self.erosion = advanced.add(
-            self._length(Number("Erosion", "Taken off each surface, to part fibres that touch.", 0))
+            self._lengths.add(
+                Number("Erosion", "Taken off each surface, to part fibres that touch.", 0)
+            )
         )
         self.frangi = advanced.add(Toggle("Only tubes (Frangi)", "Leave out particles and plates."))
         self._add_preview()
@@ -111,7 +125,7 @@ class MeasureWidget(PreviewTool):
         self._on_layer()
 
     def _build_results(self) -> None:
-        results = self._results
+        results, self._name_results = self._results, self._add_heading()
         self.plot = results.add(
             Choice("Plot", "Drag across the histogram to highlight those fibres.", {})
         )
@@ -123,7 +137,9 @@ class MeasureWidget(PreviewTool):
         tooltip = "Each cell of the grid as a cross of its principal axes."
         self._glyph_button = results.add_button("Show glyphs", tooltip, self.add_glyphs)
         tooltip = "A report, the table, this plot, or the grid for ParaView."
-        results.add_buttons(export_button(self, self.export, tooltip, "fibres", _EXPORTS))
+        results.add_buttons(
+            export_button(self, self.export, tooltip, self._title, formats_for(TABLE))
+        )
         chosen = results.add_folded("Highlight directions")
         angle = "The range may pass 180°, as from 170° to 10°."
         self.angle_from, self.angle_to = (
@@ -143,8 +159,9 @@ class MeasureWidget(PreviewTool):
             )
             for word, value in (("from", 0), ("to", 90))
         )
-        chosen.changed.connect(self.highlight)
-        self._table: Table = results.add_wide(Table())
+        chosen.changed.connect(self.highlight, max_args=0)
+        self._table = Table()
+        results.add_wide(self._table.native)
         results.hide()
 
     @property
@@ -172,18 +189,13 @@ class MeasureWidget(PreviewTool):
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Start saving a report (.html), table (.csv), grid (.vtu, .vtk) or plot (.png, .svg)."""
-        suffix, kind = Path(path).suffix.lower(), self.plot.value
+        plot = self.plot.value
 
-        def save(measured: Measured) -> str:
-            found, unit = measured.measurements, measured.source.unit
-            if suffix in TABLES:
-                about = measured.title, measured.recipe, unit
-                write_measurements(path, found, measured.field, measured.fibres, *about, overwrite)
-            else:
-                io.write_plot(path, found, kind, unit=unit, overwrite=overwrite)
-            return f"Saved {path}"
+        def work(measured: Measured) -> str:
+            save(measured.result, Path(path), measured.title, overwrite, plot=plot)
+            return f"Saved the figures of {measured.title} as {path}"
 
-        self._on_result_do(save, str)
+        self._on_result_do(work, str)
 
     def _on_result_do(self, work: Callable[[Measured], Any], deliver: Callable[[Any], Any]) -> None:
         def prepare() -> Work:
@@ -206,35 +218,47 @@ class MeasureWidget(PreviewTool):
             raise ValueError(
                 "There is no direction map yet. Make one with the Fibre orientation widget."
             )
-        return Source.of(self.layer.value, axes=record_of(self.layer.value)["field"].axes)
+        return super()._source()
+
+    def _overlays(self, source: Source) -> dict[str, Overlay]:
+        found = super()._overlays(source)
+        if self.split.value != "labels":
+            found.pop(LABELS, None)
+        return found
+
+    def _start_result(self) -> Result:
+        return result_in_layer(self._viewer, self.layer.value)()
+
+    def _title(self) -> str:
+        return str(record_of(self.layer.value).get("source", self.layer.value.name))
 
     def _show_split(self) -> None:
-        self.axis.show(self.split.value == "profile")
-        self.cell.show(self.split.value in ("profile", "grid"))
-        self.labels.show(self.split.value == "labels")
+        self.axis.visible = self.split.value == "profile"
+        self.cell.visible = self.split.value in ("profile", "grid")
+        self.labels.visible = self.split.value == "labels"
 
     def _show_count(self) -> None:
         by_level = self.fibres.value is None and self.threshold.value == "level"
-        self.threshold.show(self.fibres.value is None)
-        self.level.show(by_level)
-        self.preview.show(by_level)
-        self.preview.value = by_level
-
-    def _image(self) -> Source | None:
-        """The image that the map was made from, if it is open."""
-        wanted, shape = record_of(self.layer.value).get("source_id"), self._source().shape
-        found = [Source.of(one) for one in self._viewer.layers if str(one.unique_id) == wanted]
-        return found[0] if found and found[0].shape == shape else None
+        self.threshold.visible = self.fibres.value is None
+        set_visible(self.level, by_level)
+        self.preview.visible = self.preview.value = by_level
 
     def _offer_levels(self) -> None:
-        if self._levelled != self.layer.value and (image := self._image()) is not None:
-            self._levelled, (low, high) = self.layer.value, image.look["contrast_limits"]
-            level = record_of(self.layer.value).get("level")
-            self.level.set_span(low, high)
-            self.level.value = float(f"{(low + high) / 2 if level is None else level:.5g}")
+        record = record_of(self.layer.value)
+        if self._levelled != self.layer.value and record["field"]._image is not None:
+            self._levelled, self._limits = self.layer.value, record.get("limits", (0.0, 1.0))
+            level = record.get("level")
+            self.level.set_span(*self._limits)
+            self.level.native.setSingleStep(np.ptp(self._limits) / 100)
+            self.level.value = float(f"{np.mean(self._limits) if level is None else level:.5g}")
 
     def _adapt(self, source: Source | None) -> None:
-        self.dimensions.show(False)
+        self.dimensions.visible = False
+        if source and self._measured and self._measured.source.layer_id != source.layer_id:
+            self._measured = None
+            self._results.hide()
+            self._warn(())
+            self._say("")
         if source is not None:
             self._offer_levels()
             names = dict(zip(source.axes, "zyx"[-len(source.axes) :], strict=True))
@@ -242,34 +266,23 @@ class MeasureWidget(PreviewTool):
                 {axis: names.get(axis, f"axis {axis}") for axis in range(len(source.shape))}
             )
             for control in (self.reference_elevation, self.elevation_from, self.elevation_to):
-                control.show(len(source.axes) == 3)
+                control.visible = len(source.axes) == 3
 
-    def _segmenting(self, earlier: list[Step]) -> list[Step]:
-        """The step that finds the fibres, unless they are known or not wanted."""
-        record, rule = record_of(self.layer.value), self.threshold.value
+    def _segmenting(self, start: Result) -> list[Step]:
+        """Return the step that finds the fibres, unless they are known or not wanted."""
+        rule = self.threshold.value
         options = {name: getattr(self, name).value for name in ("frangi", "erosion")}
-        is_known = rule == "auto" and record["field"]._phases is not None
-        if self.fibres.value is not None or rule == "specimen":
+        is_known = rule == "auto" and FIBRES in start.items and not any(options.values())
+        if self.fibres.value is not None or rule == "specimen" or is_known:
             return []
-        if is_known and not any(options.values()):
-            return []
-        found = next((step.arguments for step in earlier[::-1] if step.operation in FINDERS), None)
-        if found is None:
+        if "diameter" not in start.fibre_arguments:
             raise ValueError(
                 "This result does not say its fibres' diameter. Choose a layer that marks them."
             )
-        arguments = {
-            "diameter": found["diameter"],
-            "polarity": record.get("polarity") or found.get("polarity", "bright"),
-            "threshold": self.level.value if rule == "level" else rule,
-        }
-        return [Step("segment", arguments | options)]
+        options["threshold"] = self.level.value if rule == "level" else rule
+        return [Step("segment", start.fibre_arguments | options)]
 
-    def _recipe(self, source: Source) -> Recipe:
-        stored = record_of(self.layer.value).get("recipe")
-        steps = list(Recipe.from_dict(stored).steps) if stored else []
-        steps += self._segmenting(steps)
-        is_whole = self.fibres.value is None and self.threshold.value == "specimen"
+    def _steps(self, source: Source, start: Result) -> list[Step]:
         split, cell = self.split.value, self.cell.value
         if cell is None and split == "grid":  # About eight cells along the longest side.
             longest = (np.take(source.shape, source.axes) * source.spacing).max()
@@ -278,12 +291,18 @@ class MeasureWidget(PreviewTool):
         arguments = {
             "axis": self.axis.value if split == "profile" else None,
             "cell": cell if split in ("profile", "grid") else None,
-            "weights": "confidence" if self.weighted.value or is_whole else None,
+            "weights": "confidence" if self.weighted.value else None,
             "reference": directions.from_angles(self.reference_angle.value, elevation),
         }
-        return Recipe(
-            [*steps, Step("measure", arguments | ({"whole_specimen": True} if is_whole else {}))]
-        )
+        if self.fibres.value is None and self.threshold.value == "specimen":
+            arguments |= {"weights": "confidence", "whole_specimen": True}
+        step = source.step("measure", **arguments)
+        step = source.geometry.completed(step, len(source.shape), start.field)
+        return [*self._segmenting(start), step]
+
+    def _recipe(self, source: Source) -> Recipe:
+        start = self._start_result()
+        return Recipe([*start.history, *self._steps(source, start)], source.geometry.unit)
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "measure")
@@ -291,6 +310,8 @@ class MeasureWidget(PreviewTool):
             "profile" if arguments["axis"] is not None else "grid" if arguments["cell"] else "whole"
         )
         self.cell.value, self.weighted.value = arguments["cell"], arguments["weights"] is not None
+        if LABELS in recipe.steps[-1].inputs:
+            self.split.value = "labels"
         if arguments["axis"] is not None:
             self.axis.value = arguments["axis"]
         if arguments["reference"] is not None:
@@ -307,40 +328,25 @@ class MeasureWidget(PreviewTool):
         self.threshold.value = rule
 
     def _prepare_preview(self, source: Source, box: Box) -> Work:
-        image, field = self._image(), record_of(self.layer.value)["field"]
-        recipe, box = self._recipe(source), box[: len(source.shape)]
-        if image is None or recipe.steps[-2].operation != "segment":
-            raise ValueError("A preview needs a threshold, and the image of this map.")
-        arguments = image.layer_arguments("threshold", recipe, box) | MAP_LOOK
-        return lambda job: (tinted_fibres(image, field, recipe.steps[-2], box), arguments)
+        start, box, span = self._start_result(), box[: len(source.shape)], self._limits
+        if not (steps := self._segmenting(start)) or start.field._image is None:
+            raise ValueError(
+                "A preview needs a threshold, and a map that was saved with its image."
+            )
+        arguments = source.layer_arguments("threshold", (*start.history, *steps), box) | MAP_LOOK
+        return lambda job: (tinted_fibres(start.field, steps[0].arguments, box, span), arguments)
 
     def _prepare(self, source: Source) -> Work:
-        record, labels = (
-            record_of(self.layer.value),
-            full_data(self.labels.value) if self.split.value == "labels" else None,
-        )
-        if labels is None and self.split.value == "labels":
+        if LABELS not in source.inputs and self.split.value == "labels":
             raise ValueError("There is no Labels layer to measure by.")
-        measured = Measured(
-            source,
-            record.get("source", source.name),
-            record["field"],
-            self._recipe(source),
-            full_data(self.fibres.value),
-        )
-        image, operations = self._image(), [step.operation for step in measured.recipe.steps]
-        if image is None and "segment" in operations and record["field"].method != ESTIMATORS[0]:
-            raise ValueError(
-                "The image of this map is not open, so its fibres cannot be found. Choose a layer "
-                "that marks them."
-            )
-        is_given = self.fibres.value is not None
+        start, title = self._start_result(), self._title()
+        steps = self._steps(source, start)
 
-        def work(job: Any) -> tuple[Measured, dict]:
-            measured.run(image, labels, job)
-            if is_given or measured.fibres is None or lazy.is_lazy(measured.fibres):
-                return measured, {}
-            return measured, {"fibres": measured.mask_layer()}
+        def work(job: Job) -> tuple[Measured, dict]:
+            with cautions.collecting() as doubts:
+                given = source.with_inputs(start)
+            measured = Measured(source, title, run(steps, given, None, job.progress, doubts))
+            return measured, measured.layers()
 
         return work
 
@@ -352,13 +358,15 @@ class MeasureWidget(PreviewTool):
         self._measured, found, unit = measured, measured.measurements, measured.source.unit
         self._table.show_records(*measured.table)
         self._glyph_button.setVisible(found.kind == "grid")
-        self.plot.set_options({name: name for name in plots_for(found, unit)}, keep=False)
+        self.plot.set_options({name: name for name in plots_for(found, unit)})
+        self.plot.value = self.plot.choices[0]
+        self._name_results(measured.title)
         self._draw()
         self._results.show()
         return measured.remark
 
     def _draw(self) -> None:
-        if self._measured is not None:
+        if self._measured is not None and self.plot.value is not None:
             self._plot.show_drawing(
                 plots_for(self._measured.measurements, self._measured.source.unit)[self.plot.value]
             )

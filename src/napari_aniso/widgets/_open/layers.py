@@ -1,32 +1,32 @@
 """The layers that show an opened file."""
 
 import itertools
+from typing import Any
 
 from ... import io
 from ...batch import Recipe
-from ...display._internal import limits
-from ...io._internal import NO_UNIT, UNITS, is_rgb, volume_as_field
-from .._base.directions import reopened_map
-from .._base.source import METADATA_KEY
+from ...batch._internal import Geometry, result_in
+from ...display._internal import limits, lit_map, shading_of
+from ...io._internal import is_rgb
+from .._base.directions import MAP_LOOK, map_notes
+from .._base.layers import METADATA_KEY
+from .._base.placement import placement_of
 from .._base.task import NewLayer
 
 _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def layers_of(volume: io.Volume, name: str) -> dict[str, NewLayer]:
-    axes, sizes = volume.axes.replace("c", ""), iter(volume.spacing)
-    unit = volume.unit if volume.unit in UNITS else NO_UNIT
-    arguments = {
-        "name": name,
-        "scale": [1 if label == "t" else next(sizes) for label in axes],
-        "units": [NO_UNIT if label == "t" else unit for label in axes],
-        "axis_labels": tuple(axes),
-    }
+    result, labels = result_in(volume), volume.axes.replace("c", "")
+    arguments = {"name": name, **placement_of(Geometry.of(volume), labels)}
+    record: dict[str, Any] = {"recipe": Recipe._of(result).to_dict() if result.history else None}
     if volume._field is not None:
-        recipe = volume.recipe and Recipe.from_dict(volume.recipe).to_dict()
-        picture, look = reopened_map(field := volume_as_field(volume), recipe)
-        record = {METADATA_KEY: {"field": field, "recipe": recipe}}
-        return {"directions": ("image", picture, arguments | look | {"metadata": record})}
+        shading = shading_of(result.field)
+        arguments["metadata"] = {METADATA_KEY: record | map_notes(result, shading)}
+        picture = lit_map(result.field, shading.brightness)
+        return {"directions": ("image", picture, arguments | MAP_LOOK)}
+    if volume.channel_axis is None or is_rgb(volume):
+        arguments["metadata"] = {METADATA_KEY: record | {"history": result.history}}
     data, channel = volume.data, volume.channel_axis
     if channel is None or is_rgb(volume):
         channels = {"image": data}
@@ -37,7 +37,7 @@ def layers_of(volume: io.Volume, name: str) -> dict[str, NewLayer]:
         }
     layers: dict[str, NewLayer] = {}
     for (role, one), colour in zip(channels.items(), itertools.cycle(_CHANNEL_COLOURS)):
-        look = {"rgb": is_rgb(volume)}
+        look: dict[str, Any] = {"rgb": is_rgb(volume)}
         if not look["rgb"]:
             look["contrast_limits"] = limits(one)
         if len(channels) > 1:

@@ -1,6 +1,7 @@
 """The Open volume widget."""
 
 import contextlib
+import dataclasses
 import re
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
 from ... import io
-from ...io._internal import NO_UNIT, RAW_ENDINGS, UNITS, guessed_layout
-from .._base.controls import Choice, Count, Number, Text, Toggle, plain_label
+from ...io._internal import NO_UNIT, RAW_ENDINGS, UNITS, guessed_layout, readable_endings
+from .._base.controls import Choice, Number, PathEdit, Text, Toggle, count, plain_label
 from .._base.jobs import Job, Work
 from .._base.task import NewLayer, Task
 from .layers import layers_of
@@ -36,17 +37,11 @@ class OpenWidget(Task):
         form = self._form
         self._looked_at: tuple | None = None
         self._guess: tuple[tuple[int, ...], str] | None = None
-        self.path = form.add(
-            Text("File or folder", "An image file, a folder of slices, or a Zarr folder.", "a path")
-        )
-        form.add_buttons(
-            (
-                "Choose a file…",
-                "TIFF, NRRD, MetaImage, NumPy, PNG, JPEG or raw.",
-                self._choose_file,
-            ),
-            ("Choose a folder…", "Numbered slices, or OME-Zarr.", self._choose_folder),
-        )
+        tooltip = "An image file, a folder of slices, or a Zarr folder."
+        patterns = " ".join(f"*{one}" for one in (*readable_endings(), *RAW_ENDINGS))
+        kinds = f"Images ({patterns});;All files (*)"
+        self.path = form.add(PathEdit("File or folder", tooltip, "r", kinds))
+        form.add_button("Choose a folder…", "Numbered slices, or OME-Zarr.", self._choose_folder)
         self._raw = raw = form.add_group()
         self.shape = raw.add(
             Text(
@@ -59,7 +54,7 @@ class OpenWidget(Task):
             Choice("Type", "How each value is stored.", {name: name for name in _TYPES})
         )
         self.offset = raw.add(
-            Count("Header (bytes)", "What comes before the values.", 0, 2**31 - 1, 0)
+            count("Header (bytes)", "What comes before the values.", 0, 2**31 - 1, 0)
         )
         self.big_endian = raw.add(Toggle("Big-endian", "Try this if the image looks like noise."))
         self._found = form.add_wide(plain_label())
@@ -73,7 +68,7 @@ class OpenWidget(Task):
         )
         advanced = form.add_folded("Advanced")
         self.series = advanced.add(
-            Count("Series", "Which image of a TIFF file that has several, from 0.", 0, 9999, 0)
+            count("Series", "Which image of a TIFF file that has several, from 0.", 0, 9999, 0)
         )
         self.path.changed.connect(self._guess_layout)
         for control in (
@@ -92,9 +87,6 @@ class OpenWidget(Task):
     def found(self) -> str:
         """What the file holds, in words."""
         return str(self._found.text())
-
-    def _choose_file(self) -> None:
-        self.path.value = QFileDialog.getOpenFileName(self, "Open a volume")[0] or self.path.value
 
     def _choose_folder(self) -> None:
         self.path.value = QFileDialog.getExistingDirectory(self, "Open a folder") or self.path.value
@@ -123,7 +115,7 @@ class OpenWidget(Task):
 
     def _look(self) -> None:
         def prepare() -> Work:
-            self._raw.setVisible(self._file().suffix.lower() in RAW_ENDINGS)
+            self._raw.visible = self._file().suffix.lower() in RAW_ENDINGS
             path, options = self._file(), self._options()
             return lambda job: (io.read(path, lazy=True, **options), (path, options))
 
@@ -149,13 +141,15 @@ class OpenWidget(Task):
                 self.voxel_size[name].value = size
         self._looked_at = key
         for name, control in self.voxel_size.items():
-            control.show(name in volume.axes)
-        self._sizes.setVisible(volume._field is None)
+            control.visible = name in volume.axes
+        self._sizes.visible = volume._field is None
         kind = "An orientation result" if volume._field else volume.data.dtype.name
         lines = [
             f"{' × '.join(map(str, volume.data.shape))} ({', '.join(volume.axes)})",
             f"{kind}, {max(volume.data.nbytes / 1e6, 0.1):,.1f} MB",
         ]
+        if volume._field and not volume._field.get("image"):
+            lines.append("It lacks its image, so its fibre fraction may come out too high.")
         if self._guess == (volume.data.shape, volume.data.dtype.name):
             lines.append("That is guessed from its name and size.")
         if not volume.has_voxel_size:
@@ -174,13 +168,9 @@ class OpenWidget(Task):
         def work(job: Job) -> dict[str, NewLayer]:
             volume = io.read(path, **options)
             if is_known and volume._field is None:
-                volume = io.Volume(
-                    volume.data,
-                    [sizes[name] for name in volume.axes if name in "zyx"],
-                    unit,
-                    volume.axes,
-                    volume.recipe,
-                )
+                spacing = [sizes[name] for name in volume.axes if name in "zyx"]
+                origin = np.multiply(volume.origin, spacing) / volume.spacing
+                volume = dataclasses.replace(volume, spacing=spacing, unit=unit, origin=origin)
             return layers_of(volume, path.absolute().stem.removesuffix(".ome"))
 
         return work

@@ -1,28 +1,30 @@
 """The Fibre orientation widget."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
 
-from ... import io
 from ..._core.execution import lazy
 from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
-from ...display._internal import in_words
-from ...fibers._internal import NO_FIBRES, SPECIMENS, Prepared, Wishes
-from ...io._internal import PathLike
+from ...batch._internal import Result
+from ...display._internal import in_words, shading_of
+from ...fibers._internal import SPECIMENS, Prepared, Wishes
+from ...io._internal import IMAGE, PathLike, formats_for
 from ...orientation import OrientationField
 from .._base import estimators
 from .._base.controls import Automatic, Choice, Toggle, plain_label
 from .._base.dialogs import export_button
-from .._base.directions import Request, prepared_for
+from .._base.directions import Directions, prepared_for
 from .._base.fibre_tool import FibreTool
-from .._base.hover import is_whole_map, top_direction_map
 from .._base.jobs import Job, Work
+from .._base.layers import is_whole_map, record_of, source_layer
 from .._base.legend import Legend
 from .._base.preview_tool import PreviewTool
-from .._base.source import Source, full_data, record_of
+from .._base.source import Source
+from .._base.streaming import result_of
 from .._base.task import Delivery
 from .._measure.widget import MeasureWidget
 
@@ -81,7 +83,7 @@ class OrientationWidget(PreviewTool, FibreTool):
         brightness = {None: "automatic", True: "evened out", False: "as it is"}
         self.equalize = advanced.add(Choice("Brightness", tooltip, brightness))
         self.scales = {
-            name: estimators.scale_controls(name, advanced, self._length)
+            name: estimators.scale_controls(name, advanced, self._lengths.add)
             for name in estimators.NAMES
         }
         self._add_preview()
@@ -92,10 +94,9 @@ class OrientationWidget(PreviewTool, FibreTool):
         self._chosen.hide()
         self._legend = self._results.add_wide(Legend(napari_viewer))
         tooltip = "Save the directions, to measure them later or elsewhere."
-        kinds = "OME-TIFF (*.ome.tif);;OME-Zarr (*.zarr)"
         self._legend.actions_form.add_buttons(
             ("Measure…", "Go on to histograms, tensors and profiles.", self._open_measuring),
-            export_button(self, self.export, tooltip, "directions", kinds),
+            export_button(self, self.export, tooltip, self._map_name, formats_for(IMAGE)),
         )
         self._legend.refresh()
         self.method.changed.connect(self._show_scales)
@@ -126,31 +127,41 @@ class OrientationWidget(PreviewTool, FibreTool):
     def _show_scales(self) -> None:
         for name, controls in self.scales.items():
             for control in controls.values():
-                control.show(name == self._scaled_method)
+                control.visible = name == self._scaled_method
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """Start saving the uppermost map's field, which the Open volume widget reopens."""
+        """Start saving the chosen image's field, which the Open volume widget reopens."""
+        self._export(self._map, path, overwrite)
 
-        def prepare() -> Work:
-            if (layer := top_direction_map(self._viewer, is_whole_map)) is None:
-                raise ValueError("There is no direction map yet.")
-            record, unit = record_of(layer), Source.of(layer).unit
-            options = {"recipe": record["recipe"], "unit": unit, "overwrite": overwrite}
-            return lambda job: io.write(path, record["field"], **options, progress=job.progress)
+    def _map(self) -> Any:
+        """Return the chosen image's map: the selected one, or else the uppermost."""
+        image, viewer = self.layer.value, self._viewer
+        for layer in (viewer.layers.selection.active, *list(viewer.layers)[::-1]):
+            if is_whole_map(layer) and image in (None, source_layer(viewer, layer)):
+                return layer
+        of_image = "" if image is None else f" of {image.name!r}"
+        raise ValueError(f"There is no direction map{of_image} yet. Find its directions first.")
 
-        self._launch(prepare, lambda _: f"Saved {path}")
+    def _map_name(self) -> str:
+        return f"{getattr(self.layer.value, 'name', '')} directions"
 
     def _open_measuring(self) -> None:
         if (widget := self.window().findChild(MeasureWidget)) is None:
             widget = MeasureWidget(self._viewer)
             # Under this name, napari's menu finds it too.
             self._viewer.window.add_dock_widget(widget, name="Measure fibres (Aniso)")
-        widget.layer.value = top_direction_map(self._viewer, is_whole_map)
+        with contextlib.suppress(ValueError):  # The widget then offers the maps that there are.
+            widget.layer.value = self._map()
         widget.parent().show()
         widget.parent().raise_()
 
     def _recipe(self, source: Source) -> Recipe:
-        return self._request(source).recipe
+        names = ("diameter", "polarity", "specimen", "threshold", "equalize")
+        given = {name: getattr(self, name).value for name in names}
+        given |= {"estimator": self.method.value}
+        given |= estimators.typed_scales(self._scaled_method, self.scales[self._scaled_method])
+        given = {name: one for name, one in given.items() if one is not None}
+        return source.recipe(source.step("analyze", **given))
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "analyze", *estimators.NAMES)
@@ -162,19 +173,6 @@ class OrientationWidget(PreviewTool, FibreTool):
         self.specimen.value = arguments.get("specimen", SPECIMENS[0])
         self.threshold.value, self.equalize.value = map(arguments.get, ("threshold", "equalize"))
 
-    def _request(self, source: Source, box: Box | None = None) -> Request:
-        names = ("diameter", "polarity", "specimen", "threshold", "equalize")
-        given = {name: getattr(self, name).value for name in names}
-        given |= {"estimator": self.method.value}
-        given |= estimators.typed_scales(self._scaled_method, self.scales[self._scaled_method])
-        step = source.step(
-            "analyze", **{name: one for name, one in given.items() if one is not None}
-        )
-        mask = self.mask.value
-        return Request(
-            source, source.in_grey(step), None, full_data(mask), getattr(mask, "name", None), box
-        )
-
     def _switch_preview(self) -> None:
         self._previewed = {}
         super()._switch_preview()
@@ -184,41 +182,41 @@ class OrientationWidget(PreviewTool, FibreTool):
         super()._on_layer()
 
     def _prepare_preview(self, source: Source, box: Box) -> Work:
-        request, known = self._request(source, box), self._previewed
-        wishes, key = (
-            Wishes.of(request.recipe.steps[-1].arguments),
-            (source.shape, request.mask_name),
-        )
+        steps, known = self._recipe(source).steps, self._previewed
+        wishes, key = Wishes.of(steps[-1].arguments), (source.shape, *steps[-1].inputs.values())
 
         def work(job: Job) -> tuple:
-            stages = Stages(job.progress, [1, 3])
+            stages = Stages(job.progress, [1, 3, 1])
             # Of a lazy layer, a preview reads only samples and what is on screen.
             options = {"is_quick": lazy.is_lazy(source.data), "earlier": known.get(key)}
-            known[key] = prepared_for(source, wishes, request.mask, stages.next(), **options)
-            return request.preview(known[key], stages.next()).map("preview")[1:]
+            known[key] = prepared_for(source, wishes, stages.next(), **options)
+            field = known[key].preview(box[: len(source.shape)], stages.next())
+            result, shading = Result.of(field, tuple(steps)), shading_of(field, stages.next())
+            return Directions(source, result, shading, box).directions("preview")[1:]
 
         return work
 
     def _prepare(self, source: Source) -> Work:
-        request = self._request(source)
-        roles = [role for role, control in self.extras.items() if control.value]
-        if "angle" in roles and len(source.axes) == 3:
-            roles[:0] = "elevation", "inclination"
+        recipe, asked = (
+            self._recipe(source),
+            [role for role, one in self.extras.items() if one.value],
+        )
+        roles = ["elevation", "inclination"] * ("angle" in asked and len(source.axes) == 3)
+        roles = sorted([*roles, *asked, "specimen", "directions"], key="vectors".__eq__)
         if "vectors" in roles and lazy.is_lazy(source.data):
             raise ValueError(
                 "Vectors need an image in memory. Measure a grid, and show its glyphs."
             )
 
         def work(job: Job) -> tuple[dict, str, bool]:
-            found = request.run(job.progress)
-            layers = {role: getattr(found, role)() for role in roles if role != "vectors"}
-            layers |= {"specimen": found.specimen(), "directions": found.map()}
-            if "vectors" in roles:
-                layers["vectors"] = found.vectors()
-            has_fibres = NO_FIBRES not in found.field.warnings
-            choices = in_words(found.request.recipe.to_dict(), source.unit) * has_fibres
-            any_found = lazy.is_lazy(found.brightness) or bool(np.any(found.field.confidence))
-            return layers, choices, any_found
+            stages = Stages(job.progress, [19, 1])
+            result = result_of(source, recipe, "directions", stages.next())
+            found = Directions(source, result, shading_of(result.field, stages.next()))
+            choices = in_words(Recipe._of(result).to_dict(), source.unit) * (
+                not result.lacks_fibres
+            )
+            any_found = lazy.is_lazy(source.data) or bool(np.any(result.field.confidence))
+            return {role: found.layer(role) for role in roles}, choices, any_found
 
         return work
 
@@ -230,5 +228,5 @@ class OrientationWidget(PreviewTool, FibreTool):
             # Over the map, which stays selected.
             self._viewer.layers.move(self._viewer.layers.index(outline), len(self._viewer.layers))
         self._choices.setText(choices)
-        self._chosen.setVisible(bool(choices))
+        self._chosen.visible = bool(choices)
         return "" if any_found else "No direction was found: the image is flat, or all masked."

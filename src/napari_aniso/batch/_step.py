@@ -1,0 +1,76 @@
+"""One operation with its arguments."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._arguments import check_known, decoded, encoded
+from ._operations import INPUTS, OPERATIONS, Operation
+
+
+@dataclass(frozen=True)
+class Step:
+    """The name of a function, such as "gaussian", and its keyword arguments.
+
+    `inputs` has the names of the layers or files that it was given as "mask", "missing", "labels"
+    or "marks" of the fibres. A run that lacks one of them warns.
+    """
+
+    operation: str
+    arguments: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_known("operation", self.operation, OPERATIONS)
+        for name in self.arguments:
+            check_known(f"argument of {self.operation}", name, self._entry.settings)
+        for name, parameter in self._entry.settings.items():
+            if parameter.default is parameter.empty and name not in self.arguments:
+                raise ValueError(f"The step {self.operation} needs the argument {name!r}.")
+        for role in self.inputs:
+            check_known("input", role, INPUTS)
+        object.__setattr__(self, "arguments", decoded(encoded(dict(self.arguments))))
+        object.__setattr__(self, "inputs", {role: str(one) for role, one in self.inputs.items()})
+
+    @property
+    def _entry(self) -> Operation:
+        return OPERATIONS[self.operation]
+
+    def _with(self, **arguments: Any) -> "Step":
+        return dataclasses.replace(self, arguments={**self.arguments, **arguments})
+
+    def _scaled(self, factor: float) -> "Step":
+        """Return the same step for a unit in which all lengths are `factor` times as large."""
+        powers = self._entry.length_powers(self.arguments)
+
+        def scaled(name: str, value: Any) -> Any:
+            if dataclasses.is_dataclass(value) and not isinstance(value, type):
+                fields = dataclasses.asdict(value).items()
+                return dataclasses.replace(value, **{key: scaled(key, one) for key, one in fields})
+            if name not in powers or value is None or isinstance(value, str):
+                return value
+            if np.ndim(value):
+                return [scaled(name, one) for one in value]
+            return float(f"{value * factor ** powers[name]:.12g}")
+
+        changed = {name: scaled(name, value) for name, value in self.arguments.items()}
+        return self if factor == 1 else self._with(**changed)
+
+    def _inheriting(self, known: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the arguments, with the `known` fibres in place of a diameter of "auto"."""
+        arguments = dict(self.arguments)
+        if arguments.get("diameter") == "auto":
+            own_default = self._entry.settings["diameter"].default is None
+            arguments["diameter"] = known.get("diameter") or (None if own_default else "auto")
+            if known.get("polarity") and "polarity" in self._entry.settings:
+                arguments.setdefault("polarity", known["polarity"])
+        return arguments
+
+
+def fibre_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a step's arguments that an estimate of its diameter takes."""
+    names = ("spacing", "axes", "channel_axis", "polarity")
+    return {name: arguments[name] for name in names if arguments.get(name) is not None}

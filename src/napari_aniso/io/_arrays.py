@@ -1,0 +1,51 @@
+"""Raw values and NumPy files, which say nothing of their axes or voxel size."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core import checks
+from ._sources import RawFile, as_lazy
+from ._volume import Volume
+
+
+def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Volume:
+    if np.ndim(shape) != 1 or dtype is None:
+        raise ValueError(f"raw values need both a shape and a dtype, not {shape} and {dtype}.")
+    try:
+        sizes, kind = (
+            tuple(checks.integer("Each entry of shape", size, 1) for size in shape),
+            np.dtype(dtype),
+        )
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    source = RawFile(path, sizes, kind, checks.integer("offset", offset, 0))
+    if spare := path.stat().st_size - offset - math.prod(sizes) * kind.itemsize:
+        raise ValueError(
+            f"it has {spare} bytes more than shape {sizes} of {kind.name} takes. Check both, or "
+            "give a header's size as the offset."
+        )
+    return Volume(as_lazy(source))
+
+
+def read_npy(path: Path) -> Volume:
+    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    order = "C" if mapped.flags.c_contiguous else "F"
+    return _array(as_lazy(RawFile(path, mapped.shape, mapped.dtype, mapped.offset, order)))
+
+
+def read_npz(path: Path) -> Volume:
+    with np.load(path, allow_pickle=False) as arrays:
+        if len(arrays.files) != 1:
+            raise ValueError(
+                f"it must hold one array, and has {', '.join(arrays.files) or 'none'}."
+            )
+        return _array(arrays[arrays.files[0]])
+
+
+def _array(data: Any) -> Volume:
+    """As in napari, a last axis of 3 or 4 values after two longer ones is colour."""
+    is_colour = 3 <= data.ndim <= 4 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) > 30
+    return Volume(data, axes="zyxc"[-data.ndim :] if is_colour else None)
