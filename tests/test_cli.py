@@ -164,3 +164,25 @@ def test_a_field_of_version_1_says_what_it_lacks(tmp_path):
     assert '"version": 1' in (tmp_path / "a.zarr" / "zarr.json").read_text()
     assert "lacks its image" in command("measure", tmp_path / "a.zarr").stderr
     assert float(rows(tmp_path / "a_measured.csv")[0]["mean angle (°)"]) == pytest.approx(30, abs=1)
+
+
+def test_channels_get_a_row_each_unless_one_is_chosen_or_they_are_pooled(tmp_path):
+    data = np.stack([phantoms.stripes((64, 64), angle).image for angle in (0, 90)])
+    io.write(path := tmp_path / "caf\udce9.tif", io.Volume(data, axes="cyx"))
+    for options, expected in (((), [1, 0]), (("--channel", 1), [0]), (("--pool",), [0.5])):
+        result = command("measure", path, "-o", tmp_path / "a.csv", "--overwrite", *options)
+        assert not result.exit_code, result.stderr
+        assert [float(row["a_xx"]) for row in rows(tmp_path / "a.csv")] == pytest.approx(
+            expected, abs=0.05
+        )
+    assert not command("measure", path, "-o", tmp_path / "a.html", "--axis", 1).exit_code
+
+
+def test_axes_of_length_one_do_not_keep_a_field_from_being_saved(tmp_path):
+    volume = io.read(SCAN)
+    io.write(
+        tmp_path / "a.zarr", io.Volume(volume.data[None, None, :20], 4, "µm", origin=(9, 8, 7))
+    )
+    assert not command("orient", tmp_path / "a.zarr", "--method", "hessian").exit_code
+    assert not command("measure", tmp_path / "a_directions.ome.tif", "--axis", 0).exit_code
+    assert rows(tmp_path / "a_directions_measured.csv")[0]["z (µm)"] == "9"

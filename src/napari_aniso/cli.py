@@ -4,9 +4,11 @@ import dataclasses
 import inspect
 import logging
 import re
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,7 +24,7 @@ from .batch._internal import content_of, run_on_file, targets_for
 from .diffusion._internal import MODELS
 from .display._internal import in_words
 from .fibers._internal import ESTIMATORS, SPECIMENS
-from .io._internal import IMAGE, TABLE, formats_for, shown_unit
+from .io._internal import IMAGE, TABLE, formats_for, series_in, shown_unit
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -80,6 +82,14 @@ class _Files:
         str | None, Option(help="The voxel size, such as 2,1,1, in place of the file's.")
     ] = None
     unit: Annotated[str | None, Option(help="The unit of the voxel size.")] = None
+    series: Annotated[
+        str | None,
+        Option(help="Which image or data set of a file: its number from 0, or its name."),
+    ] = None
+    channel: Annotated[int | None, Option(help="Take only this channel, counted from 0.")] = None
+    axes: Annotated[
+        str | None, Option(help="The file's axes, such as zyx or tcyx, in place of its own.")
+    ] = None
     shape: Annotated[str | None, Option(help="Of a raw file, such as 128,256,256 for z,y,x.")] = (
         None
     )
@@ -231,6 +241,7 @@ def _measure(
     segment: Annotated[
         bool, Option(help="Count only fibres, or else all of the specimen by its confidence.")
     ] = True,
+    pool: Annotated[bool, Option("--pool", help="Take all channels and times together.")] = False,
     slices: _Slices = False,
 ) -> Recipe:
     """Measure whole scans, or the results of orient."""
@@ -239,7 +250,7 @@ def _measure(
     return Recipe(
         [
             _analysis(method, slices, **given, threshold=threshold),
-            _step("measure", axis=axis, cell=cell, **counting),
+            _step("measure", axis=axis, cell=cell, separate=[] if pool else None, **counting),
         ]
     )
 
@@ -280,7 +291,10 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
     """Returns the number of inputs that failed."""
-    options = {name: getattr(files, name) for name in ("unit", "dtype", "offset")}
+    options = {
+        name: getattr(files, name) for name in ("unit", "dtype", "offset", "channel", "axes")
+    }
+    options["series"] = series_in(files.series or "")
     options |= {
         "spacing": _numbers("spacing", files.spacing),
         "shape": _numbers("shape", files.shape, int),
@@ -298,7 +312,9 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                     cautions.collecting() as doubts,
                 ):
                     settings = files.mask, files.overwrite, files.workers, progress
-                    result = run_on_file(recipe, source, target, *settings, options)
+                    result = run_on_file(
+                        recipe, source, target, *settings, options, partial(_tell, source)
+                    )
             except Exception as error:  # Whatever is wrong with one file, the others go on.
                 typer.echo(f"Failed: {source}: {report_error(error)}", err=True)
                 failures += 1
@@ -306,7 +322,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
             done = Recipe._of(result)
             choices = in_words(done.to_dict(), shown_unit(done.unit or ""))
             if choices and not result.lacks_fibres:
-                typer.echo(f"{source}: {choices}", err=True)
+                _tell(source, choices)
             for remark in (*doubts, *(one.message for one in remarks)):
                 typer.echo(f"Warning: {source}: {remark}", err=True)
             if result.lacks_fibres:
@@ -315,6 +331,10 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
             else:
                 typer.echo(target)
     return failures
+
+
+def _tell(source: Path, text: str) -> None:
+    tqdm.write(f"{source}: {text}", sys.stderr)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 name: napari-aniso
 display_name: Aniso
+categories: [Image Processing, IO, Measurement, Segmentation, Visualization]
 contributions:
   commands:
     - id: napari-aniso.gaussian
@@ -23,6 +24,15 @@ contributions:
     - id: napari-aniso.open
       title: Open volume
       python_name: napari_aniso.widgets:OpenWidget
+    - id: napari-aniso.read
+      title: Read scanner and microscope files
+      python_name: napari_aniso.widgets._open.contributions:get_reader
+    - id: napari-aniso.write_image
+      title: Save an image with its voxel size and history
+      python_name: napari_aniso.widgets._open.contributions:write_image
+    - id: napari-aniso.write_labels
+      title: Save labels with their voxel size and history
+      python_name: napari_aniso.widgets._open.contributions:write_labels
     - id: napari-aniso.sample.sparse_fibers
       title: Sparse fibres (3D)
       python_name: napari_aniso.widgets._samples:sparse_fibers
@@ -38,6 +48,23 @@ contributions:
     - id: napari-aniso.sample.stripes
       title: Noisy stripes (2D)
       python_name: napari_aniso.widgets._samples:stripes
+  readers:
+    - command: napari-aniso.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.log", "*.dcm", "*.dicom", "*.ima", "*.companion.ome", "*.nrrd", "*.nhdr", "*.mha",
+        "*.mhd", "*.vgi", "*.pcr", "*.vol", "*.txm", "*.txrm", "*.h5", "*.hdf5", "*.hdf", "*.nxs",
+        "*.nx", "*.czi", "*.lif", "*.nd2", "*.mrc", "*.map", "*.rec", "*.nii", "*.nii.gz",
+      ]
+  writers:
+    - command: napari-aniso.write_image
+      display_name: OME-TIFF or OME-Zarr
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .zarr]
+    - command: napari-aniso.write_labels
+      display_name: OME-TIFF or OME-Zarr
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .zarr]
   widgets:
     - command: napari-aniso.orientation
       display_name: Fibre orientation

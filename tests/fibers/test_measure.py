@@ -84,3 +84,12 @@ def test_no_directions_are_an_error_for_a_tensor_and_nan_in_a_table():
     assert fibers.histogram(field)[0].sum() == 0
     with pytest.raises(ValueError, match="No voxel"):
         fibers.orientation_tensor(field)
+
+
+def test_frames_are_kept_separate_for_each_label(random):
+    field = orientation.hessian(random.random((3, 20, 20)), 3, axes=(1, 2))
+    labels = random.integers(-1, 3, (20, 20))
+    found = fibers.measure(field, labels=labels, separate=[0])
+    expected = [fibers.measure(field[k : k + 1], labels=labels).tensor for k in range(3)]
+    np.testing.assert_allclose(found.tensor, expected)
+    assert [(row["axis 0 (index)"], row["label"]) for row in found.rows()[2:4]] == [(0, 2), (1, -1)]

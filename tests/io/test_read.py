@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 
 from napari_aniso import io
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
 DATA = np.arange(5 * 6 * 7, dtype="u2").reshape(5, 6, 7)
 META = "NDims = 3\nDimSize = 7 6 5\nElementSpacing = 0.5 1 2\nElementType = MET_USHORT\n"
 
@@ -32,7 +34,13 @@ META = "NDims = 3\nDimSize = 7 6 5\nElementSpacing = 0.5 1 2\nElementType = MET_
         ("slices", "zyx", (6, 512, 512), (1, 1, 1), "pixel"),
         *(
             (f"BallBinary30x30x30{end}", "zyx", (30, 30, 30), (1, 1, 1), "pixel")
-            for end in (".nhdr", ".nrrd", "_gz.nrrd")
+            for end in (
+                ".nhdr",
+                ".nrrd",
+                "_gz.nrrd",
+                "_gz_lineskip.nrrd",
+                "_gz_byteskip_minus_one.nrrd",
+            )
         ),
     ],
 )
@@ -42,7 +50,7 @@ def test_real_files(real_data, name, axes, shape, spacing, unit):
     assert (volume.axes, volume.data.shape, volume.unit) == (axes, shape, unit)
     assert volume.spacing == pytest.approx(spacing, rel=1e-3)
     expected = (
-        nrrd.read(str(path), index_order="C")[0]
+        nrrd.read(str(path.with_name("BallBinary30x30x30.nrrd")), index_order="C")[0]
         if "Ball" in name
         else tifffile.imread(sorted(path.iterdir()) if path.is_dir() else path)
     )

@@ -1,7 +1,7 @@
 """Results in files, and running a recipe from one file to another."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,8 @@ from ..io._internal import (
     PathLike,
     check_free,
     check_replaceable,
+    described,
+    is_rgb,
     shown_unit,
     volume_as_field,
     writer_for,
@@ -64,7 +66,9 @@ def run_on_file(
     workers: int | None,
     progress: Progress,
     reading: dict[str, Any],
+    tell: Callable[[str], object] = lambda text: None,
 ) -> Result:
+    """`tell` hears how the file was read."""
     writer_for(target, content_of(recipe.steps[-1]._entry.makes))
     check_free(target, overwrite)
     check_replaceable(target, overwrite)
@@ -72,6 +76,7 @@ def run_on_file(
         raise ValueError(f"{target} is the input. Write the result to another name.")
     with cautions.collecting() as doubts:
         volume = io.read(source, **reading)
+        tell(described(volume))
         start = result_in(_with_voxel_size(volume, recipe))
         steps = recipe._for(start.geometry).steps  # type: ignore[arg-type]
         if reading.get("spacing") is not None:
@@ -168,7 +173,9 @@ def _without_spacing(step: Step) -> Step:
 
 def _read_mask(path: PathLike, is_lazy: bool) -> Any:
     with cautions.collecting():  # A mask's voxel size does not matter.
-        return io.read(path, lazy=is_lazy).data
+        volume = io.read(path, lazy=is_lazy)
+    # A mask in colours counts where it is not black.
+    return volume.data[..., :3].any(axis=-1) if is_rgb(volume) else volume.data
 
 
 def _state(path: Path) -> list:

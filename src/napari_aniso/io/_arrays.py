@@ -8,10 +8,10 @@ import numpy as np
 
 from .._core import checks
 from ._sources import RawFile, as_lazy
-from ._volume import Volume
+from ._stored import Stored
 
 
-def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Volume:
+def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Stored:
     if np.ndim(shape) != 1 or dtype is None:
         raise ValueError(f"raw values need both a shape and a dtype, not {shape} and {dtype}.")
     try:
@@ -27,16 +27,16 @@ def read_raw(path: Path, shape: Any, dtype: Any, offset: int) -> Volume:
             f"it has {spare} bytes more than shape {sizes} of {kind.name} takes. Check both, or "
             "give a header's size as the offset."
         )
-    return Volume(as_lazy(source))
+    return Stored(as_lazy(source))
 
 
-def read_npy(path: Path) -> Volume:
+def read_npy(path: Path) -> Stored:
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     order = "C" if mapped.flags.c_contiguous else "F"
     return _array(as_lazy(RawFile(path, mapped.shape, mapped.dtype, mapped.offset, order)))
 
 
-def read_npz(path: Path) -> Volume:
+def read_npz(path: Path) -> Stored:
     with np.load(path, allow_pickle=False) as arrays:
         if len(arrays.files) != 1:
             raise ValueError(
@@ -45,7 +45,11 @@ def read_npz(path: Path) -> Volume:
         return _array(arrays[arrays.files[0]])
 
 
-def _array(data: Any) -> Volume:
+def _array(data: Any) -> Stored:
+    return Stored(data, array_axes(data.shape))
+
+
+def array_axes(shape: tuple[int, ...]) -> str | None:
     """As in napari, a last axis of 3 or 4 values after two longer ones is colour."""
-    is_colour = 3 <= data.ndim <= 4 and data.shape[-1] in (3, 4) and min(data.shape[-3:-1]) > 30
-    return Volume(data, axes="zyxc"[-data.ndim :] if is_colour else None)
+    is_colour = 3 <= len(shape) <= 4 and shape[-1] in (3, 4) and min(shape[-3:-1]) > 30
+    return "zyxc"[-len(shape) :] if is_colour else None

@@ -3,11 +3,22 @@
 from ._atomic import PathLike, check_free, replacing, wrap_write_errors
 from ._csv import write_csv
 from ._exports import Findings
-from ._formats import IMAGE, TABLE, Format, formats_for, readable_endings, writer_for
+from ._formats import (
+    IMAGE,
+    TABLE,
+    Format,
+    format_of,
+    formats_for,
+    read_stored,
+    readable_endings,
+    writer_for,
+)
 from ._notes import axis_names, field_as_volume, on_axes, volume_as_field
-from ._raw_names import RAW_ENDINGS, guessed_layout
+from ._raw_names import RAW_ENDINGS, guessed_layout, is_raw
 from ._sources import Planes
+from ._stored import series_in
 from ._text import read_text
-from ._volume import NO_UNIT, UNITS, is_rgb, plain_unit, shown_unit, unit_factor
+from ._tiff import read_tiff
+from ._volume import NO_UNIT, UNITS, described, is_rgb, plain_unit, shown_unit, unit_factor
 from ._write import check_replaceable
 from ._zarr import fill, write_zarr

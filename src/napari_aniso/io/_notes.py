@@ -9,7 +9,7 @@ from .._core import checks
 from .._core.execution import lazy
 from ..orientation import OrientationField
 from ..orientation._internal import split_channels, stack_channels, with_arrays, with_spacing
-from ._volume import Volume, unit_factor
+from ._volume import NO_UNIT, Volume, unit_factor
 
 KEY, VERSION = "napari-aniso", 2
 
@@ -62,7 +62,7 @@ def with_notes(volume: Volume, notes: dict[str, Any] | None, stated: str = "") -
         lengths = dict(zip(volume.axes, data.shape, strict=True))
         data = data.reshape([lengths.get(name, 1) for name in stored])
     names = [name for name in axes if name in "zyx"]
-    unit = volume.unit if stated else notes["unit"]
+    unit = volume.unit if stated and volume.unit != NO_UNIT else notes["unit"]
     factor = unit_factor(notes["unit"], unit) or 1
     spacing = np.multiply(notes["spacing"], factor)
     origin = np.multiply(notes.get("origin") or 0 * spacing, factor)
@@ -126,6 +126,12 @@ def field_as_volume(field: OrientationField, spatial: tuple[int, ...], **about: 
     about["spacing"] = on_axes(names, spatial, about["spacing"], 1)
     about["origin"] = on_axes(names, spatial, about.get("origin", [0] * len(spatial)), 0)
     return Volume(stack_channels(field), axes=names + "c", _field=notes, **about)
+
+
+def channel_names(notes: dict[str, Any]) -> list[str]:
+    """Return those of a saved field."""
+    components = [f"direction {name}" for name in "zyx"[-len(notes["axes"]) :]]
+    return [*components, "confidence", "response", *filter(notes.get, ("phases", "image"))]
 
 
 def volume_as_field(volume: Volume) -> OrientationField:

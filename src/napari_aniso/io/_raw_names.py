@@ -4,8 +4,15 @@ import math
 import re
 from pathlib import Path
 
+from ._ct_volumes import header_of
+
 RAW_ENDINGS = (".raw", ".vol", ".bin", ".dat", ".img")
 _USUAL_TYPES = {1: "uint8", 2: "uint16", 4: "float32", 8: "float64"}
+
+
+def is_raw(path: Path) -> bool:
+    """Return whether the user must say its shape and type."""
+    return path.suffix.lower() in RAW_ENDINGS and header_of(path) is None
 
 
 def guessed_layout(path: Path) -> tuple[tuple[int, ...], str] | None:

@@ -16,7 +16,7 @@ from ..orientation import OrientationField
 from ._arrays import read_raw
 from ._atomic import PathLike
 from ._errors import wrap_read_errors
-from ._formats import reader_for
+from ._formats import read_stored
 from ._notes import volume_as_field
 from ._volume import Volume
 
@@ -27,22 +27,32 @@ def read(
     path: PathLike,
     *,
     lazy: bool | None = None,
-    series: int = 0,
+    series: int | str | None = None,
+    channel: int | None = None,
+    axes: str | None = None,
     shape: Sequence[int] | None = None,
     dtype: Any = None,
     offset: int = 0,
     spacing: Spacing = None,
     unit: str | None = None,
 ) -> Volume:
-    """Open TIFF, PNG, JPEG, NRRD, MetaImage, NumPy, OME-Zarr, raw values, or a folder of slices.
+    """Open an image or a volume from a file or a folder, with its voxel size.
+
+    Where the file leaves a choice, the likely one is taken with a UserWarning, or the error names
+    the options.
 
     Parameters
     ----------
     lazy : bool, optional
-        Give a dask array. By default that is done above 256 MB. Compressed NRRD, MetaImage and
-        NumPy files and single pictures are always read whole.
-    series : int
-        Which image of a TIFF file that has several.
+        Give a dask array. By default that is done above 256 MB. Compressed NRRD, MetaImage,
+        NIfTI and NumPy files and single pictures are always read whole.
+    series : int or str, optional
+        Which image, data set or set of slices, by its number from 0 or by its name. By default it
+        is the largest.
+    channel : int, optional
+        Keep only this channel, counted from 0.
+    axes : str, optional
+        One of t, c, z, y, x for each of the file's axes, in place of its own names.
     shape, dtype, offset
         For raw values: the shape in array order, a type such as "uint8" or ">u2" (big-endian),
         and the bytes before them.
@@ -58,11 +68,10 @@ def read(
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {path}.")
     with wrap_read_errors(path):
-        volume = (
-            read_raw(path, shape, dtype, offset)
-            if shape is not None or dtype is not None
-            else reader_for(path)(path, series)
-        )
+        is_raw = shape is not None or dtype is not None
+        stored = read_raw(path, shape, dtype, offset) if is_raw else read_stored(path, series)
+        volume = stored.volume(axes, spacing is not None)
+        volume = volume if channel is None else _one_channel(volume, channel)
         data = volume.data
         checks.real_array("Its data", np.empty(0, data.dtype))
         size = math.prod(data.shape) * data.dtype.itemsize
@@ -71,10 +80,30 @@ def read(
         elif lazy_arrays.is_lazy(data):
             checks.fits_in_memory(size, "It", "Read it with lazy=True.")
             data = lazy_arrays.read(data, tiles.whole(data.shape))
-    changes = {"spacing": spacing, "unit": unit, "data": data}
-    return dataclasses.replace(
-        volume, **{name: one for name, one in changes.items() if one is not None}
+    changed = dataclasses.replace(
+        volume,
+        data=data,
+        spacing=volume.spacing if spacing is None else spacing,
+        unit=unit or volume.unit,
     )
+    # The first voxel stays as many voxels from 0.
+    return dataclasses.replace(
+        changed, origin=np.divide(changed.spacing, volume.spacing) * volume.origin
+    )
+
+
+def _one_channel(volume: Volume, channel: int) -> Volume:
+    axis = volume.channel_axis
+    if volume._field is not None:
+        raise ValueError("it is an orientation result, whose channels belong together.")
+    count = 1 if axis is None else volume.data.shape[axis]
+    if not isinstance(channel, int | np.integer) or not 0 <= channel < count:
+        raise ValueError(f"channel must be a whole number from 0 to {count - 1}, not {channel!r}.")
+    if axis is None:
+        return volume
+    others = [k for k in range(volume.data.ndim) if k != axis]
+    data = lazy_arrays.last_axis(lazy_arrays.transposed(volume.data, [*others, axis]), channel)
+    return dataclasses.replace(volume, data=data, axes=volume.axes.replace("c", ""))
 
 
 def read_field(path: PathLike, *, lazy: bool | None = None) -> OrientationField:

@@ -1,10 +1,11 @@
-"""TIFF files: plain, ImageJ and OME."""
+"""TIFF files: plain, ImageJ, OME and LSM."""
 
 import json
 import logging
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,116 +13,136 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._core import checks
 from .._core.execution import lazy, tiles
 from .._core.execution.progress import Report
-from ._notes import KEY, in_ome_order, notes_of, with_notes
+from ._notes import KEY, in_ome_order, notes_of
 from ._sources import Planes, RawFile, as_lazy
-from ._volume import NO_UNIT, UNITS, Volume, in_one_unit, plain_unit
+from ._stored import Series, Stored, chosen, named_axes
+from ._text import beside, read_text
+from ._tiff_metadata import calibration, companion_of, files_in
+from ._volume import UNITS, Volume
 
-# A resolution in centimetres that is finer than any print is a voxel size.
-_FINEST_PRINT = 2000
 _SLAB_BYTES = 2**28
+_MOST_CHANNELS = 4
+_DAMAGE = ("invalid page offset", "corrupted", "missing", "invalid offset", "failed to read")
+# What tifffile has logged about the file that this thread is opening.
+_complaints: ContextVar[list[str] | None] = ContextVar("complaints", default=None)
 
 
-class _Complaints(logging.Filter):
+def _collect(record: logging.LogRecord) -> bool:
     """tifffile logs a broken file and reads on, which would give a part as the whole."""
+    if (complaints := _complaints.get()) is None:
+        return True
+    text = record.getMessage()
+    complaints += [text] * any(word in text for word in _DAMAGE)
+    return False
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.texts: list[str] = []
 
-    def filter(self, record: logging.LogRecord) -> bool:
-        text = record.getMessage()
-        if any(
-            word in text
-            for word in ("invalid page offset", "corrupted", "missing", "invalid offset")
-        ):
-            self.texts.append(text)
-        return False
+tifffile.logger().addFilter(_collect)
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tifffile.TiffFile]:
-    complaints = _Complaints()
-    tifffile.logger().addFilter(complaints)
+def _opened(path: Path) -> Iterator[tuple[tifffile.TiffFile, str | None]]:
+    """Give the file, and the OME metadata from its companion file if it has one."""
+    complaints: list[str] = []
+    token = _complaints.set(complaints)
     try:
-        with tifffile.TiffFile(path) as file:
-            yield file
+        companion = companion_of(path)
+        with tifffile.TiffFile(path, omexml=companion) as file:
+            yield file, companion
     finally:
-        tifffile.logger().removeFilter(complaints)
-    if complaints.texts:
-        raise ValueError(f"it is cut off or damaged ({complaints.texts[0]}).")
+        _complaints.reset(token)
+    if complaints:
+        raise ValueError(f"it is cut off or damaged ({complaints[0]}).")
 
 
 def _pages(path: Path, series: int, numbers: list[int]) -> Iterator[np.ndarray]:
+    with tifffile.TiffFile(path, omexml=companion_of(path)) as file:
+        yield from (file.series[series].asarray(key=number) for number in numbers)
+
+
+def _single_pages(path: Path, indices: list[int], numbers: list[int]) -> Iterator[np.ndarray]:
     with tifffile.TiffFile(path) as file:
-        for number in numbers:
-            yield file.series[series].asarray(key=number)
+        yield from (file.pages[indices[number]].asarray() for number in numbers)
 
 
-def read_tiff(path: Path, series: int = 0) -> Volume:
-    with _opened(path) as file:
-        if not file.series:
+def _stacks(file: tifffile.TiffFile) -> list[list[int]]:
+    """Return the numbers of the series in each image. Pages that were appended singly are one."""
+    groups: dict[Any, list[int]] = {}
+    for number, one in enumerate(file.series[:1] if file.is_lsm else file.series):
+        is_page = one.kind != "ome" and len(one.pages) == 1 and one.size == one.keyframe.size
+        groups.setdefault((one.shape, one.dtype) if is_page else number, []).append(number)
+    return list(groups.values())
+
+
+def read_companion(path: Path, series: Series = None) -> Stored:
+    if not (names := files_in(read_text(path, 2**28))):
+        raise ValueError("it names no TIFF file.")
+    return read_tiff(beside(path, names[0]), series)
+
+
+def read_tiff(path: Path, series: Series = None) -> Stored:
+    path = path.absolute()
+    with _opened(path) as (file, companion):
+        if not (stacks := _stacks(file)):
             raise ValueError("it holds no image. It may be cut off.")
-        chosen = file.series[checks.integer("series", series, 0, len(file.series) - 1)]
-        shape, dtype, first = tuple(chosen.shape), np.dtype(chosen.dtype), chosen.keyframe
-        if chosen.dataoffset is not None:
-            source: Any = RawFile(
-                path, shape, dtype.newbyteorder(file.byteorder), chosen.dataoffset
-            )
+        if len(stacks) == 1 and isinstance(series, int) and series > 0:
+            stacks = [[number] for number in stacks[0]]
+        firsts = [file.series[one[0]] for one in stacks]
+        shapes = [
+            (len(one),) * (len(one) > 1) + first.shape
+            for one, first in zip(stacks, firsts, strict=True)
+        ]
+        names = [
+            f"{first.name} {shape}".strip() for first, shape in zip(firsts, shapes, strict=True)
+        ]
+        index = chosen(series, names, list(map(math.prod, shapes)))
+        numbers, first, shape = stacks[index], firsts[index], shapes[index]
+        dtype, last = np.dtype(first.dtype), file.series[numbers[-1]]
+        if len(numbers) == 1 and first.dataoffset is not None and not first.is_multifile:
+            source: Any = RawFile(path, shape, dtype.newbyteorder(file.byteorder), first.dataoffset)
         else:
-            last = chosen.pages[-1]
-            if (
-                last is None
-                or max(map(sum, zip(last.dataoffsets, last.databytecounts, strict=True)))
-                > last.parent.filehandle.size
-            ):
-                raise ValueError("it is cut off: its last image ends beyond the end of the file.")
-            leading = next(k for k in range(len(shape)) if math.prod(shape[k:]) == first.size)
-            source = Planes(shape, dtype, leading, partial(_pages, path.absolute(), series))
-        axes = _axes(chosen.axes)
-        sizes, unit, notes = _voxel_size(file, series)
-    spacing = [sizes.get(name, sizes.get("x", 1)) for name in axes if name in "zyx"]
-    return with_notes(Volume(as_lazy(source), spacing, unit, axes), notes, "".join(sizes))
-
-
-def _axes(letters: str) -> str:
-    names = [
-        {"S": "c"}.get(letter, letter.lower() if letter in "TCZYX" else "") for letter in letters
-    ]
-    free = [name for name in "ztc" if name not in names]
-    return "".join([name or (free.pop(0) if free else "?") for name in names[::-1]][::-1])
-
-
-def _voxel_size(file: tifffile.TiffFile, series: int) -> tuple[dict[str, float], str, dict | None]:
-    """By axis name, with its unit, and our own notes."""
-    if file.is_ome:
-        images = tifffile.xml2dict(file.ome_metadata or "")["OME"]["Image"]
-        image = images[min(series, len(images) - 1)] if isinstance(images, list) else images
-        pixels, text = image["Pixels"], str(image.get("Description"))
-        notes = json.loads(text)[KEY] if text.startswith(f'{{"{KEY}"') else None
-        if names := [name for name in "ZYX" if pixels.get(f"PhysicalSize{name}")]:
-            units = [pixels.get(f"PhysicalSize{name}Unit", "µm") for name in names]
-            sizes, unit = in_one_unit(
-                [float(pixels[f"PhysicalSize{name}"]) for name in names], units
+            _check_end(last.pages[-1])
+            leading = next(
+                k for k in range(len(shape)) if math.prod(shape[k:]) == first.keyframe.size
             )
-            return dict(zip("".join(names).lower(), sizes, strict=True)), unit, notes
-        return {}, NO_UNIT, notes
-    page, imagej = file.pages.first, file.imagej_metadata or {}
-    x, y = page.resolution
-    unit = plain_unit(imagej.get("unit"))
-    if min(x, y) > 0 and unit not in (NO_UNIT, "inch"):
-        units = [imagej.get("zunit", unit), imagej.get("yunit", unit), unit]
-        sizes, unit = in_one_unit([abs(float(imagej.get("spacing", 1))) or 1, 1 / y, 1 / x], units)
-        return dict(zip("zyx", sizes, strict=True)), unit, None
-    if (
-        "unit" not in imagej
-        and page.resolutionunit == tifffile.RESUNIT.CENTIMETER
-        and min(x, y) > _FINEST_PRINT
-    ):
-        return {"y": 1e4 / y, "x": 1e4 / x}, "µm", None
-    return {}, NO_UNIT, None
+            read = partial(_pages, path, numbers[0])
+            if len(numbers) > 1:
+                read = partial(
+                    _single_pages, path, [file.series[k].keyframe.index for k in numbers]
+                )
+            source = Planes(shape, dtype, leading, read)
+        letters, data = "Q" * (len(numbers) > 1) + first.axes, as_lazy(source)
+        if first.keyframe.samplesperpixel == 2 and set(first.keyframe.extrasamples) & {1, 2}:
+            data, letters = (
+                data[(slice(None),) * letters.index("S") + (0,)],
+                letters.replace("S", ""),
+            )
+        stated = calibration(file, numbers[0], companion or file.ome_metadata)
+        doubt = "" if stated.get("notes") else _doubt(file, letters, shape)
+    return Stored(data, named_axes(letters), doubt=doubt, **stated)
+
+
+def _check_end(page: Any) -> None:
+    ends = (
+        []
+        if page is None
+        else list(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
+    )
+    if not ends or max(ends) > page.parent.filehandle.size:
+        raise ValueError("it is cut off: its last image ends beyond the end of the file.")
+
+
+def _doubt(file: tifffile.TiffFile, letters: str, shape: tuple[int, ...]) -> str:
+    """ImageJ and OME files that were written without axes call their slices channels."""
+    imagej, count = file.imagej_metadata or {}, shape[letters.index("C")] if "C" in letters else 0
+    is_plain = imagej.get("mode") == "grayscale" and not {"LUTs", "Ranges"} & set(imagej)
+    if count and "Z" not in letters and (count > _MOST_CHANNELS + 3 * file.is_ome or is_plain):
+        return (
+            f"The file calls its {count} planes channels, so each is a 2D image. If they are "
+            f"slices, name the axes as {named_axes(letters).replace('c', 'z')}."
+        )
+    return ""
 
 
 def planes_of(data: Any, leading: int, report: Report) -> Iterator[np.ndarray]:
@@ -139,16 +160,19 @@ def planes_of(data: Any, leading: int, report: Report) -> Iterator[np.ndarray]:
 
 def write_ome_tiff(path: Path, volume: Volume, workers: int | None, report: Report) -> None:
     stored = in_ome_order(volume)
-    metadata: dict[str, Any] = {
-        "axes": stored.axes.upper(),
-        "Description": json.dumps({KEY: notes_of(volume)}),
-    }
-    if stored.unit in UNITS:
-        for name, size in zip(
-            (name for name in stored.axes.upper() if name in "ZYX"), stored.spacing, strict=True
-        ):
-            metadata |= {f"PhysicalSize{name}": size, f"PhysicalSize{name}Unit": stored.unit}
-    data, dtype = stored.data, storable(stored.data.dtype)
+    write_planes(path, stored.data, stored.axes, stored, {KEY: notes_of(volume)}, report)
+
+
+def write_planes(
+    path: Path, data: Any, axes: str, scale: Volume, notes: Any, report: Report
+) -> None:
+    """Write `data` as OME-TIFF, with the voxel size of `scale`."""
+    metadata: dict[str, Any] = {"axes": axes.upper()}
+    metadata |= {"Description": json.dumps(notes)} if notes else {}
+    for axis, size in zip(scale.spatial_axes, scale.spacing, strict=True):
+        key = f"PhysicalSize{scale.axes[axis].upper()}"
+        metadata |= {key: size, f"{key}Unit": scale.unit} if scale.unit in UNITS else {}
+    dtype = storable(data.dtype)
     planes = (plane.astype(dtype) for plane in planes_of(data, data.ndim - 2, report))
     large = math.prod(data.shape) * dtype.itemsize > 2**31
     with tifffile.TiffWriter(path, bigtiff=large, ome=True) as file:

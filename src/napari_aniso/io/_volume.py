@@ -43,9 +43,7 @@ def unit_factor(old: str, new: str) -> float | None:
     return 1.0 if old == new else None
 
 
-def in_one_unit(
-    sizes: Sequence[float], units: Sequence[str | None]
-) -> tuple[tuple[float, ...], str]:
+def in_one_unit(sizes: Any, units: Sequence[str | None]) -> tuple[tuple[float, ...], str]:
     """The sizes in the unit of the last."""
     names = [plain_unit(unit) for unit in units]
     factors = [unit_factor(name, names[-1]) or 1 for name in names]
@@ -80,8 +78,8 @@ class Volume:
     axes: Any = None
     recipe: Any = None
     origin: Any = field(default=None, kw_only=True)
-    # If the axes are turned in space: a matrix whose columns are their unit vectors. It turns the
-    # origin too.
+    # For the result of a turned layer: a matrix whose columns are the axes' unit vectors. It turns
+    # the origin too.
     _rotation: Any = field(default=None, kw_only=True)
     # For an orientation result: what `_notes.field_as_volume` says about its channels.
     _field: dict[str, Any] | None = field(default=None, kw_only=True)
@@ -129,3 +127,10 @@ class Volume:
 
 def is_rgb(volume: Volume) -> bool:
     return volume.axes.endswith("c") and volume.data.shape[-1] in (3, 4)
+
+
+def described(volume: Volume) -> str:
+    """Return how a file was read, in words."""
+    sizes = " × ".join(f"{one:g}" for one in volume.spacing)
+    scale = f"voxel size {sizes} {volume.unit}" if volume.has_voxel_size else "no voxel size"
+    return f"{' × '.join(map(str, volume.data.shape))} ({', '.join(volume.axes)}), {scale}"

@@ -3,6 +3,7 @@
 zarr is imported where it is used, since that takes a tenth of a second.
 """
 
+import itertools
 import json
 import math
 import shutil
@@ -16,12 +17,15 @@ from .._core.execution import graphs, lazy
 from .._core.execution.progress import Report
 from .._core.execution.tiles import Box
 from ._atomic import wrap_write_errors
-from ._notes import KEY, in_ome_order, notes_of, with_notes
+from ._notes import KEY, channel_names, in_ome_order, notes_of
+from ._stored import Series, Stored, chosen
 from ._volume import UNITS, Volume, in_one_unit
 
 # Marks a folder whose run has not ended, and holds a file for each finished chunk.
 UNFINISHED = "unfinished"
 _STORED_SIDE = 64
+# An image with more voxels in one frame gets a pyramid.
+PYRAMID_VOXELS = 2**26
 _OME_UNITS = {
     unit: next(name for name in names if "meter" in str(name) or name == "angstrom")
     for unit, names in UNITS.items()
@@ -36,17 +40,20 @@ def is_unfinished(path: Path) -> bool:
     return path.is_dir() and (path.suffix.lower() == ".partial" or (path / UNFINISHED).exists())
 
 
-def read_zarr(path: Path) -> Volume:
+def read_zarr(path: Path, series: Series = None) -> Stored:
     import zarr
 
     root = zarr.open(path.absolute(), mode="r")
     if isinstance(root, zarr.Array):
-        return Volume(lazy.as_dask(root))
+        names = getattr(root.metadata, "dimension_names", None) or ["?"]
+        is_named = set(map(str, names)) <= set("tczyx")
+        return Stored(lazy.as_dask(root), "".join(names) if is_named else None)
+    if not _multiscales(root):
+        images = {name: one for name, one in sorted(root.groups()) if _multiscales(one)}
+        names = list(images)
+        root = images[names[chosen(series, names, [1] * len(names), "OME-Zarr images")]]
     attributes: Any = dict(root.attrs)
-    if not (scales := attributes.get("ome", attributes).get("multiscales")):
-        raise ValueError(
-            "it is a Zarr group without an OME-Zarr image. Name the image's folder in it."
-        )
+    scales = _multiscales(root)
     finest, array = scales[0]["datasets"][0], root[scales[0]["datasets"][0]["path"]]
     assert isinstance(array, zarr.Array)
     axes = [
@@ -59,36 +66,63 @@ def read_zarr(path: Path) -> Volume:
         *finest.get("coordinateTransformations", []),
         *scales[0].get("coordinateTransformations", []),
     ]
-    sizes = math.prod(
-        (np.array(step["scale"]) for step in steps if step["type"] == "scale"),
-        start=np.ones(len(axes)),
+    sizes, starts = np.ones(len(axes)), np.zeros(len(axes))
+    for step in steps:
+        sizes, starts = (one * step.get("scale", 1) for one in (sizes, starts))
+        starts = starts + step.get("translation", 0)
+    spatial = {name: index for index, name in enumerate(names) if name in "zyx"}
+    units = [axes[index].get("unit") for index in spatial.values()]
+    (spacing, unit), (origin, _) = (
+        in_one_unit(one[list(spatial.values())], units) for one in (sizes, starts)
     )
-    spatial = [index for index, name in enumerate(names) if name in "zyx"]
-    spacing, unit = in_one_unit(
-        sizes[spatial].tolist(), [axes[index].get("unit") for index in spatial]
-    )
-    volume = Volume(lazy.as_dask(array), spacing, unit, names)
-    return with_notes(volume, attributes.get(KEY), "zyx" * (unit in UNITS))
+    named = (dict(zip(spatial, one, strict=True)) for one in (spacing, origin))
+    return Stored(lazy.as_dask(array), names, next(named), unit, next(named), attributes.get(KEY))
 
 
-def _metadata(volume: Volume) -> dict[str, Any]:
+def _multiscales(group: Any) -> Any:
+    attributes = dict(group.attrs)
+    return attributes.get("ome", attributes).get("multiscales")
+
+
+def _metadata(volume: Volume, steps: list[list[int]]) -> dict[str, Any]:
+    """`steps` has, for each level of the pyramid, the step on each axis."""
     stored = in_ome_order(volume)
-    sizes, unit = (
-        iter(stored.spacing),
-        {"unit": _OME_UNITS[stored.unit]} if stored.unit in UNITS else {},
-    )
+    unit = {"unit": _OME_UNITS[stored.unit]} if stored.unit in UNITS else {}
     kinds = {"t": {"type": "time"}, "c": {"type": "channel"}}
     axes = [{"name": name, **kinds.get(name, {"type": "space", **unit})} for name in stored.axes]
-    scale = {
-        "type": "scale",
-        "scale": [next(sizes) if name in "zyx" else 1.0 for name in stored.axes],
+    sizes, starts = np.ones(len(axes)), np.zeros(len(axes))
+    sizes[list(stored.spatial_axes)], starts[list(stored.spatial_axes)] = (
+        stored.spacing,
+        stored.origin,
+    )
+    shift = [{"type": "translation", "translation": starts.tolist()}] * bool(starts.any())
+    scales = ({"type": "scale", "scale": (sizes * one).tolist()} for one in steps)
+    levels = [
+        {"path": str(k), "coordinateTransformations": [one, *shift]} for k, one in enumerate(scales)
+    ]
+    ome: dict[str, Any] = {
+        "version": "0.5",
+        "multiscales": [{"name": "image", "axes": axes, "datasets": levels}],
     }
-    image = {
-        "name": "image",
-        "axes": axes,
-        "datasets": [{"path": "0", "coordinateTransformations": [scale]}],
-    }
-    return {"ome": {"version": "0.5", "multiscales": [image]}, KEY: notes_of(volume)}
+    if volume._field:
+        window = {"min": -1, "max": 1, "start": 0, "end": 1}
+        labels = channel_names(volume._field)
+        ome["omero"] = {
+            "channels": [{"label": one, "color": "FFFFFF", "window": window} for one in labels]
+        }
+    return {"ome": ome, KEY: notes_of(volume)}
+
+
+def _pyramid_steps(volume: Volume) -> list[list[int]]:
+    """Return each level's step on each axis. Only the finest axes are halved at first."""
+    shape, spatial = np.array(volume.data.shape), list(volume.spatial_axes)
+    steps = [np.ones(len(shape), int)]
+    is_large = math.prod(shape[spatial].tolist()) > PYRAMID_VOXELS
+    while is_large and np.prod(shape[spatial] / steps[-1][spatial]) > PYRAMID_VOXELS / 64:
+        sizes = np.where(shape > steps[-1], steps[-1], np.inf)[spatial] * volume.spacing
+        steps.append(steps[-1].copy())
+        steps[-1][spatial] *= np.where(sizes < 1.5 * sizes.min(), 2, 1)
+    return [one.tolist() for one in steps]
 
 
 def _store(array: Any, box: Box, marker: Path, block: np.ndarray) -> None:
@@ -96,15 +130,18 @@ def _store(array: Any, box: Box, marker: Path, block: np.ndarray) -> None:
     marker.touch()
 
 
-def fill(folder: Path, data: Any, workers: int | None, report: Report) -> Any:
-    """Write `data` to the array "0" of `folder`, but for the chunks that are marked as finished."""
+def fill(
+    folder: Path, data: Any, workers: int | None, report: Report, axes: str = "", level: int = 0
+) -> Any:
+    """Write `data` to the array `level` of `folder`, but for the chunks marked as finished."""
     import zarr
 
     sides = [max(sizes) for sizes in data.chunks]
-    data, markers = data.rechunk(sides), folder / UNFINISHED
+    data, markers = data.rechunk(sides), folder / UNFINISHED / str(level)
     layout = json.dumps([data.shape, sides, data.dtype.str])
     if not (markers / "layout").exists() or (markers / "layout").read_text() != layout:
-        shutil.rmtree(folder, ignore_errors=True)
+        for stale in (markers, folder / str(level)) if level else (folder,):
+            shutil.rmtree(stale, ignore_errors=True)
         markers.mkdir(parents=True)
         # Smaller than a task's chunk, so that a viewer reads less. Noise does not compress.
         limit = _STORED_SIDE if sum(side > 4 for side in sides) > 2 else 8 * _STORED_SIDE
@@ -113,15 +150,16 @@ def fill(folder: Path, data: Any, workers: int | None, report: Report) -> Any:
             for side, size in zip(sides, data.shape, strict=True)
         ]
         packing: Any = None if data.dtype.kind == "f" else "auto"
-        zarr.create_group(folder).create_array(
-            "0",
+        zarr.open_group(folder, mode="a").create_array(
+            str(level),
+            dimension_names=list(axes) or None,
             shape=data.shape,
             dtype=data.dtype.newbyteorder("="),
             chunks=tuple(stored),
             compressors=packing,
         )
         (markers / "layout").write_text(layout)
-    array, tasks = zarr.open_array(folder.absolute() / "0", mode="r+"), []
+    array, tasks = zarr.open_array(folder.absolute() / str(level), mode="r+"), []
     for index, box in graphs.boxes_of(data.chunks).items():
         if not (marker := markers.absolute() / "-".join(map(str, index))).exists():
             tasks.append((index, partial(_store, array, box, marker)))
@@ -142,6 +180,12 @@ def write_zarr(folder: Path, volume: Volume, workers: int | None, report: Report
         else graphs.result_chunks(data, stored.spatial_axes, [0] * len(stored.spacing))
     )
     data = lazy.as_dask(data, chunks)
-    fill(folder, data, workers, report)
-    zarr.open_group(folder, mode="r+").attrs.update(_metadata(volume))
+    steps, array = _pyramid_steps(stored), fill(folder, data, workers, report, stored.axes)
+    for level, (finer, coarser) in enumerate(itertools.pairwise(steps), 1):
+        # Picking voxels, unlike averaging them, also keeps labels and directions valid.
+        factors = np.floor_divide(coarser, finer).tolist()
+        sides = [max(sizes) * factor for sizes, factor in zip(data.chunks, factors, strict=True)]
+        picked = lazy.as_dask(array, tuple(sides))[tuple(slice(None, None, k) for k in factors)]
+        array = fill(folder, picked, workers, report, stored.axes, level)
+    zarr.open_group(folder, mode="r+").attrs.update(_metadata(volume, steps))
     shutil.rmtree(folder / UNFINISHED)

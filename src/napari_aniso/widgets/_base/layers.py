@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.execution import lazy
+from .calibration import lacking_calibration
 
 METADATA_KEY = "napari-aniso"
 _NOT_SPATIAL = {"t", "time", "frame", "frames", "c", "channel", "channels", "angle"}
@@ -58,7 +59,7 @@ def source_layer(viewer: Any, layer: Any) -> Any:
 def frame_on_screen(viewer: Any, layer: Any) -> int | None:
     """Return its index if the layer holds the frames of a diffusion, and else None."""
     record = record_of(layer)
-    if "run" not in record or "frame" in record:
+    if viewer is None or "run" not in record or "frame" in record:
         return None
     point = (*[0] * layer.ndim, *viewer.dims.point)[-layer.ndim :]
     return int(np.clip(round(layer.world_to_data(point)[0]), 0, len(layer.data) - 1))
@@ -73,9 +74,10 @@ def full_data(layer: Any) -> Any:
 
 def spatial_axes(layer: Any) -> tuple[int, ...]:
     """The last three axes at most, without those whose label or unit says time or channel."""
+    labels = lacking_calibration(layer).get("axis_labels", layer.axis_labels)
     axes = [
         axis
-        for axis, (label, unit) in enumerate(zip(layer.axis_labels, layer.units, strict=True))
+        for axis, (label, unit) in enumerate(zip(labels, layer.units, strict=True))
         if label.lower().partition(" ")[0] not in _NOT_SPATIAL
         and "[time]" not in unit.dimensionality
     ]

@@ -18,6 +18,7 @@ from ..._core.numerics.resampling import Resampled
 from ...batch import Recipe, Step
 from ...batch._internal import MASK, OPERATIONS, Geometry, Result, grey, run
 from ...io._internal import IMAGE, shown_unit
+from .calibration import lack_in_words, lacking_calibration
 from .layers import METADATA_KEY, frame_on_screen, full_data, is_shapes, record_of, spatial_axes
 from .placement import Leading, Placement
 from .shapes import Drawn
@@ -93,6 +94,7 @@ class Source:
     history: tuple[Step, ...] = ()
     inputs: Mapping[str, Overlay] = dataclasses.field(default_factory=dict)
     folder: Path = Path()
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, layer: Any, by_slice: bool = False, frame: int | None = None) -> "Source":
@@ -111,7 +113,11 @@ class Source:
             look |= {"colormap": layer.colormap.name, "gamma": layer.gamma}
         geometry = placement.geometry(spatial, data.ndim - 1 if layer.rgb else None)
         about = placement, str(layer.unique_id), look, tuple(history)
-        return cls(layer.name, data, bool(layer.rgb), axes, geometry, *about)
+        lacking = lacking_calibration(layer)
+        doubts = (f'{lack_in_words(lacking)} Click "Use the file\'s", and run again.',) * (
+            "scale" in lacking
+        )
+        return cls(layer.name, data, bool(layer.rgb), axes, geometry, *about, doubts=doubts)
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -4,7 +4,7 @@ import itertools
 import uuid
 
 from ... import io
-from ..._core.execution import lazy
+from ..._core.execution import cautions, lazy
 from ..._core.execution.progress import Report
 from ...batch import Recipe
 from ...batch._internal import Result, result_in, run, run_to_file
@@ -14,8 +14,11 @@ from .source import Source
 
 def result_of(source: Source, recipe: Recipe, title: str, progress: Report) -> Result:
     """Run in memory, or for a lazy layer into its folder, from which the result is read back."""
+    with cautions.collecting() as doubts:
+        cautions.issue(source.doubts)
+        start = source.start()
     if not lazy.is_lazy(source.data):
-        return run(recipe.steps, source.start(), None, progress)
+        return run(recipe.steps, start, None, progress, doubts)
     source.folder.mkdir(parents=True, exist_ok=True)
     stem = safe_name(f"{source.name} {title}")
     names = (f"{stem}{f'_{number}' * (number > 1)}.zarr" for number in itertools.count(1))
@@ -26,5 +29,5 @@ def result_of(source: Source, recipe: Recipe, title: str, progress: Report) -> R
         getattr(source.data, "name", ""),
         source.inputs and uuid.uuid4().hex,
     ]
-    run_to_file(recipe.steps, source.start(), target, identity, title, False, None, progress)
+    run_to_file(recipe.steps, start, target, identity, title, False, None, progress, doubts)
     return result_in(io.read(target, lazy=True))

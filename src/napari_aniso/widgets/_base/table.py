@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from magicgui import widgets
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHeaderView
+from qtpy.QtWidgets import QHeaderView, QStyledItemDelegate
 
 _ROW_HEIGHT = 20
 
@@ -17,12 +18,21 @@ def as_text(value: object) -> str:
     return "–" if math.isnan(value) else f"{round(value, decimals) + 0:.{decimals}f}"
 
 
+class _AsGiven(QStyledItemDelegate):
+    """magicgui's own would print each number again, with four decimals."""
+
+    def initStyleOption(self, option: Any, index: Any) -> None:
+        super().initStyleOption(option, index)
+        option.displayAlignment = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+
+
 class Table(widgets.Table):
     """Shows each record as a column, which suits a narrow dock."""
 
     def __init__(self) -> None:
         super().__init__()
         self.read_only, table = True, self.native
+        table.setItemDelegate(_AsGiven(table))
         table.setStyleSheet("QTableWidget, QHeaderView::section { font-size: 8pt; padding: 1px }")
         table.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
         table.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)

@@ -35,7 +35,7 @@ Delivery = Generator[None, None, str]
 
 COMPILING = "Compiling for this computer. This happens only once."
 _BAR_STEPS = 1000
-_WARNING_STYLE = "background: rgba(230, 160, 20, 50); border-left: 3px solid #e6a014; padding: 5px"
+WARNING_STYLE = "background: rgba(230, 160, 20, 50); border-left: 3px solid #e6a014; padding: 5px"
 
 
 class Task(QWidget):
@@ -88,7 +88,7 @@ class Task(QWidget):
         content = QWidget()
         column = QVBoxLayout(content)
         self._warning = plain_label()
-        self._warning.setStyleSheet(_WARNING_STYLE)
+        self._warning.setStyleSheet(WARNING_STYLE)
         for part in (
             self._form.native,
             self._run_button,

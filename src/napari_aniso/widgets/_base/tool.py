@@ -14,9 +14,10 @@ from ..._core.errors import report_error
 from ..._core.execution import lazy
 from ...batch import Recipe
 from ...batch._internal import MASK, finest_spacing, save
-from ...io._internal import NO_UNIT, PathLike
-from .controls import Choice, LayerChoice, Number, PathEdit
-from .dialogs import RECIPE, ask_for_file, file_filter
+from ...io._internal import IMAGE, NO_UNIT, PathLike, formats_for
+from .calibration import lack_in_words, lacking_calibration
+from .controls import Choice, LayerChoice, Number, PathEdit, plain_label
+from .dialogs import RECIPE, ask_for_file, export_button, file_filter
 from .jobs import Work
 from .layers import (
     METADATA_KEY,
@@ -32,7 +33,7 @@ from .layers import (
 from .lengths import Lengths
 from .placement import Placement, points_in
 from .source import Overlay, Source, result_in_layer
-from .task import NewLayer, Task
+from .task import WARNING_STYLE, NewLayer, Task
 from .warm_up import WarmUp
 
 
@@ -76,6 +77,11 @@ class Tool(Task):
         self._warm_up = WarmUp(self)
         self._accepts, self._watched, self._running_on = accepts, None, None
         self.layer = self._form.add(LayerChoice(label, "The layer to work on.", viewer, accepts))
+        self._offer = self._form.add_group()
+        self._offer_text = self._offer.add_wide(plain_label())
+        self._offer_text.setStyleSheet(WARNING_STYLE)
+        tooltip = "Give the layer the voxel size and the axes that its file states."
+        self._offer.add_button("Use the file's", tooltip, self.use_file_calibration)
         tooltip = "Choose separate slices for a time series, or for fibres that lie in the slices."
         self.dimensions = self._form.add(
             Choice("Treat as", tooltip, {"3d": "one 3D volume", "2d": "separate 2D slices"})
@@ -94,7 +100,7 @@ class Tool(Task):
         self.dimensions.changed.connect(self._on_layer)
         viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         viewer.layers.events.removed.connect(self._on_removed)
-        viewer.dims.events.ndisplay.connect(self._show_overlays)
+        viewer.dims.events.ndisplay.connect(self._show_overlays, position="first")
 
     @property
     def recipe(self) -> Recipe:
@@ -129,6 +135,12 @@ class Tool(Task):
 
     def load_recipe(self, path: PathLike) -> None:
         self.recipe = Recipe.load(path)
+
+    def use_file_calibration(self) -> None:
+        """Give a TIFF that napari has opened the voxel size and the axes that its file states."""
+        layer = self.layer.value
+        for name, value in ({} if layer is None else lacking_calibration(layer)).items():
+            setattr(layer, name, value)
 
     def copy_as_python(self) -> None:
         QApplication.clipboard().setText(self.recipe.to_python())
@@ -279,6 +291,8 @@ class Tool(Task):
                 if layer is not None:
                     getattr(layer.events, name).connect(self._on_layer)
             self._watched = layer
+        self._offer_text.setText("" if layer is None else lack_in_words(lacking_calibration(layer)))
+        self._offer.visible = bool(self._offer_text.text())
         self.dimensions.visible = layer is not None and len(spatial_axes(layer)) == 3
         self.folder.visible = self._streams and lazy.is_lazy(full_data(layer))
         source = None if layer is None else self._source()
@@ -322,3 +336,30 @@ class Tool(Task):
         if self._running_on == event.value and self._runner.job is not None:
             self._runner.cancel()
             self._end("Cancelled, because the layer was removed.")
+
+
+class ImageTool(Tool):
+    """A widget whose result is an image."""
+
+    def export(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving the last result, with its voxel size and its history."""
+        self._export(self._image_made, path, overwrite)
+
+    def _image_made(self) -> Any:
+        made = [one for one in self.layers.values() if "history" in record_of(one)]
+        if not made:
+            raise ValueError("There is no result yet. Run first.")
+        return made[-1]
+
+    def _add_export(self) -> None:
+        def name() -> str:
+            return next((one.name for one in self.layers.values()), "result")
+
+        def offer() -> None:
+            button.setVisible(any("history" in record_of(one) for one in self.layers.values()))
+
+        tooltip = "Save the result with its voxel size and its history."
+        action = export_button(self, self.export, tooltip, name, formats_for(IMAGE))
+        button = self._results.add_buttons(action)
+        self.finished.connect(offer)
+        offer()

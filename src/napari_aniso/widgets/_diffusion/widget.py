@@ -24,7 +24,7 @@ from .._base.model_controls import ModelControls
 from .._base.placement import Leading
 from .._base.source import Source
 from .._base.streaming import result_of
-from .._base.tool import Tool
+from .._base.tool import ImageTool
 from . import layers
 from .contrast_help import ContrastHelp, detector_work
 from .evolution_panel import EvolutionPanel, run_of
@@ -32,7 +32,7 @@ from .frame_stack import Run
 from .noise_controls import NoiseControls
 
 
-class DiffusionWidget(Tool):
+class DiffusionWidget(ImageTool):
     """Runs a diffusion model. Its frames arrive in `layers["evolution"]`, the input first.
 
     The methods that work on a frame take the selected result at its slider's position. A lazy
@@ -126,7 +126,8 @@ class DiffusionWidget(Tool):
         )
 
     def _build_results(self) -> None:
-        results = self._results
+        results = self._results.add_group()
+        self._add_export()
         self._panel = EvolutionPanel(self._viewer, results)
         results.add_buttons(
             ("Extract frame", "Copy the frame on screen into a layer of its own.", self.extract),
@@ -240,6 +241,11 @@ class DiffusionWidget(Tool):
         frame = Source.of(layer, frame=frame_on_screen(self._viewer, layer))
         frame = dataclasses.replace(frame, axes=run.source.axes, inputs=self._overlays(frame))
         return frame, run, self._panel.index_in(layer)
+
+    def _image_made(self) -> Any:
+        """Of a stack of frames, the one on screen is saved."""
+        is_lazy = "diffused" in self.layers
+        return super()._image_made() if is_lazy or self._panel.layer is None else self._panel.layer
 
     def _shown(self, source: Source) -> Source:
         run = run_of(self._panel.layer)

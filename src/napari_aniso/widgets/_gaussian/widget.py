@@ -21,6 +21,7 @@ from .._base.preview_tool import PreviewTool
 from .._base.source import Source
 from .._base.streaming import result_of
 from .._base.task import Delivery
+from .._base.tool import ImageTool
 
 _SETTINGS = ("sigma_along", "sigma_across", "mode", "method")
 _BORDERS = {
@@ -32,7 +33,7 @@ _BORDERS = {
 }
 
 
-class GaussianWidget(PreviewTool):
+class GaussianWidget(PreviewTool, ImageTool):
     """Smooths a layer along one direction. A run adds `layers["filtered"]`.
 
     Attributes
@@ -84,6 +85,7 @@ class GaussianWidget(PreviewTool):
             "Apply at all angles", tooltip, self.run_all_angles
         )
         self._add_preview()
+        self._add_export()
         # The picture takes longer than the preview, so it comes second.
         self._redraw = QTimer(self, singleShot=True, interval=120)
         self._redraw.timeout.connect(self._draw_kernel)

@@ -13,7 +13,7 @@ from .._base.jobs import Job, Work
 from .._base.layers import is_labels, is_shapes
 from .._base.model_controls import ModelControls
 from .._base.source import Source
-from .._base.tool import Tool
+from .._base.tool import ImageTool
 
 _MODELS = (
     DEFAULT_MODEL,
@@ -26,7 +26,7 @@ _MODELS = (
 )
 
 
-class InpaintWidget(Tool):
+class InpaintWidget(ImageTool):
     """Fills the holes of a layer. A run adds `layers["inpainted"]`.
 
     Attributes
@@ -66,6 +66,7 @@ class InpaintWidget(Tool):
         self.tolerance = advanced.add(Number("Tolerance", tooltip, usual, high=1, step=usual))
         self.mask = advanced.add(self._mask_choice())
         self._add_recipe_buttons()
+        self._add_export()
         self._on_layer()
 
     def paint_holes(self) -> None:

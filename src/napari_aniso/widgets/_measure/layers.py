@@ -9,7 +9,7 @@ from .._base.directions import MAP_LOOK, mask_layer
 from .._base.source import Source
 from .._base.task import NewLayer
 
-_MOST_COLUMNS = 60
+_MOST_COLUMNS = 400
 
 
 class Measured:

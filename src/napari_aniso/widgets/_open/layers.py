@@ -1,6 +1,8 @@
 """The layers that show an opened file."""
 
 import itertools
+import re
+from pathlib import Path
 from typing import Any
 
 from ... import io
@@ -16,7 +18,12 @@ from .._base.task import NewLayer
 _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
-def layers_of(volume: io.Volume, name: str) -> dict[str, NewLayer]:
+def layers_of(volume: io.Volume, path: Path) -> dict[str, NewLayer]:
+    name = re.sub(
+        r"(?i)\.(ome|nii|companion)$",
+        "",
+        path.absolute().stem if path.is_file() else path.absolute().name.removesuffix(".zarr"),
+    )
     result, labels = result_in(volume), volume.axes.replace("c", "")
     arguments = {"name": name, **placement_of(Geometry.of(volume), labels)}
     record: dict[str, Any] = {"recipe": Recipe._of(result).to_dict() if result.history else None}

@@ -1,7 +1,6 @@
 """The Open volume widget."""
 
 import contextlib
-import dataclasses
 import re
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,32 @@ import numpy as np
 from qtpy.QtWidgets import QFileDialog
 
 from ... import io
-from ...io._internal import NO_UNIT, RAW_ENDINGS, UNITS, guessed_layout, readable_endings
+from ..._core.execution import cautions
+from ...io._internal import (
+    NO_UNIT,
+    RAW_ENDINGS,
+    UNITS,
+    guessed_layout,
+    is_raw,
+    readable_endings,
+    series_in,
+)
 from .._base.controls import Choice, Number, PathEdit, Text, Toggle, count, plain_label
 from .._base.jobs import Job, Work
 from .._base.task import NewLayer, Task
 from .layers import layers_of
 
 _TYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
+
+
+class _Picked(Text):
+    """Its value is a number, a name, or None while it is empty."""
+
+    def get_value(self) -> Any:
+        return series_in(super().get_value())
+
+    def set_value(self, value: Any) -> None:
+        super().set_value("" if value is None else value)
 
 
 class OpenWidget(Task):
@@ -28,8 +46,8 @@ class OpenWidget(Task):
         Setting it looks at the file, which `wait()` waits for.
     voxel_size : dict
         The controls for "z", "y" and "x", filled in from the file.
-    unit, series, shape, dtype, big_endian, offset : controls
-        The last four are for raw files.
+    unit, series, channel, axes, shape, dtype, big_endian, offset : controls
+        As in `io.read`. The last four are for raw files.
     """
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -66,10 +84,14 @@ class OpenWidget(Task):
         self.unit = sizes.add(
             Choice("Unit", "Of the voxel size.", {name: name for name in (NO_UNIT, *UNITS)})
         )
-        advanced = form.add_folded("Advanced")
-        self.series = advanced.add(
-            count("Series", "Which image of a TIFF file that has several, from 0.", 0, 9999, 0)
+        advanced = form.add_folded("Series, channel and axes")
+        tooltip = "Which image, data set or set of slices: its number from 0, or its name."
+        self.series = advanced.add(_Picked("Series", tooltip, "the largest"))
+        self.channel = advanced.add(
+            _Picked("Channel", "Open only this one, counted from 0.", "all")
         )
+        tooltip = "One of t, c, z, y, x for each axis, if the file names them wrongly."
+        self.axes = advanced.add(Text("Axes", tooltip, "the file's"))
         self.path.changed.connect(self._guess_layout)
         for control in (
             self.path,
@@ -78,6 +100,8 @@ class OpenWidget(Task):
             self.offset,
             self.big_endian,
             self.series,
+            self.channel,
+            self.axes,
         ):
             control.changed.connect(self._look)
         for part in (raw, sizes, self._found):
@@ -97,16 +121,22 @@ class OpenWidget(Task):
         return Path(self.path.value.strip().strip('"'))
 
     def _options(self) -> dict[str, Any]:
-        if self._file().suffix.lower() not in RAW_ENDINGS:
-            return {"series": self.series.value}
+        picks = {name: getattr(self, name).value for name in ("series", "channel")}
+        picks["axes"] = "".join(re.findall(r"[a-z]", self.axes.value.lower())) or None
+        if not is_raw(self._file()):
+            return picks
         if not (shape := [int(word) for word in re.findall(r"[0-9]+", self.shape.value)]):
             raise ValueError("A raw file does not say its shape and type. Enter them.")
         dtype = np.dtype(self.dtype.value).newbyteorder(">" if self.big_endian.value else "<")
-        return {"shape": shape, "dtype": dtype, "offset": self.offset.value}
+        return picks | {"shape": shape, "dtype": dtype, "offset": self.offset.value}
 
     def _guess_layout(self) -> None:
         self._guess = None
-        if self.path.value.strip() and self._file().suffix.lower() in RAW_ENDINGS:
+        if self._looked_at is not None:  # These were for another file.
+            for control in (self.series, self.channel, self.axes):
+                with control.changed.blocked():
+                    control.value = ""
+        if self.path.value.strip() and is_raw(self._file()):
             with contextlib.suppress(OSError):  # Reading the file will name the fault.
                 self._guess = guessed_layout(self._file())
         if self._guess is not None:
@@ -115,7 +145,7 @@ class OpenWidget(Task):
 
     def _look(self) -> None:
         def prepare() -> Work:
-            self._raw.visible = self._file().suffix.lower() in RAW_ENDINGS
+            self._raw.visible = is_raw(self._file())
             path, options = self._file(), self._options()
             return lambda job: (io.read(path, lazy=True, **options), (path, options))
 
@@ -123,6 +153,7 @@ class OpenWidget(Task):
             self._found.setText("")
             self._found.hide()
             self._sizes.hide()
+            self._warn(())
             self._launch(prepare, self._show)
 
     def _show(self, result: tuple[io.Volume, tuple]) -> str:
@@ -166,11 +197,11 @@ class OpenWidget(Task):
             raise ValueError("A voxel size must be greater than 0.")
 
         def work(job: Job) -> dict[str, NewLayer]:
-            volume = io.read(path, **options)
-            if is_known and volume._field is None:
-                spacing = [sizes[name] for name in volume.axes if name in "zyx"]
-                origin = np.multiply(volume.origin, spacing) / volume.spacing
-                volume = dataclasses.replace(volume, spacing=spacing, unit=unit, origin=origin)
-            return layers_of(volume, path.absolute().stem.removesuffix(".ome"))
+            with cautions.collecting():  # Reading it in earnest tells all again.
+                volume = io.read(path, lazy=True, **options)
+            spacing = [sizes[name] for name in volume.axes if name in "zyx"]
+            is_changed = is_known and (tuple(spacing), unit) != (volume.spacing, volume.unit)
+            given = {"spacing": spacing, "unit": unit} if is_changed and not volume._field else {}
+            return layers_of(io.read(path, **options, **given), path)
 
         return work

@@ -1,0 +1,133 @@
+"""The files of Zeiss, Leica and Nikon microscopes, each through its library."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from ._sources import Planes, as_lazy
+from ._stored import Series, Stored, chosen, library, named_axes, tell
+
+_EXTRA = "microscopy"
+
+
+def _planes(
+    sizes: Mapping[str, int],
+    inner: str,
+    dtype: Any,
+    read: Callable[..., Any],
+    fixed: Mapping[str, int],
+) -> tuple[Any, str]:
+    """Return the data and its axes. `read` takes each plane's place on all axes but the `inner`.
+
+    Axes other than time, z and channels stay at their index in `fixed`, or else at their first.
+    """
+    outer = {name: size for name, size in sizes.items() if name not in inner}
+    kept = {name: size for name, size in outer.items() if name in ("T", "Z", "C") and size > 1}
+    for name in sorted(set(outer) - {*kept, *fixed}):
+        if outer[name] > 1:
+            tell(
+                f"The file has {outer[name]} images along its axis {name}. Only the first was read."
+            )
+    shape = (*kept.values(), *(sizes[name] for name in inner))
+    planes = partial(_at_places, read, dict.fromkeys(outer, 0) | dict(fixed), kept)
+    return as_lazy(Planes(shape, np.dtype(dtype), len(kept), planes)), named_axes(
+        "".join(kept) + inner
+    )
+
+
+def _at_places(read: Callable[..., Any], first: dict, kept: dict, numbers: list[int]) -> Any:
+    places = (np.unravel_index(number, tuple(kept.values())) for number in numbers)
+    return read([first | dict(zip(kept, map(int, place), strict=True)) for place in places])
+
+
+def read_czi(path: Path, series: Series = None) -> Stored:
+    with library("pylibCZIrw.czi", _EXTRA).open_czi(str(path)) as file:
+        scenes = file.scenes_bounding_rectangle_no_pyramid or {
+            None: file.total_bounding_rectangle_no_pyramid
+        }
+        areas = [one.w * one.h for one in scenes.values()]
+        scene = list(scenes)[
+            chosen(series, [f"scene {one or 0}" for one in scenes], areas, "scenes")
+        ]
+        sizes = {name: stop - start for name, (start, stop) in file.total_bounding_box.items()}
+        kinds, text = set(file.pixel_types.values()), file.raw_metadata
+    if len(kinds) > 1:
+        raise ValueError(f"its channels have different types: {', '.join(sorted(kinds))}.")
+    kind, box = kinds.pop(), tuple(scenes[scene])
+    dtype = "f4" if "Float" in kind else "u1" if kind in ("Gray8", "Bgr24") else "u2"
+    sizes |= {"Y": box[3], "X": box[2]} | ({"S": 3} if "Bgr" in kind else {})
+    read = partial(_czi_planes, path.absolute(), scene, box)
+    data, axes = _planes(sizes, "YXS" if "S" in sizes else "YX", dtype, read, {})
+    distances = ElementTree.fromstring(text).iterfind("Metadata/Scaling/Items/Distance")
+    metres = {one.attrib["Id"].lower(): float(one.findtext("Value") or 0) for one in distances}
+    return _in_micrometres(data, axes, metres)
+
+
+def _czi_planes(path: Path, scene: int | None, box: tuple, places: list[dict]) -> Iterator[Any]:
+    with library("pylibCZIrw.czi", _EXTRA).open_czi(str(path)) as file:
+        yield from (file.read(roi=box, plane=place, scene=scene)[..., ::-1] for place in places)
+
+
+def _in_micrometres(data: Any, axes: str, metres: Mapping[str, float]) -> Stored:
+    sizes = {
+        name: float(f"{1e6 * one:.9g}") for name, one in metres.items() if name in "zyx" and one
+    }
+    return Stored(data, axes, sizes, "µm" if sizes else None)
+
+
+def read_lif(path: Path, series: Series = None) -> Stored:
+    with library("liffile", _EXTRA).LifFile(path) as file:
+        images = list(file.images)
+        index = chosen(
+            series, [one.name for one in images], [math.prod(one.shape) for one in images]
+        )
+        sizes, dtype, places = images[index].sizes, images[index].dtype, images[index].coords
+        if images[index].nbytes > path.stat().st_size:
+            raise ValueError(f"its header claims shape {images[index].shape}. It is cut off.")
+    if not {"X", "Y"} <= set(sizes):
+        raise ValueError(f"this image has the axes {', '.join(sizes)}, and needs X and Y.")
+    read = partial(_lif_planes, path.absolute(), index)
+    data, axes = _planes(sizes, "YXS" if "S" in sizes else "YX", dtype, read, {})
+    return _in_micrometres(
+        data, axes, {name.lower(): one[1] - one[0] for name, one in places.items()}
+    )
+
+
+def _lif_planes(path: Path, index: int, places: list[dict]) -> Iterator[Any]:
+    with library("liffile", _EXTRA).LifFile(path) as file:
+        yield from (file.images[index].frame(**place) for place in places)
+
+
+def read_nd2(path: Path, series: Series = None) -> Stored:
+    with library("nd2", _EXTRA).ND2File(path) as file:
+        sizes, dtype, voxel = dict(file.sizes), file.dtype, file.voxel_size()
+        # Without a calibration, the library gives 1 µm.
+        channels = None if file.is_legacy else file.metadata.channels
+        known = channels[0].volume.axesCalibrated if channels else [one != 1 for one in voxel]
+    count = sizes.get("P", 1)
+    position = chosen(series, [f"position {k}" for k in range(count)], [1] * count, "positions")
+    inner = "".join(name for name in sizes if name in "CYXS")
+    loops = {name: size for name, size in sizes.items() if name not in inner}
+    data, axes = _planes(
+        sizes, inner, dtype, partial(_nd2_planes, path.absolute(), loops), {"P": position}
+    )
+    stated = zip("xyz", voxel, known, strict=True)
+    return _in_micrometres(
+        data, axes, {name: 1e-6 * size for name, size, is_known in stated if is_known}
+    )
+
+
+def _nd2_planes(path: Path, loops: dict[str, int], places: list[dict]) -> Iterator[Any]:
+    with library("nd2", _EXTRA).ND2File(path) as file:
+        for place in places:
+            number = (
+                np.ravel_multi_index([place[name] for name in loops], list(loops.values()))
+                if loops
+                else 0
+            )
+            yield np.array(file.read_frame(int(number)))
