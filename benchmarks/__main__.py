@@ -13,6 +13,7 @@ SUITES = [
     "thesis",
     "measuring",
     "scans",
+    "tracing",
     "large",
     "waiting",
 ]

@@ -66,6 +66,16 @@ def measure():
     return viewer
 
 
+def trace():
+    viewer, widget = opened("dense_fibers", "Trace fibres")
+    widget.run()
+    widget.wait()
+    widget.colour.value = "length"
+    widget.wait()
+    viewer.dims.ndisplay, viewer.scene.camera.angles = 3, (-20, 25, 10)
+    return viewer
+
+
 def inpaint():
     viewer, widget = opened("rings", "Inpaint")
     image = phantoms.rings((200, 200), width=3).image
@@ -101,7 +111,7 @@ def settle():
         time.sleep(0.01)
 
 
-for scene in (orientation, gaussian, compare, diffusion, measure, inpaint, open_volume):
+for scene in (orientation, gaussian, compare, diffusion, measure, trace, inpaint, open_volume):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

@@ -24,7 +24,7 @@ from .batch._internal import content_of, run_on_file, targets_for
 from .diffusion._internal import MODELS
 from .display._internal import in_words
 from .fibers._internal import ESTIMATORS, SPECIMENS
-from .io._internal import IMAGE, TABLE, formats_for, series_in, shown_unit
+from .io._internal import IMAGE, TABLE, TRACES, formats_for, series_in, shown_unit
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -72,7 +72,11 @@ class _Files:
         ),
     ] = None
     format: Annotated[
-        str | None, Option(help=f"{_format_names(IMAGE)}; for measurements {_format_names(TABLE)}.")
+        str | None,
+        Option(
+            help=f"{_format_names(IMAGE)}; for measurements {_format_names(TABLE)}; "
+            f"for traces {_format_names(TRACES)}."
+        ),
     ] = None
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False
     mask: Annotated[Path | None, Option(help="An image that is 0 where data does not count.")] = (
@@ -255,6 +259,15 @@ def _measure(
     )
 
 
+@_on_files("trace", "fibres")
+def _trace(
+    diameter: _Diameter = None, polarity: _Polarity = None, specimen: _Specimen = None
+) -> Recipe:
+    """Trace single fibres, for their lengths, diameters and curvatures."""
+    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    return Recipe([_analysis(None, False, **given), _step("trace", diameter=diameter)])
+
+
 @_on_files("run")
 def _run(recipe: Annotated[Path, Argument(help="A recipe, as the widgets save it.")]) -> Recipe:
     """Run a recipe on each input."""
@@ -301,7 +314,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
     }
     options["lazy"] = True if files.scheduler and files.chunked is None else files.chunked
     content = content_of(recipe.steps[-1]._entry.makes)
-    kind = files.format or ("csv" if content == TABLE else "zarr" if files.chunked else "tif")
+    kind = files.format or ("csv" if content != IMAGE else "zarr" if files.chunked else "tif")
     failures, targets = 0, targets_for(files.inputs, files.output, content, kind, title)
     with _cluster(files.scheduler):
         for source, target in zip(files.inputs, targets, strict=True):
@@ -323,6 +336,9 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
             choices = in_words(done.to_dict(), shown_unit(done.unit or ""))
             if choices and not result.lacks_fibres:
                 _tell(source, choices)
+            if result.last == TRACES and not result.lacks_fibres:
+                figures = list(result.value.summary(shown_unit(done.unit or "")).items())[:7]
+                _tell(source, ", ".join(f"{name} {value:.5g}" for name, value in figures))
             for remark in (*doubts, *(one.message for one in remarks)):
                 typer.echo(f"Warning: {source}: {remark}", err=True)
             if result.lacks_fibres:

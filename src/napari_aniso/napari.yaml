@@ -21,6 +21,9 @@ contributions:
     - id: napari-aniso.measure
       title: Measure fibres
       python_name: napari_aniso.widgets:MeasureWidget
+    - id: napari-aniso.trace
+      title: Trace fibres
+      python_name: napari_aniso.widgets:TraceWidget
     - id: napari-aniso.open
       title: Open volume
       python_name: napari_aniso.widgets:OpenWidget
@@ -70,6 +73,8 @@ contributions:
       display_name: Fibre orientation
     - command: napari-aniso.measure
       display_name: Measure fibres
+    - command: napari-aniso.trace
+      display_name: Trace fibres
     - command: napari-aniso.compare
       display_name: Compare methods
     - command: napari-aniso.gaussian
@@ -89,6 +94,7 @@ contributions:
       - command: napari-aniso.orientation
       - command: napari-aniso.compare
       - command: napari-aniso.measure
+      - command: napari-aniso.trace
     napari/file/io_utilities:
       - command: napari-aniso.open
   sample_data:

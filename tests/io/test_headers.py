@@ -21,7 +21,8 @@ HEADERS = {
     "a.mhd": f"{META}ElementSpacing : 0.5 0.5 0.5\nElementDataFile = a.vol\n",
     "a.vgi": (
         "{volume1}\n[representation]\nsize = 9 9 9\ndatatype = float\nbitsperelement = 32\n"
-        "[file1]\nSkipHeader = 0\nSize = 5 4 3\nName = C:\\scans\\a.vol\nDatatype = unsigned integer\n"
+        "[file1]\nSkipHeader = 0\nSize = 5 4 3\nName = C:\\scans\\a.vol\n"
+        "Datatype = unsigned integer\n"
         "BitsPerElement = 16\n[geometry]\nposition = 1 2 3\nresolution = 0.5 0.5 0.5\nunit = mm\n"
     ),
     "a.pcr": (

@@ -45,14 +45,14 @@ class _Script:
             options = fibre_arguments(arguments) | {k: v for k, v in given.items() if k == "mask"}
             self._call("diameter", estimate_diameter, IMAGE, options)
             arguments["diameter"] = _Expression("diameter")
-        target = "analysis" if operation.parts else operation.makes
+        target = "analysis" if operation.chooses else operation.makes
         self._call(target, operation.function, operation.needs, arguments | given)
         names = ("diameter", "polarity")
         self._fibres |= {name: arguments[name] for name in names if name in arguments}
         if operation.makes == FIELD:
             variables.pop(FIBRES, None)
-        if operation.parts:
-            self.lines += [f"{role} = {target}.{name}" for role, name in operation.parts.items()]
+        self.lines += [f"{role} = {target}.{name}" for role, name in operation.parts.items()]
+        if operation.chooses:
             self._fibres = {name: _Expression(f"{target}.{name}") for name in names}
         variables |= {role: role for role in (operation.makes, *operation.parts)}
 

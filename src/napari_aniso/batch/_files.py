@@ -14,8 +14,10 @@ from ..io._internal import (
     IMAGE,
     NO_UNIT,
     TABLE,
+    TRACES,
     Findings,
     PathLike,
+    Traced,
     check_free,
     check_replaceable,
     described,
@@ -47,8 +49,9 @@ def run_file(
 ) -> None:
     """Run `recipe` on the file `source`, and write its last result to `target`.
 
-    An image or a field goes to what `io.write` takes, and measurements to .csv, .html, .vtu or
-    .vtk. `reading` goes to `io.read`. Steps take the axes and spacing that they lack from the file.
+    An image or a field goes to what `io.write` takes, traces to what `io.write_traces` takes, and
+    measurements to .csv, .html, .vtu or .vtk. `reading` goes to `io.read`. Steps take
+    the axes and spacing that they lack from the file.
 
     A lazy input runs chunk by chunk, on the current dask.distributed client or on local threads.
     The work is kept in "`target`.partial", from which the same call resumes if it was stopped.
@@ -107,7 +110,7 @@ def run_to_file(
         if start.last == IMAGE:
             start = start.given(IMAGE, scratch.unpacked(start.value))
         result = run(steps, start, workers, progress, doubts)
-        if result.last == TABLE:
+        if content_of(result.last) != IMAGE:
             save(result, target, title, overwrite)
         else:
             scratch.write(_as_volume(result), overwrite)
@@ -116,7 +119,7 @@ def run_to_file(
 
 def content_of(role: str) -> str:
     """Return which of the formats' contents holds what has this role."""
-    return TABLE if role == TABLE else IMAGE
+    return role if role in (TABLE, TRACES) else IMAGE
 
 
 def save(
@@ -128,21 +131,37 @@ def save(
     **options: Any,
 ) -> None:
     """Write the last thing that was made, with its history. `options` go to a table's formats."""
-    if result.last != TABLE:
+    if (content := content_of(result.last)) == IMAGE:
         io.write(path, _as_volume(result), overwrite=overwrite, progress=progress)
         return
     recipe, items = Recipe._of(result), result.items
-    about = title, recipe.to_dict(), shown_unit(recipe.unit or NO_UNIT)
-    findings = Findings(result.value, result.field, items.get(MARKS, items.get(FIBRES)), *about)
-    writer_for(path, TABLE)(findings._replace(**options), path, overwrite)
+    about, unit = (title, recipe.to_dict()), recipe.unit or NO_UNIT
+    if content == TRACES:
+        found: Any = Traced(result.value, *about, unit, getattr(result.geometry, "origin", None))
+    else:
+        fibres = items.get(MARKS, items.get(FIBRES))
+        found = Findings(result.value, result.field, fibres, *about, shown_unit(unit), **options)
+    writer_for(path, content)(found, path, overwrite)
+
+
+def traces_in(path: Path) -> tuple[Result, str]:
+    """Return saved traces with their history, and the name of their image."""
+    saved = Traced.load(path)
+    spacing = saved.traces.spacing
+    origin = tuple(saved.origin or [0.0] * len(spacing))
+    geometry = Geometry(tuple(range(len(spacing))), spacing, saved.unit, origin)
+    return Result({TRACES: saved.traces}, TRACES, _history_in(saved.recipe), geometry), saved.title
+
+
+def _history_in(recipe: Any) -> tuple[Step, ...]:
+    is_ours = isinstance(recipe, dict) and "steps" in recipe
+    return tuple(Recipe.from_dict(recipe).steps) if is_ours else ()
 
 
 def result_in(volume: io.Volume) -> Result:
     """Return the image or the field in a file, with its history."""
-    is_ours = isinstance(volume.recipe, dict) and "steps" in volume.recipe
-    history = tuple(Recipe.from_dict(volume.recipe).steps) if is_ours else ()
     data = volume_as_field(volume) if volume._field else volume.data
-    return Result.of(data, history).on(Geometry.of(volume))
+    return Result.of(data, _history_in(volume.recipe)).on(Geometry.of(volume))
 
 
 def _as_volume(result: Result) -> io.Volume:

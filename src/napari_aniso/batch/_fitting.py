@@ -58,7 +58,7 @@ def _on_field(steps: list[Step], start: Result) -> tuple[list[Step], Result]:
         if value not in (None, "auto", known.get(name), list(start.field.axes))
         and name != "spacing"
     ]
-    changed += ["estimator"] * (made.operation != first.operation and not first._entry.parts)
+    changed += ["estimator"] * (made.operation != first.operation and not first._entry.chooses)
     if changed and IMAGE in start.items:
         history = tuple(_makes(start.history, IMAGE))
         restart = {IMAGE: start.items[IMAGE]}

@@ -9,10 +9,10 @@ from typing import Any
 from .. import diffusion, fibers, filters, orientation, phantoms
 from ..diffusion._internal import MODELS, length_powers
 from ..filters._internal import METHODS
-from ..io._internal import IMAGE, TABLE
+from ..io._internal import IMAGE, TABLE, TRACES
 from ._selections import as_slices, crop, grey
 
-# What steps make beside an IMAGE and a TABLE. These are also the variables in a recipe's code.
+# What steps make beside IMAGE, TABLE and TRACES. These are also the variables in a recipe's code.
 SPECIMEN, FIELD, FIBRES = "specimen", "field", "fibres"
 # What the user may give beside the image. A recipe can name these, but does not hold them.
 INPUTS = MASK, MISSING, LABELS, MARKS = "mask", "missing", "labels", "marks"
@@ -42,8 +42,8 @@ class Operation:
     makes : str
         What it gives.
     parts : dict
-        If it returns an object with several results: the attribute for each. That object's
-        `choices` complete the step's arguments.
+        If it returns an object with several results: the attribute for each. If what it `makes` is
+        one of them, that object's `choices` complete the step's arguments.
     roles : dict
         What its parameters get, where that is not what their names say.
     is_local : bool
@@ -98,6 +98,10 @@ class Operation:
         ]
 
     @property
+    def chooses(self) -> bool:
+        return self.makes in self.parts
+
+    @property
     def needs(self) -> str:
         return next(iter(self.takes.values()))[0]
 
@@ -130,6 +134,7 @@ OPERATIONS = {
         Operation(fibers.find_specimen, SPECIMEN),
         Operation(fibers.analyze, FIELD, {FIELD: "field", FIBRES: "fibers", SPECIMEN: "specimen"}),
         Operation(fibers.segment, FIBRES),
+        Operation(fibers.trace, TRACES, {FIELD: "field", FIBRES: "fibers"}),
         Operation(fibers.measure, TABLE, roles={"mask": (MARKS, FIBRES)}),
         Operation(diffusion.diffuse, powers=_model_powers),
         Operation(diffusion.inpaint, powers=_model_powers),

@@ -10,7 +10,7 @@ import numpy as np
 from .._core.execution import cautions, graphs, lazy, tiles
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Excerpt, Frames, result_dtype
-from ..io._internal import IMAGE, TABLE
+from ..io._internal import IMAGE, TABLE, TRACES
 from ..orientation import estimate_diameter
 from ..orientation._internal import checkpoint_field
 from ._operations import FIBRES, FIELD, INPUTS, MASK, OPERATIONS, SPECIMEN
@@ -49,7 +49,8 @@ def run(
             result = _advance(result, step, following, workers, stages.next())
     if hasattr(result.value, "warnings"):
         # A table has taken from its field the warnings that hold for it.
-        others = (one for one in doubts if one not in result.field.warnings)
+        taken = result.field.warnings if result.last == TABLE else ()
+        others = (one for one in doubts if one not in taken)
         doubts = list(cautions.merged(result.value.warnings, others))
         value = dataclasses.replace(result.value, warnings=tuple(doubts))
         result = _changed(result, {result.last: value})
@@ -93,9 +94,12 @@ def _advance(
         made: Any = Excerpt(_Deferred(operation.function, data.data, options), data.box)
     else:
         made = operation.function(data, **options)
-    items = {role: getattr(made, name) for role, name in operation.parts.items()}
-    items = items or {operation.makes: made}
-    step = step._with(**made.choices) if operation.parts else step
+    # Further parts cost time and memory, and are only for the steps that follow.
+    parts = {
+        role: name for role, name in operation.parts.items() if following or role == operation.makes
+    }
+    items = {operation.makes: made} | {role: getattr(made, name) for role, name in parts.items()}
+    step = step._with(**made.choices) if operation.chooses else step
     geometry = result.geometry
     if operation.makes == IMAGE and geometry and operation.drops_channels:
         geometry = dataclasses.replace(geometry, channel_axis=None)
@@ -162,7 +166,7 @@ def _cut(result: Result, step: Step) -> Result:
     items = {
         role: operation.function(_spread(one, result.shape), **step.arguments)
         for role, one in result.items.items()
-        if role != TABLE
+        if role not in (TABLE, TRACES)
     }
     box = as_slices(step.arguments[operation.cuts_to or ""])
     geometry = result.geometry and result.geometry.cropped(box)

@@ -10,3 +10,4 @@ from ._maps import Shading, highlighted, lit_map, shading_of, tinted_fibres
 from ._measurement_plots import figure_bytes, plots_for
 from ._plots import Drawing, draw_contrast, draw_histograms, draw_history
 from ._report import is_headline, middle_slices, report_html
+from ._traces import FIGURES, draw_distribution, traces_picture

@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -13,12 +14,13 @@ from PIL import Image
 
 from .. import __version__
 from .._core.execution import lazy, tiles
-from ..fibers import Measurements
+from ..fibers import Measurements, Traces
 from ..orientation import OrientationField
 from ._choices import history_in_words, in_words
 from ._colours import direction_map
 from ._legend import draw_legend
 from ._measurement_plots import figure_bytes, plots_for
+from ._traces import FIGURES, draw_distribution
 
 _MOST_ROWS, _MOST_PIXELS = 200, 800
 _STYLE = """
@@ -107,6 +109,16 @@ def _table(measurements: Measurements, unit: str) -> str:
     return f"<div><table>{row('th', list(columns))}{body}</table></div>{more}"
 
 
+def _traces_section(traces: Traces, unit: str) -> str:
+    rows = "".join(
+        f"<tr><th>{escape(name)}</th><td>{'–' if math.isnan(value) else f'{value:.5g}'}</td></tr>"
+        for name, value in traces.summary(unit).items()
+    )
+    drawings = {name: partial(draw_distribution, traces, name, unit) for name in FIGURES}
+    plots = (_figure(figure_bytes(one, "png"), name.capitalize()) for name, one in drawings.items())
+    return f"<figure><table>{rows}</table></figure>{''.join(plots)}"
+
+
 def is_headline(column: str) -> bool:
     """All but the principal axes and the fourth-order tensor, which are for programs."""
     return not (column.startswith("axis ") and column[-1] in "xyz") and not (
@@ -115,7 +127,12 @@ def is_headline(column: str) -> bool:
 
 
 def report_html(
-    measurements: Measurements, title: str, maps: Mapping[str, np.ndarray], recipe: Any, unit: str
+    measurements: Measurements,
+    title: str,
+    maps: Mapping[str, np.ndarray],
+    recipe: Any,
+    unit: str,
+    traces: Traces | None = None,
 ) -> str:
     ndim = len(measurements.axes)
     legend = figure_bytes(
@@ -128,6 +145,7 @@ def report_html(
     history = "".join(f"<li>{escape(one)}</li>" for one in history_in_words(recipe))
     sections = {
         "Warnings": warnings and f'<ul class="warnings">{warnings}</ul>',
+        "Single fibres": "" if traces is None else _traces_section(traces, unit),
         "Whole image": _table(measurements._by_frame(), unit)
         + (choices and f"<p>{escape(choices)}</p>"),
         "Maps": "".join(_figure(_png(one), name) for name, one in maps.items())

@@ -5,10 +5,13 @@ from ._analyze import analyze, find_specimen
 from ._measure import angle_to, histogram, measure, orientation_tensor, pole_figure
 from ._measurements import Measurements
 from ._segment import segment
+from ._trace import trace
+from ._tracing.traces import Traces
 
 __all__ = [
     "Analysis",
     "Measurements",
+    "Traces",
     "analyze",
     "angle_to",
     "find_specimen",
@@ -17,4 +20,5 @@ __all__ = [
     "orientation_tensor",
     "pole_figure",
     "segment",
+    "trace",
 ]

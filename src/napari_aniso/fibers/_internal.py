@@ -4,3 +4,5 @@ from ._comparison import AGREEMENT_DEGREES, Comparison, compare
 from ._doubts import NO_FIBRES
 from ._examine import SHORTEST
 from ._prepared import ESTIMATORS, SPECIMENS, Prepared, Wishes, prepared
+from ._tracing.lines import Lines
+from ._tracing.painting import looked_up

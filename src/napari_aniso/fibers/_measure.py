@@ -21,6 +21,8 @@ from ._measurements import Measurements
 
 _TILE_VOXELS = 2**21
 _MOST_BINS = 3600
+# The method of a field whose response is the number of fibres at each voxel.
+TRACED = "traces"
 _MERGED_AT_ONCE = 8
 
 
@@ -94,6 +96,12 @@ def measure(
         raise ValueError("labels cannot be combined with cell or axis. Measure one at a time.")
     if isinstance(weights, str):
         weights = getattr(field, checks.choice("weights", weights, ["confidence"]))
+    if field.method == TRACED:
+        weights = (
+            field.response
+            if weights is None
+            else field.response * frames.broadcast("weights", weights)
+        )
     given = {"mask": mask, "weights": weights, "region": region, "labels": labels}
     arrays = {
         name: None if one is None else frames.broadcast(name, one) for name, one in given.items()

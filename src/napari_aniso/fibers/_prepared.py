@@ -154,10 +154,13 @@ class Prepared:
         fibres = {f"_{name}": self.choices[name] for name in ("diameter", "polarity")}
         return dataclasses.replace(field, _phases=phases, _image=image, _mask=mask, **fibres)
 
-    def analysis(self, workers: int | None, progress: Progress) -> Analysis:
+    def analysis(
+        self, workers: int | None, progress: Progress, field: OrientationField | None = None
+    ) -> Analysis:
+        """`field` has the directions, if they are known already."""
         stages = Stages(progress, [15, 2])
         with cautions.collecting():
-            field = self.directions(None, workers, stages.next())
+            field = field or self.directions(None, workers, stages.next())
             phases = self.phases(SHORTEST * self.choices["diameter"]).array(workers, stages.next())
             doubts = list(self.surveys.doubts(self.wishes.diameter))
             if self.examination is not None:

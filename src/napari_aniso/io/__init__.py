@@ -2,17 +2,19 @@
 
 from ._csv import write_csv
 from ._exports import write_plot, write_report, write_vtk
-from ._read import read, read_field
+from ._read import read, read_field, read_traces
 from ._volume import Volume
-from ._write import write
+from ._write import write, write_traces
 
 __all__ = [
     "Volume",
     "read",
     "read_field",
+    "read_traces",
     "write",
     "write_csv",
     "write_plot",
     "write_report",
+    "write_traces",
     "write_vtk",
 ]

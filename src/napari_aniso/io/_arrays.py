@@ -38,6 +38,8 @@ def read_npy(path: Path) -> Stored:
 
 def read_npz(path: Path) -> Stored:
     with np.load(path, allow_pickle=False) as arrays:
+        if {"notes", "starts"} <= set(arrays.files):
+            raise ValueError("it holds traces. Open it in Trace fibres, or with io.read_traces.")
         if len(arrays.files) != 1:
             raise ValueError(
                 f"it must hold one array, and has {', '.join(arrays.files) or 'none'}."

@@ -21,10 +21,11 @@ from ._skyscan import is_skyscan, read_skyscan
 from ._slices import read_slices, write_slices
 from ._stored import Series, Stored, chosen
 from ._tiff import read_companion, read_tiff, write_ome_tiff
+from ._traces import Traced
 from ._zarr import is_unfinished, is_zarr, read_zarr, write_zarr
 
 # What a file can hold. A field is saved as an image.
-IMAGE, TABLE = "image", "measurements"
+IMAGE, TABLE, TRACES = "image", "measurements", "traces"
 
 
 @dataclass(frozen=True)
@@ -83,8 +84,19 @@ FORMATS = (
     Format("nii", "NIfTI", (".nii", ".nii.gz"), read_nifti),
     Format("npy", "NumPy array", (".npy",), read_npy),
     Format("npz", "NumPy archive", (".npz",), read_npz),
-    Format("html", "Report", (".html",), writers={TABLE: Findings.save_report}),
-    Format("csv", "Table", (".csv",), writers={TABLE: Findings.save_table}),
+    Format(
+        "html",
+        "Report",
+        (".html",),
+        writers={TABLE: Findings.save_report, TRACES: Traced.save_report},
+    ),
+    Format("summary", "Summary", (".summary.csv",), writers={TRACES: Traced.save_summary}),
+    Format("points", "Points", (".points.csv",), writers={TRACES: Traced.save_points}),
+    Format(
+        "csv", "Table", (".csv",), writers={TABLE: Findings.save_table, TRACES: Traced.save_table}
+    ),
+    Format("vtp", "Lines for ParaView", (".vtp", ".vtk"), writers={TRACES: Traced.save_polylines}),
+    Format("traces", "Traces to reopen", (".traces.npz", ".npz"), writers={TRACES: Traced.save}),
     Format("png", "Plot", (".png",), writers={TABLE: Findings.save_plot}),
     Format("svg", "Plot", (".svg",), writers={TABLE: Findings.save_plot}),
     Format("vtu", "Grid for ParaView", (".vtu", ".vtk"), writers={TABLE: Findings.save_grid}),

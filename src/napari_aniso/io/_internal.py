@@ -6,6 +6,7 @@ from ._exports import Findings
 from ._formats import (
     IMAGE,
     TABLE,
+    TRACES,
     Format,
     format_of,
     formats_for,
@@ -19,6 +20,7 @@ from ._sources import Planes
 from ._stored import series_in
 from ._text import read_text
 from ._tiff import read_tiff
+from ._traces import Traced
 from ._volume import NO_UNIT, UNITS, described, is_rgb, plain_unit, shown_unit, unit_factor
 from ._write import check_replaceable
 from ._zarr import fill, write_zarr

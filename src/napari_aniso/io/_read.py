@@ -12,12 +12,14 @@ from .._core import checks
 from .._core.execution import lazy as lazy_arrays
 from .._core.execution import tiles
 from .._core.frames import Spacing
+from ..fibers import Traces
 from ..orientation import OrientationField
 from ._arrays import read_raw
 from ._atomic import PathLike
 from ._errors import wrap_read_errors
 from ._formats import read_stored
 from ._notes import volume_as_field
+from ._traces import Traced
 from ._volume import Volume
 
 LAZY_BYTES = 2**28
@@ -104,6 +106,11 @@ def _one_channel(volume: Volume, channel: int) -> Volume:
     others = [k for k in range(volume.data.ndim) if k != axis]
     data = lazy_arrays.last_axis(lazy_arrays.transposed(volume.data, [*others, axis]), channel)
     return dataclasses.replace(volume, data=data, axes=volume.axes.replace("c", ""))
+
+
+def read_traces(path: PathLike) -> Traces:
+    """Open the fibres that `write_traces`, the widget or the command saved as ".traces.npz"."""
+    return Traced.load(Path(path).expanduser()).traces
 
 
 def read_field(path: PathLike, *, lazy: bool | None = None) -> OrientationField:

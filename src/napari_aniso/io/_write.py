@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from .._core.execution.progress import Progress, reporter
+from ..fibers import Traces
 from ..orientation import OrientationField
 from ._atomic import PathLike, replacing
-from ._formats import IMAGE, writer_for
+from ._formats import IMAGE, TRACES, writer_for
 from ._notes import field_as_volume
-from ._volume import Volume
+from ._traces import Traced
+from ._volume import Volume, plain_unit
 from ._zarr import is_zarr
 
 
@@ -34,6 +36,29 @@ def write(
     check_replaceable(path, overwrite)
     with replacing(path, overwrite) as draft:
         writer(draft, volume, workers, reporter(progress))
+
+
+def write_traces(
+    path: PathLike,
+    traces: Traces,
+    *,
+    recipe: Any = None,
+    unit: str | None = None,
+    overwrite: bool = False,
+) -> None:
+    """Save traced fibres in the form that the ending stands for.
+
+    ".csv" has a row for each fibre, ".summary.csv" one for all, and ".points.csv" one for each
+    point. ".vtp" and ".vtk" are polylines, ".html" is a report, and `read_traces` reopens
+    ".traces.npz". `unit` is that of the spacing.
+    """
+    if not isinstance(traces, Traces):
+        raise TypeError(f"traces must be the result of fibers.trace, not {type(traces).__name__}.")
+    path, recipe = (
+        Path(path).expanduser(),
+        recipe.to_dict() if hasattr(recipe, "to_dict") else recipe,
+    )
+    writer_for(path, TRACES)(Traced(traces, path.name, recipe, plain_unit(unit)), path, overwrite)
 
 
 def _as_volume(result: Any, recipe: Any, unit: str | None) -> Volume:

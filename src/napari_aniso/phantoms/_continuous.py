@@ -1,5 +1,6 @@
 """Continuous fibres, packed so densely that they touch."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -42,7 +43,7 @@ def continuous_fibers(
     basis = np.linalg.svd(mean[None])[2]
     basis[0] = mean
     places = (np.indices(sizes).reshape(3, -1).T * steps) @ basis.T
-    places -= places.min(axis=0)
+    places -= (corner := places.min(axis=0))
 
     # The cross-section is periodic, so that its edge is packed like its middle.
     period = places[:, 1:].max(axis=0) + 4 * radius
@@ -68,7 +69,17 @@ def continuous_fibers(
     vectors[distance > radius] = np.nan
     image = (0.5 + (radius - distance) / steps.min()).clip(0, 1).astype(np.float32)
     truth = vectors, distance <= radius, distance <= radius / 2
-    return with_noise(Phantom(image, *truth, 2 * radius, tuple(steps.tolist())), noise, random)
+    across = np.stack(joints, axis=1)
+    across -= across[:, :1] // period * period
+    along = np.broadcast_to(straight * np.arange(len(joints))[:, None], (*across.shape[:2], 1))
+    copies = (
+        np.dstack([along, across + period * turns])
+        for turns in itertools.product((-1, 0, 1), repeat=2)
+    )
+    lines = (np.concatenate(list(copies)) + corner) @ basis
+    lines = lines[((lines.max(axis=1) > 0) & (lines.min(axis=1) < sizes * steps)).all(axis=1)]
+    clean = Phantom(image, *truth, 2 * radius, tuple(steps.tolist()), lines=tuple(lines))
+    return with_noise(clean, noise, random)
 
 
 def _periodic_tree(centres: np.ndarray, period: np.ndarray) -> spatial.KDTree:

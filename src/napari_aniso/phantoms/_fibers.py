@@ -52,17 +52,22 @@ def dense_fibers(
     diameter: float = 3.0,
     *,
     length: float | None = None,
+    length_spread: float = 0.0,
     volume_fraction: float = 0.15,
     stretch: Sequence[float] | None = None,
     noise: float = 0.0,
     spacing: Spacing = None,
     seed: int | None = 0,
 ) -> Phantom:
-    """Short fibres that may touch, 10 diameters long unless given. See `sparse_fibers`."""
+    """Short fibres that may touch, 10 diameters long unless given.
+
+    `length_spread` is the lengths' standard deviation over their mean. See `sparse_fibers`.
+    """
     sizes, diameter = checked_shape(shape, (2, 3)), checks.positive("diameter", diameter)
     length = checks.positive_or("length", length, 10 * diameter)
     orient = _stretched(stretch, len(sizes))
-    return _pack(sizes, diameter, length, volume_fraction, 0, orient, noise, spacing, seed)
+    spread = checks.within("length_spread", length_spread, 0, 1)
+    return _pack(sizes, diameter, length, volume_fraction, 0, orient, noise, spacing, seed, spread)
 
 
 def sheet_moulding_compound(
@@ -158,10 +163,11 @@ def _pack(
     noise: float,
     spacing: Spacing,
     seed: int | None,
+    spread: float = 0,
 ) -> Phantom:
     packing, random = _checked_packing(shape, diameter, length, noise, spacing), generator(seed)
     fraction = checks.within("volume_fraction", volume_fraction, 0, 1)
-    packing.fill(fraction, gap, lambda centres: orient(centres, random), random)
+    packing.fill(fraction, gap, lambda centres: orient(centres, random), random, spread)
     return with_noise(packing.phantom(), noise, random)
 
 

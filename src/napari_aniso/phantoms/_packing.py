@@ -36,28 +36,52 @@ class Packing:
         self._vectors = np.full((*shape, len(shape)), np.nan, np.float32)
         self._image = np.zeros(shape, np.float32)
         self._filled = 0
+        self._lines: list[np.ndarray] = []
 
     @property
     def fraction(self) -> float:
         return self._filled / self._image.size
 
     def fill(
-        self, fraction: float, gap: float, orient: Directions, random: np.random.Generator
+        self,
+        fraction: float,
+        gap: float,
+        orient: Directions,
+        random: np.random.Generator,
+        spread: float = 0,
     ) -> None:
-        """Add fibres at least `gap` apart. `orient` gives unit vectors for an array of centres."""
+        """Add fibres at least `gap` apart. `orient` gives unit vectors for an array of centres.
+
+        With a `spread`, lengths have a gamma distribution, and the longest fibres are placed first.
+        """
         goal, fruitless = fraction * self._image.size, 0
+        lengths = self._lengths(goal, spread, random) if spread else []
         while self._filled < goal:
             centres = (
                 random.random((_CANDIDATES, len(self._shape))) * self._shape - 0.5
             ) * self._spacing
             vectors = orient(centres)
             fruitless += 1
+            self._length = lengths[-1] if lengths else self._length
             for index in np.flatnonzero(self._fits(centres, vectors, gap)):
                 if self._filled < goal and self._fits(centres[[index]], vectors[[index]], gap)[0]:
                     self._draw(centres[index], vectors[index], self._length)
-                    fruitless = 0
+                    self._note(
+                        centres[index] + np.outer([-0.5, 0.5], vectors[index]) * self._length
+                    )
+                    fruitless, lengths = 0, lengths[:-1]
+                    self._length = lengths[-1] if lengths else self._length
             if fruitless > _FRUITLESS_ROUNDS:
                 raise self._jammed(fraction)
+
+    def _lengths(self, goal: float, spread: float, random: np.random.Generator) -> list[float]:
+        """Return enough to fill `goal` voxels, in rising order."""
+        is_flat = len(self._shape) == 2
+        section = self._diameter if is_flat else math.pi * self._diameter**2 / 4
+        cap = self._diameter * (math.pi / 4 if is_flat else 2 / 3)
+        count = math.ceil(1.02 * goal * self._spacing.prod() / section / (self._length + cap))
+        lengths = random.gamma(spread**-2, self._length * spread**2, count)
+        return sorted(lengths.clip(self._diameter).tolist())
 
     def fill_with_curves(
         self,
@@ -75,9 +99,26 @@ class Packing:
                     raise self._jammed(fraction)
                 continue
             fruitless = 0
+            self._note(joints)
             for start, stop in itertools.pairwise(joints):
                 length = math.dist(start, stop)
                 self._draw((start + stop) / 2, (stop - start) / length, length)
+
+    def _note(self, joints: np.ndarray) -> None:
+        """Keep the axis with its round tips, once for each copy of it that meets the volume."""
+        tips = joints[[0, -1]] - joints[[1, -2]]
+        tips *= self._diameter / 2 / np.linalg.norm(tips, axis=1, keepdims=True)
+        line, period = (
+            np.vstack([joints[0] + tips[0], joints, joints[-1] + tips[1]]),
+            self._shape * self._spacing,
+        )
+        low, high = (
+            np.floor((one + self._spacing / 2) / period).astype(int)
+            for one in (line.min(0), line.max(0))
+        )
+        self._lines += [
+            line - period * turns for turns in itertools.product(*map(range, low, high + 1))
+        ]
 
     def _jammed(self, fraction: float) -> ValueError:
         return ValueError(
@@ -90,7 +131,15 @@ class Packing:
         self._vectors[~mask] = np.nan
         cores = self._distance <= self._diameter / 4
         spacing = tuple(self._spacing.tolist())
-        return Phantom(self._image, self._vectors, mask, cores, self._diameter, spacing)
+        return Phantom(
+            self._image,
+            self._vectors,
+            mask,
+            cores,
+            self._diameter,
+            spacing,
+            lines=tuple(self._lines),
+        )
 
     def _fits(self, centres: np.ndarray, vectors: np.ndarray, gap: float) -> np.ndarray:
         count = math.ceil(3 * self._length / self._diameter) + 1

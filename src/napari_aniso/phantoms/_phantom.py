@@ -29,6 +29,9 @@ class Phantom:
     spacing : tuple of float
     specimen, pores : bool arrays or None
         Of a `scan`: all but the air and the specks, and the pores in it.
+    lines : tuple of arrays
+        Each fibre's axis from tip to tip, as (points, n) in the units of the spacing. Where a fibre
+        leaves the image, its line goes on.
     """
 
     image: np.ndarray
@@ -39,6 +42,7 @@ class Phantom:
     spacing: tuple[float, ...]
     specimen: np.ndarray | None = None
     pores: np.ndarray | None = None
+    lines: tuple[np.ndarray, ...] = ()
 
     @property
     def fraction(self) -> float:

@@ -10,6 +10,7 @@ from ._inpaint.widget import InpaintWidget
 from ._measure.widget import MeasureWidget
 from ._open.widget import OpenWidget
 from ._orientation.widget import OrientationWidget
+from ._trace.widget import TraceWidget
 
 __all__ = [
     "CompareWidget",
@@ -19,4 +20,5 @@ __all__ = [
     "MeasureWidget",
     "OpenWidget",
     "OrientationWidget",
+    "TraceWidget",
 ]

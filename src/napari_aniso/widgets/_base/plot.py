@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from napari.utils.theme import get_theme
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QImage, QPainter
+from qtpy.QtGui import QColor, QImage, QPainter
 from qtpy.QtWidgets import QSizePolicy, QWidget
 
 from ...display._internal import Drawing
@@ -42,7 +42,8 @@ class Plot(QWidget):
 
     pressed = Signal(float)
     dragged = Signal(float)
-    released = Signal(float)
+    # The two ends of a drag, the lower first.
+    ranged = Signal(float, float)
 
     def __init__(self, viewer: Any, height: int) -> None:
         super().__init__()
@@ -50,6 +51,9 @@ class Plot(QWidget):
         self._drawing: Drawing | None = None
         self._picture: QImage | None = None
         self._edges = np.zeros(2)
+        # Where a drag began and where it is, in pixels.
+        self._drag: list[int] = []
+        self.shows_range = True
         self._runner = Runner(self)
         self._runner.finished.connect(self._show)
         self._runner.failed.connect(self._fail)
@@ -102,6 +106,9 @@ class Plot(QWidget):
             painter.drawText(self.rect(), int(Qt.TextFlag.TextWordWrap), self._failure)
         else:
             painter.drawImage(0, 0, self._picture)
+        if self.shows_range and self._drag:
+            left, right = sorted(self._drag)
+            painter.fillRect(left, 0, right - left, self.height(), QColor(128, 160, 255, 70))
         painter.end()
 
     def showEvent(self, event: Any) -> None:
@@ -110,16 +117,23 @@ class Plot(QWidget):
     def resizeEvent(self, event: Any) -> None:
         self._redraw()
 
-    def _tell(self, signal: Any, event: Any) -> None:
-        if self._picture is not None:
-            left, right = self._edges
-            signal.emit(float(left + (right - left) * event.pos().x() / self.width()))
+    def _value_at(self, pixel: int) -> float:
+        left, right = self._edges
+        return float(left + (right - left) * pixel / self.width())
 
     def mousePressEvent(self, event: Any) -> None:
-        self._tell(self.pressed, event)
+        if self._picture is not None:
+            self._drag = [event.pos().x()] * 2
+            self.pressed.emit(self._value_at(event.pos().x()))
 
     def mouseMoveEvent(self, event: Any) -> None:
-        self._tell(self.dragged, event)
+        if self._drag:
+            self._drag[1] = event.pos().x()
+            self.dragged.emit(self._value_at(event.pos().x()))
+            self.update()
 
     def mouseReleaseEvent(self, event: Any) -> None:
-        self._tell(self.released, event)
+        drag, self._drag = self._drag, []
+        if drag:
+            self.ranged.emit(*sorted(map(self._value_at, (drag[0], event.pos().x()))))
+            self.update()

@@ -102,6 +102,8 @@ class Source:
         if layer is None:
             raise ValueError("There is no image yet. Open one, or try File > Open Sample.")
         record, data, placement = record_of(layer), full_data(layer), Placement.of(layer)
+        if "axis_labels" in (lacking := lacking_calibration(layer)):
+            placement = dataclasses.replace(placement, axis_labels=lacking["axis_labels"])
         spatial, history = spatial_axes(layer), record.get("history", ())
         if frame is not None:
             data, placement = data[frame], placement.without_first_axis()
@@ -113,7 +115,6 @@ class Source:
             look |= {"colormap": layer.colormap.name, "gamma": layer.gamma}
         geometry = placement.geometry(spatial, data.ndim - 1 if layer.rgb else None)
         about = placement, str(layer.unique_id), look, tuple(history)
-        lacking = lacking_calibration(layer)
         doubts = (f'{lack_in_words(lacking)} Click "Use the file\'s", and run again.',) * (
             "scale" in lacking
         )

@@ -56,6 +56,7 @@ class ContrastHelp(QObject):
         self._viewer, self._model = viewer, model
         self._measured: tuple[Any, np.ndarray, float, tuple] | None = None
         self.plot: Plot = form.add_wide(Plot(viewer, 160))
+        self.plot.shows_range = False
         self.plot.setToolTip("Drag the marker to set the contrast.")
         self.readout = form.add_wide(plain_label())
         self.plot.pressed.connect(self._drag)

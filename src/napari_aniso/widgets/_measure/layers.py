@@ -13,10 +13,10 @@ _MOST_COLUMNS = 400
 
 
 class Measured:
-    """`source` is the direction map, and `title` names its image."""
+    """`source` is the direction map, which had this `field`, and `title` names its image."""
 
-    def __init__(self, source: Source, title: str, result: Result) -> None:
-        self.source, self.title, self.result = source, title, result
+    def __init__(self, source: Source, field: Any, title: str, result: Result) -> None:
+        self.source, self.field, self.title, self.result = source, field, title, result
         self.measurements = found = result.value
         is_whole = result.history[-1].arguments.get("whole_specimen")
         self._fibres = None if is_whole else result.items.get(MARKS, result.items.get(FIBRES))

@@ -130,9 +130,7 @@ class MeasureWidget(PreviewTool):
             Choice("Plot", "Drag across the histogram to highlight those fibres.", {})
         )
         self._plot: Plot = results.add_wide(Plot(self._viewer, 210))
-        self._plot.pressed.connect(self._start_drag)
-        self._plot.released.connect(self._end_drag)
-        self._dragged_from = 0.0
+        self._plot.ranged.connect(self._highlight_range)
         self.plot.changed.connect(self._draw)
         tooltip = "Each cell of the grid as a cross of its principal axes."
         self._glyph_button = results.add_button("Show glyphs", tooltip, self.add_glyphs)
@@ -205,11 +203,8 @@ class MeasureWidget(PreviewTool):
 
         self._launch(prepare, deliver)
 
-    def _start_drag(self, angle: float) -> None:
-        self._dragged_from = angle
-
-    def _end_drag(self, angle: float) -> None:
-        first, last = sorted(min(max(round(x), 0), 180) for x in (self._dragged_from, angle))
+    def _highlight_range(self, *angles: float) -> None:
+        first, last = (min(max(round(one), 0), 180) for one in angles)
         if self.plot.value == "histogram" and first < last:
             self.angle_from.value, self.angle_to.value = first, last
 
@@ -254,7 +249,12 @@ class MeasureWidget(PreviewTool):
 
     def _adapt(self, source: Source | None) -> None:
         self.dimensions.visible = False
-        if source and self._measured and self._measured.source.layer_id != source.layer_id:
+        # Traces get a new field in the same layer when they are edited.
+        if (
+            source
+            and self._measured
+            and self._measured.field is not record_of(self.layer.value)["field"]
+        ):
             self._measured = None
             self._results.hide()
             self._warn(())
@@ -340,12 +340,12 @@ class MeasureWidget(PreviewTool):
         if LABELS not in source.inputs and self.split.value == "labels":
             raise ValueError("There is no Labels layer to measure by.")
         start, title = self._start_result(), self._title()
-        steps = self._steps(source, start)
+        steps, field = self._steps(source, start), record_of(self.layer.value)["field"]
 
         def work(job: Job) -> tuple[Measured, dict]:
             with cautions.collecting() as doubts:
                 given = source.with_inputs(start)
-            measured = Measured(source, title, run(steps, given, None, job.progress, doubts))
+            measured = Measured(source, field, title, run(steps, given, None, job.progress, doubts))
             return measured, measured.layers()
 
         return work

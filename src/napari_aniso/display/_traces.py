@@ -1,0 +1,61 @@
+"""Colours and histograms of traced fibres."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..fibers import Traces
+from ..fibers._internal import looked_up
+from ._colours import direction_colours
+from ._plots import single_axes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURES = ("length", "diameter", "curvature")
+_DIMMED = 0.22
+
+
+def _span(traces: Traces, name: str) -> tuple[float, float]:
+    """Leave out the few largest, which would squeeze all others."""
+    values = getattr(traces, name)
+    return 0.0, float(np.quantile(values, 1 if name == "length" else 0.995) * 1.05 or 1) if len(
+        values
+    ) else 1.0
+
+
+def _ramp(traces: Traces, name: str, values: np.ndarray) -> np.ndarray:
+    """Return RGB from violet to yellow. It starts above black, where no fibre would show."""
+    from matplotlib import colormaps
+
+    low, high = np.quantile(getattr(traces, name), (0.02, 0.98)) if len(traces) else (0, 1)
+    return colormaps["plasma"](0.2 + 0.8 * ((values - low) / (high - low or 1)).clip(0, 1))[:, :3]
+
+
+def traces_picture(traces: Traces, by: str, selected: np.ndarray) -> Any:
+    """Return RGB by "direction" or by one of `FIGURES`. If some fibres are selected, others dim."""
+    colours = (
+        direction_colours(traces.direction)
+        if by == "direction"
+        else _ramp(traces, by, getattr(traces, by))
+    )
+    shade = np.full((len(traces), 1), _DIMMED if len(selected) else 1.0)
+    shade[selected] = 1
+    return looked_up(
+        np.vstack([np.zeros(3), 255 * colours * shade + 0.5]).astype(np.uint8), traces.labels
+    )
+
+
+def draw_distribution(traces: Traces, name: str, unit: str, figure: "Figure", ink: str) -> None:
+    """The bars have the fibres' colours. Of lengths, the share of cut fibres is paler."""
+    label = f"{name} ({'1/' * (name == 'curvature')}{unit})"
+    axes, edges = single_axes(figure, ink, label, "fibres"), np.linspace(*_span(traces, name), 31)
+    values, centres = getattr(traces, name), (edges[1:] + edges[:-1]) / 2
+    is_pale = traces.is_cut & (name == "length")
+    whole, cut = (np.histogram(values[part], edges)[0] for part in (~is_pale, is_pale))
+    colours = _ramp(traces, name, centres)
+    axes.bar(centres, whole, np.diff(edges), color=colours)
+    axes.bar(centres, cut, np.diff(edges), whole, color=colours, alpha=0.4)
+    if is_pale.any():
+        axes.set_title("pale: cut by the border", color=ink, fontsize=8, pad=2, loc="right")
+    axes.set(xlim=edges[[0, -1]])

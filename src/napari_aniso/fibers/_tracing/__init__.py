@@ -1,0 +1,1 @@
+"""Single fibres: following them, joining their pieces, and their figures."""

@@ -1,0 +1,120 @@
+"""The image as tracing sees it: the matrix at 0 and the fibres at about 1, wherever they lie."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core.compiled.jit import kernel
+from ..._core.execution.tiles import Box
+from ...orientation._internal import FIBRE, MATRIX
+
+# In diameters.
+_CELL, _SIGMA_IN_CELLS = 2, 1.2
+# Fibres' voxels are on average this share as high as their axes.
+_MEAN_HEIGHT = 0.85
+
+
+def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Box) -> np.ndarray:
+    """All is 3D. `voxels` has a diameter on each axis, and `box` is where the arrays lie."""
+    sides = np.ceil(_CELL * voxels).astype(int)
+    # Cells lie on the whole image's grid, so that chunks agree.
+    places = [
+        (np.arange(part.start, part.stop) / side - part.start // side)
+        for part, side in zip(box, sides, strict=True)
+    ]
+    cells = tuple(one.astype(np.intp) for one in places)
+    sums = np.zeros((4, *(one[-1] + 1 for one in cells)))
+    _add_up(image, phases, cells, sums)
+    near = ndimage.gaussian_filter(sums, (0, *[_SIGMA_IN_CELLS] * 3), mode="constant")
+    # Far from any fibre or matrix, the mean of all takes over.
+    near += 1e-3 * sums.mean(axis=(1, 2, 3), keepdims=True) + 1e-30
+    background, fibres = near[0] / near[1], near[2] / near[3]
+    with np.errstate(divide="ignore"):
+        gain = np.nan_to_num(_MEAN_HEIGHT / (fibres - background), posinf=0, neginf=0)
+    out = np.empty(image.shape, np.float32)
+    _level(
+        image,
+        phases,
+        tuple((one - 0.5).clip(0, int(one[-1])) for one in places),
+        background,
+        gain,
+        out,
+    )
+    return out
+
+
+@kernel
+def _add_up(image: np.ndarray, phases: np.ndarray, cells: tuple, sums: np.ndarray) -> None:
+    """Fill `sums` with the matrix's sum and count in each cell, and then the fibres'."""
+    for z in range(image.shape[0]):
+        for y in range(image.shape[1]):
+            own = sums[:, cells[0][z], cells[1][y]]
+            for x in range(image.shape[2]):
+                phase = phases[z, y, x]
+                if phase in (MATRIX, FIBRE) and np.isfinite(image[z, y, x]):
+                    own[2 * (phase == FIBRE), cells[2][x]] += image[z, y, x]
+                    own[2 * (phase == FIBRE) + 1, cells[2][x]] += 1
+
+
+@kernel
+def _level(
+    image: np.ndarray,
+    phases: np.ndarray,
+    places: tuple,
+    background: np.ndarray,
+    gain: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Pores and all that is outside the specimen become matrix."""
+    depth, height, width = background.shape
+    line = np.zeros((2, width + 1))
+    for z in range(image.shape[0]):
+        for y in range(image.shape[1]):
+            k, j = int(places[0][z]), int(places[1][y])
+            line[:] = 0.0
+            for corner in range(4):
+                weight = (1 - abs(k + corner // 2 - places[0][z])) * (
+                    1 - abs(j + corner % 2 - places[1][y])
+                )
+                plane, row = min(k + corner // 2, depth - 1), min(j + corner % 2, height - 1)
+                for i in range(width):
+                    line[0, i] += weight * background[plane, row, i]
+                    line[1, i] += weight * gain[plane, row, i]
+            for x in range(image.shape[2]):
+                i = int(places[2][x])
+                share = places[2][x] - i
+                level = image[z, y, x] - line[0, i] - share * (line[0, i + 1] - line[0, i])
+                level *= line[1, i] + share * (line[1, i + 1] - line[1, i])
+                out[z, y, x] = (
+                    level if phases[z, y, x] in (MATRIX, FIBRE) and np.isfinite(level) else 0.0
+                )
+
+
+@kernel
+def crests(
+    levels: np.ndarray, phases: np.ndarray, strides: np.ndarray, box_start: np.ndarray
+) -> np.ndarray:
+    """Return the fibres' voxels that are a maximum along all axes but one, in every few planes."""
+    depth, height, width = levels.shape
+    found = [0][:0]
+    for z in range(depth):
+        for y in range(height):
+            for x in range(width):
+                if phases[z, y, x] != FIBRE:
+                    continue
+                value = levels[z, y, x]
+                in_z = value >= max(
+                    levels[max(z - 1, 0), y, x], levels[min(z + 1, depth - 1), y, x]
+                )
+                in_y = value >= max(
+                    levels[z, max(y - 1, 0), x], levels[z, min(y + 1, height - 1), x]
+                )
+                in_x = value >= max(
+                    levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
+                )
+                if (
+                    (in_y and in_x and depth > 1 and (z + box_start[0]) % strides[0] == 0)
+                    or (in_z and in_x and (y + box_start[1]) % strides[1] == 0)
+                    or (in_z and in_y and (x + box_start[2]) % strides[2] == 0)
+                ):
+                    found.extend([z, y, x])
+    return np.array(found).reshape(-1, 3)

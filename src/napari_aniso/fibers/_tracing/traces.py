@@ -1,0 +1,312 @@
+"""What `trace` returns."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core import checks, directions
+from ..._core.execution import cautions, lazy, tiles
+from ..._core.numerics.resampling import Resampled
+from ...orientation import OrientationField
+from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
+from .._measure import TRACED
+from .averages import CUT, TOO_LONG, average_lengths
+from .kernels import STEP
+from .lines import Lines, unit
+from .linking import bridge
+from .painting import COUNT_BITS, looked_up, painted
+
+EDITED = "Some fibres were edited by hand, which the recipe does not repeat."
+# Curvature is taken over this many points to either side.
+_BEND_POINTS = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Traces:
+    """Single fibres. Lengths are in the units of `spacing`, and vectors are in axis order.
+
+    Attributes
+    ----------
+    lines : list of arrays
+        Each fibre's centre line from tip to tip, as (points, n) of index × spacing.
+    length, diameter, curvature, straightness, brightness, is_cut, direction : arrays
+        One entry for each fibre. See these properties.
+    shape, spacing : tuple
+        The image's.
+    nominal_diameter : float or None
+        The diameter that was given, which then stands for every fibre in volumes.
+    warnings : tuple of str
+        Reasons not to trust the figures, each with a remedy.
+    """
+
+    # After its place, each point has the fibre's width, its grey value, and its depth in diameters.
+    _points: Lines
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    nominal_diameter: float | None
+    warnings: tuple[str, ...]
+    _usual_diameter: float
+    # The specimen on a coarse grid, and its number of voxels.
+    _specimen: np.ndarray
+    _voxels: int
+    # The field that was traced. Saved traces lack it.
+    _source: OrientationField | None = None
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __repr__(self) -> str:
+        return f"Traces(fibres={len(self)}, shape={self.shape})"
+
+    @cached_property
+    def _lines(self) -> Lines:
+        return Lines(self._points.points[:, :-3], self._points.starts)
+
+    @cached_property
+    def lines(self) -> list[np.ndarray]:
+        return self._lines.split()
+
+    @property
+    def length(self) -> np.ndarray:
+        """Of the part that is in the image."""
+        return self._lines.lengths
+
+    def _medians(self, column: int, default: float) -> np.ndarray:
+        values, owners = self._points.points[:, column], self._points.owners
+        counts = self._points.sums(np.isfinite(values).astype(int))
+        ordered, starts = values[np.lexsort((values, owners))], self._points.starts[:-1]
+        middle = (ordered[starts + counts // 2] + ordered[starts + (counts - 1).clip(0) // 2]) / 2
+        return np.where(counts > 0, middle, default)
+
+    @cached_property
+    def diameter(self) -> np.ndarray:
+        """The median width along each fibre, at about half its height."""
+        return self._medians(-3, self._usual_diameter)
+
+    @cached_property
+    def brightness(self) -> np.ndarray:
+        """The median grey value on each fibre's axis."""
+        return self._medians(-2, np.nan)
+
+    @property
+    def is_cut(self) -> np.ndarray:
+        """Whether an end lies at the image's border or the specimen's surface."""
+        return self._points.points[self._points.ends, -1].min(axis=1, initial=np.inf) < CUT
+
+    @property
+    def straightness(self) -> np.ndarray:
+        """The distance between the ends over the length."""
+        chords = np.diff(self._lines.points[self._lines.ends], axis=1)[:, 0]
+        return np.linalg.norm(chords, axis=1) / self.length
+
+    @cached_property
+    def curvature(self) -> np.ndarray:
+        """The mean of one over the radius of curvature, taken over four diameters."""
+        lines, rows = self._lines, np.arange(len(self._lines.points))
+        before, after = (lines.points[lines.shifted(rows, k * _BEND_POINTS)] for k in (-1, 1))
+        sides = lines.points - before, after - lines.points
+        sizes = [np.linalg.norm(one, axis=1) for one in sides]
+        turn = np.linalg.norm(unit(sides[1]) - unit(sides[0]), axis=1)
+        weights = np.minimum(*sizes) ** 4
+        values = 2 * turn / (sizes[0] + sizes[1]).clip(1e-300)
+        return lines.sums(weights * values) / lines.sums(weights).clip(1e-300)
+
+    @cached_property
+    def _tensors(self) -> np.ndarray:
+        steps = self._lines.steps
+        return (
+            self._lines.sums(steps[:, :, None] * unit(steps)[:, None]) / self.length[:, None, None]
+        )
+
+    @cached_property
+    def direction(self) -> np.ndarray:
+        """Each fibre's mean direction, as a unit vector."""
+        return directions.canonical(np.linalg.eigh(self._tensors)[1][..., -1])
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return (
+            self.diameter
+            if self.nominal_diameter is None
+            else 0 * self.length + self.nominal_diameter
+        )
+
+    @property
+    def _volumes(self) -> np.ndarray:
+        return self.length * (self._sizes if len(self.shape) == 2 else math.pi / 4 * self._sizes**2)
+
+    def tensor(self, by: str = "volume") -> np.ndarray:
+        """The orientation tensor, in which each fibre counts by its "volume" or by "number"."""
+        is_counted = checks.choice("by", by, ("volume", "number")) == "number"
+        weights = np.ones(len(self)) if is_counted else self._volumes
+        return np.tensordot(weights, self._tensors, 1) / (weights.sum() or np.nan)
+
+    @property
+    def fraction(self) -> float:
+        """The fibres' share of the specimen, by length and diameter. Crossings count twice."""
+        return float(self._volumes.sum() / (self._voxels * math.prod(self.spacing) or np.nan))
+
+    @property
+    def misalignment(self) -> float:
+        """The root mean square angle in degrees to the mean direction, along all fibres."""
+        if not len(self):
+            return math.nan
+        steps, axis = self._lines.steps, np.linalg.eigh(self.tensor())[1][:, -1]
+        angles, sizes = directions.between(unit(steps), axis), np.linalg.norm(steps, axis=1)
+        return float(np.sqrt(np.average(np.nan_to_num(angles) ** 2, weights=sizes)))
+
+    @cached_property
+    def _averages(self) -> tuple[float, float]:
+        extent, depths = np.multiply(self.shape, self.spacing), self._points.points[:, -1]
+        return average_lengths(self._lines, depths, self._usual_diameter, extent, self._specimen)
+
+    @property
+    def number_average_length(self) -> float:
+        """Corrected for the border. It is NaN, with a warning, if the fibres are too long."""
+        return self._averages[0]
+
+    @property
+    def weight_average_length(self) -> float:
+        """The sum of the squared lengths over that of the lengths. See `number_average_length`."""
+        return self._averages[1]
+
+    def histogram(self, name: str = "length", bins: Any = 30) -> tuple[np.ndarray, np.ndarray]:
+        """Counts and edges of the fibres' "length" in the image, "diameter" or "curvature"."""
+        return np.histogram(
+            getattr(self, checks.choice("name", name, ("length", "diameter", "curvature"))), bins
+        )
+
+    def summary(self, unit: str = "px") -> dict[str, Any]:
+        """The figures of all fibres, by their captions. `unit` is that of the spacing."""
+        figures: dict[str, Any] = {
+            "fibres": len(self),
+            "whole fibres": int((~self.is_cut).sum()),
+            f"length by number ({unit})": self.number_average_length,
+            f"length by weight ({unit})": self.weight_average_length,
+            f"median diameter ({unit})": float(np.median(self.diameter)) if len(self) else math.nan,
+            "fibre fraction": self.fraction,
+            "misalignment (°)": self.misalignment,
+        }
+        for by in ("volume", "number"):
+            diagonal = zip("xyz", np.diag(self.tensor(by))[::-1].tolist(), strict=False)
+            figures |= {f"a_{name}{name} by {by}": value for name, value in diagonal}
+        return figures
+
+    def columns(self, unit: str = "px") -> dict[str, np.ndarray]:
+        """A table with a row for each fibre. Fibres are numbered from 1, as in `labels`."""
+        table = {
+            "fibre": np.arange(1, len(self) + 1),
+            f"length ({unit})": self.length,
+            f"diameter ({unit})": self.diameter,
+            "angle (°)": directions.angle_of(self.direction),
+        }
+        if len(self.shape) == 3:
+            table["elevation (°)"] = directions.elevation_of(self.direction)
+        table[f"curvature (1/{unit})"] = self.curvature
+        table |= {"straightness": self.straightness, "brightness": self.brightness}
+        return table | {"is cut": self.is_cut.astype(int)}
+
+    @cached_property
+    def _phases(self) -> Any:
+        if self._source is not None:
+            return self._source._phases
+        scale = np.divide(self._specimen.shape, self.shape)
+        matrix = np.block([[np.diag(scale), (scale[:, None] - 1) / 2], [0 * scale, 1]])
+        phases = Resampled(
+            np.where(self._specimen, MATRIX, OUTSIDE).astype(np.uint8), matrix, self.shape
+        )
+        return (
+            lazy.as_dask(phases, 256)
+            if math.prod(self.shape) > 2**27
+            else phases[tiles.whole(self.shape)]
+        )
+
+    @cached_property
+    def _painted(self) -> Any:
+        return painted(self._lines, self._sizes, self.spacing, self._phases)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        """Each fibre's number from 1 at its voxels. It is lazy for a lazy image."""
+        return looked_up(
+            np.r_[0, self._lines.owners + 1].astype(np.int32), self._painted >> COUNT_BITS
+        )
+
+    @property
+    def fibers(self) -> np.ndarray:
+        """True on the traced fibres."""
+        return self._painted != 0
+
+    @cached_property
+    def field(self) -> OrientationField:
+        """The traces' directions, for `measure`, in which crossing fibres each count in full.
+
+        Such fibres share their voxels evenly. The response, by which `measure` weights this field,
+        is the number of fibres at a voxel.
+        """
+        steps = directions.canonical(unit(self._lines.steps))
+        table = np.vstack([np.full(len(self.shape), np.nan), steps]).astype(np.float32)
+        phases, fibres = self._phases, self.fibers
+        phases = np.where(
+            fibres & (phases != OUTSIDE), FIBRE, np.where(phases == FIBRE, MATRIX, phases)
+        )
+        arrays = {
+            "vectors": looked_up(table, self._painted >> COUNT_BITS),
+            "confidence": fibres.astype(np.float32),
+            "response": (self._painted & (2**COUNT_BITS - 1)).astype(np.float32),
+            "_phases": phases.astype(np.uint8),
+        }
+        about = {
+            "method": TRACED,
+            "warnings": tuple(one for one in self.warnings if one != TOO_LONG),
+        }
+        if self._source is not None:
+            return dataclasses.replace(self._source, **arrays, **about)  # type: ignore[arg-type]
+        axes = tuple(range(len(self.shape)))
+        return OrientationField(**arrays, spacing=self.spacing, axes=axes, **about)  # type: ignore[arg-type]
+
+    def _checked(self) -> "Traces":
+        """Return the same, with the warning about the length if and only if that holds."""
+        others = (one for one in self.warnings if one != TOO_LONG)
+        is_too_long = len(self) > 0 and math.isnan(self.number_average_length)
+        return dataclasses.replace(self, warnings=cautions.merged(others, [TOO_LONG] * is_too_long))
+
+    def _edited(self, removed: Iterable[int], added: list[np.ndarray]) -> "Traces":
+        gone = {self._index(one) for one in removed}
+        kept = [one for k, one in enumerate(self._points.split()) if k not in gone]
+        points = Lines.of(kept + added, len(self.shape) + 3)
+        return dataclasses.replace(
+            self, _points=points, warnings=(*self.warnings, EDITED)
+        )._checked()
+
+    def _index(self, fibre: Any) -> int:
+        return checks.integer("A fibre's index", fibre, 0, len(self) - 1)
+
+    def without(self, fibres: Iterable[int]) -> "Traces":
+        """New traces without the fibres of these indices."""
+        return self._edited(fibres, [])
+
+    def split(self, fibre: int, point: ArrayLike) -> "Traces":
+        """New traces, in which the two parts of a fibre on either side of `point` come last."""
+        line, ndim = self._points.split()[self._index(fibre)], len(self.shape)
+        place = checks.finite_array("point", point, (ndim,), f"{ndim} positions")
+        row = int(np.linalg.norm(line[:, :ndim] - place, axis=1).argmin())
+        if not 1 < row < len(line) - 2:
+            raise ValueError("That point is at the fibre's end. Split it further in.")
+        return self._edited([fibre], [line[: row + 1], line[row:]])
+
+    def joined(self, first: int, second: int) -> "Traces":
+        """New traces, in which two fibres are joined at their nearest ends, and come last."""
+        if self._index(first) == self._index(second):
+            raise ValueError("A fibre cannot be joined to itself. Choose two.")
+        parts, ndim = self._points.split(), len(self.shape)
+        pairs = [(parts[first][::a], parts[second][::b]) for a in (1, -1) for b in (1, -1)]
+        head, tail = min(pairs, key=lambda pair: math.dist(pair[0][-1, :ndim], pair[1][0, :ndim]))
+        between = bridge(head[-1], tail[0], STEP * self._usual_diameter, ndim)
+        return self._edited([first, second], [np.concatenate([head, between, tail])])

@@ -1,0 +1,150 @@
+"""Traced fibres as tables, polylines and a report, and in a file that reopens."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core import checks
+from .._core.execution import cautions
+from ..display._internal import middle_slices, report_html
+from ..fibers import Traces, measure
+from ..fibers._internal import Lines
+from ._atomic import replacing
+from ._csv import write_csv
+from ._errors import wrap_read_errors
+from ._volume import shown_unit
+
+FORMAT, VERSION = "napari-aniso-traces", 1
+_NOTED = ("shape", "spacing", "nominal_diameter", "warnings", "_usual_diameter", "_voxels")
+
+
+class Traced(NamedTuple):
+    """Traces with all that any of their formats holds. `recipe` is plain data."""
+
+    traces: Traces
+    title: str
+    recipe: Any
+    unit: str
+    origin: Any = None
+
+    @property
+    def _places(self) -> np.ndarray:
+        """All points, from x on."""
+        return (self.traces._lines.points + (0 if self.origin is None else np.array(self.origin)))[
+            :, ::-1
+        ]
+
+    def save_table(self, path: Path, overwrite: bool) -> None:
+        table = self.traces.columns(shown_unit(self.unit))
+        rows = _rows({name: one.tolist() for name, one in table.items()}) or [
+            dict.fromkeys(table, "")
+        ]
+        write_csv(path, [self._named(row) for row in rows], overwrite=overwrite)
+
+    def save_summary(self, path: Path, overwrite: bool) -> None:
+        write_csv(
+            path, [self._named(self.traces.summary(shown_unit(self.unit)))], overwrite=overwrite
+        )
+
+    def _named(self, row: dict[str, Any]) -> dict[str, Any]:
+        return {"image": self.title, **row, "warnings": " ".join(self.traces.warnings)}
+
+    def save_points(self, path: Path, overwrite: bool) -> None:
+        table = {"fibre": (self.traces._lines.owners + 1).tolist()}
+        for name, values in zip("xyz", self._places.T, strict=False):
+            table[f"{name} ({shown_unit(self.unit)})"] = values.tolist()
+        write_csv(path, _rows(table), overwrite=overwrite)
+
+    def save_report(self, path: Path, overwrite: bool) -> None:
+        traces = self.traces
+        with cautions.collecting():
+            found = dataclasses.replace(
+                measure(traces.field, traces.fibers), warnings=traces.warnings
+            )
+        about = self.title, middle_slices(traces.field), self.recipe, shown_unit(self.unit), traces
+        with replacing(path, overwrite) as draft:
+            draft.write_text(report_html(found, *about), "utf-8", "replace")
+
+    def save_polylines(self, path: Path, overwrite: bool) -> None:
+        """Write VTK's XML or its legacy text. meshio has no polylines."""
+        traces, lines = self.traces, self.traces._lines
+        points = np.pad(self._places, ((0, 0), (0, 3 - len(traces.shape))))
+        figures = {
+            name: getattr(traces, name)
+            for name in ("length", "diameter", "curvature", "straightness", "brightness", "is_cut")
+        }
+        figures["fibre"] = np.arange(1, len(traces) + 1)
+        write = _xml_polylines if path.suffix.lower() == ".vtp" else _legacy_polylines
+        with replacing(path, overwrite) as draft:
+            draft.write_text(write(points, lines.starts, figures), "ascii")
+
+    def save(self, path: Path, overwrite: bool) -> None:
+        traces = self.traces
+        notes = {"format": FORMAT, "version": VERSION, **self._asdict()}
+        notes["traces"] = {name.lstrip("_"): getattr(traces, name) for name in _NOTED}
+        arrays: dict[str, Any] = {"points": traces._points.points, "starts": traces._points.starts}
+        with replacing(path, overwrite) as draft, draft.open("wb") as file:
+            np.savez_compressed(file, notes=json.dumps(notes), specimen=traces._specimen, **arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> "Traced":
+        with wrap_read_errors(path), np.load(path, allow_pickle=False) as arrays:
+            notes = json.loads(str(arrays["notes"])) if "notes" in arrays else {}
+            if notes.pop("format", None) != FORMAT:
+                raise ValueError("it holds no saved traces.")
+            if checks.integer("Its version", notes.pop("version"), 1) > VERSION:
+                raise ValueError("it is from a later release. Update napari-aniso.")
+            noted = {name: notes["traces"][name.lstrip("_")] for name in _NOTED}
+            noted = {
+                name: tuple(one) if isinstance(one, list) else one for name, one in noted.items()
+            }
+            points, starts = arrays["points"], arrays["starts"]
+            if (
+                points.shape != (starts[-1], len(noted["shape"]) + 3)
+                or starts[0]
+                or (np.diff(starts) < 2).any()
+            ):
+                raise ValueError("its points do not fit its fibres, so it is damaged.")
+            traces = Traces(Lines(points, starts), _specimen=arrays["specimen"], **noted)
+            return cls(**notes | {"traces": traces})
+
+
+def _rows(table: dict[str, list]) -> list[dict[str, Any]]:
+    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
+
+
+def _text(values: np.ndarray) -> str:
+    return " ".join(f"{one:.10g}" for one in np.nan_to_num(np.ravel(values).astype(float)).tolist())
+
+
+def _xml_polylines(points: np.ndarray, starts: np.ndarray, figures: dict[str, np.ndarray]) -> str:
+    def array(name: str, values: np.ndarray, kind: str = "Float64", width: int = 1) -> str:
+        about = f'type="{kind}" Name="{name}" NumberOfComponents="{width}" format="ascii"'
+        return f"<DataArray {about}>{_text(values)}</DataArray>\n"
+
+    links = array("connectivity", np.arange(len(points)), "Int64") + array(
+        "offsets", starts[1:], "Int64"
+    )
+    return (
+        '<?xml version="1.0"?>\n<VTKFile type="PolyData" version="0.1"><PolyData>\n'
+        f'<Piece NumberOfPoints="{len(points)}" NumberOfLines="{len(starts) - 1}">\n'
+        f"<Points>{array('points', points, width=3)}</Points><Lines>{links}</Lines>\n"
+        f"<CellData>{''.join(array(*one) for one in figures.items())}</CellData>\n"
+        "</Piece></PolyData></VTKFile>\n"
+    )
+
+
+def _legacy_polylines(
+    points: np.ndarray, starts: np.ndarray, figures: dict[str, np.ndarray]
+) -> str:
+    count, links = len(starts) - 1, np.insert(np.arange(len(points)), starts[:-1], np.diff(starts))
+    arrays = "".join(f"{name} 1 {count} double\n{_text(one)}\n" for name, one in figures.items())
+    return (
+        "# vtk DataFile Version 3.0\nFibres\nASCII\nDATASET POLYDATA\n"
+        f"POINTS {len(points)} double\n{_text(points)}\n"
+        f"LINES {count} {len(links)}\n{_text(links)}\n"
+        f"CELL_DATA {count}\nFIELD figures {len(figures)}\n{arrays}"
+    )
