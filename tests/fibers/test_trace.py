@@ -1,3 +1,5 @@
+import dataclasses
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -159,6 +161,10 @@ def test_editing_gives_new_traces():
     assert len(parted) == 5 and parted.length.sum() == pytest.approx(found.length.sum())
     assert parted.joined(3, 4).length[-1] == pytest.approx(found.length[0])
     assert found.without([1, 2]).fraction == pytest.approx(found.fraction / 2, rel=0.02)
+    edited = parted.without([1])
+    expected = dataclasses.replace(edited)._painted
+    edited._take_painting(found)
+    np.testing.assert_array_equal(edited._painted, expected)
     assert len(found) == 4 and "by hand" in parted.warnings[0]
     with pytest.raises(ValueError, match="between 0 and 3"):
         found.without([4])

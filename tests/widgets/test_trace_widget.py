@@ -1,7 +1,8 @@
 import dask.array as da
 import numpy as np
 import pytest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QWidget
 
 from napari_aniso import fibers, phantoms
 
@@ -35,6 +36,18 @@ def test_rows_ranges_and_clicks_select_fibres(viewer, widget):
     widget.pick()
     (row,) = widget._list.selectionModel().selectedRows()
     assert row.data() == "6" and lit(widget).tolist() == [5]
+
+
+def test_a_click_on_the_canvas_picks_a_fibre(viewer, widget, qtbot):
+    canvas = next(
+        one for one in widget.window().findChildren(QWidget) if one.inherits("QOpenGLWidget")
+    )
+    viewer.scene.camera.center = widget.traces.lines[7][4] + (50, 0)
+    viewer.scene.camera.zoom = 5
+    qtbot.mouseClick(
+        canvas, Qt.MouseButton.LeftButton, pos=QPoint(canvas.width() // 2, canvas.height() // 2)
+    )
+    assert widget.selected.tolist() == [7]
 
 
 def test_edits_change_the_figures_and_can_be_undone(viewer, widget, dock, run):

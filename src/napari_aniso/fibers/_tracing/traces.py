@@ -20,7 +20,7 @@ from .averages import CUT, TOO_LONG, average_lengths
 from .kernels import STEP
 from .lines import Lines, unit
 from .linking import bridge
-from .painting import COUNT_BITS, looked_up, painted
+from .painting import COUNT_BITS, looked_up, painted, repainted
 
 EDITED = "Some fibres were edited by hand, which the recipe does not repeat."
 # Curvature is taken over this many points to either side.
@@ -250,17 +250,19 @@ class Traces:
         Such fibres share their voxels evenly. The response, by which `measure` weights this field,
         is the number of fibres at a voxel.
         """
+        return self._field_of(self._painted, self._phases)
+
+    def _field_of(self, painted: Any, phases: Any) -> OrientationField:
         steps = directions.canonical(unit(self._lines.steps))
         table = np.vstack([np.full(len(self.shape), np.nan), steps]).astype(np.float32)
-        phases, fibres = self._phases, self.fibers
-        phases = np.where(
-            fibres & (phases != OUTSIDE), FIBRE, np.where(phases == FIBRE, MATRIX, phases)
-        )
+        phases, fibres = phases.astype(np.uint8), painted != 0
+        phases = np.where(phases == FIBRE, np.uint8(MATRIX), phases)
+        phases = np.where(fibres & (phases != OUTSIDE), np.uint8(FIBRE), phases)
         arrays = {
-            "vectors": looked_up(table, self._painted >> COUNT_BITS),
+            "vectors": looked_up(table, painted >> COUNT_BITS),
             "confidence": fibres.astype(np.float32),
-            "response": (self._painted & (2**COUNT_BITS - 1)).astype(np.float32),
-            "_phases": phases.astype(np.uint8),
+            "response": (painted & (2**COUNT_BITS - 1)).astype(np.float32),
+            "_phases": phases,
         }
         about = {
             "method": TRACED,
@@ -270,6 +272,13 @@ class Traces:
             return dataclasses.replace(self._source, **arrays, **about)  # type: ignore[arg-type]
         axes = tuple(range(len(self.shape)))
         return OrientationField(**arrays, spacing=self.spacing, axes=axes, **about)  # type: ignore[arg-type]
+
+    def _take_painting(self, other: "Traces") -> None:
+        """Save the time of painting all again, where these are an edit of the `other` traces."""
+        if not lazy.is_lazy(other._painted):
+            widest = max(one._sizes.max(initial=0) for one in (self, other))
+            about = other._lines, self._lines, self._sizes, self.spacing, widest
+            vars(self).update(_painted=repainted(other._painted, *about), _phases=other._phases)
 
     def _checked(self) -> "Traces":
         """Return the same, with the warning about the length if and only if that holds."""
