@@ -12,6 +12,7 @@ SUITES = [
     "diffusion",
     "thesis",
     "measuring",
+    "coverage",
     "scans",
     "tracing",
     "large",

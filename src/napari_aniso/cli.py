@@ -20,10 +20,10 @@ from ._core import checks, directions
 from ._core.errors import logger, report_error
 from ._core.execution import cautions
 from .batch import Recipe, Step
-from .batch._internal import content_of, run_on_file, targets_for
+from .batch._internal import as_sample, content_of, run_on_file, save_summary, targets_for
 from .diffusion._internal import MODELS
-from .display._internal import in_words
-from .fibers._internal import ESTIMATORS, SPECIMENS
+from .display._internal import Sample, in_words
+from .fibers._internal import ESTIMATORS, SPECIMENS, bins_for
 from .io._internal import IMAGE, TABLE, TRACES, formats_for, series_in, shown_unit
 
 _app = typer.Typer(
@@ -245,6 +245,7 @@ def _measure(
     segment: Annotated[
         bool, Option(help="Count only fibres, or else all of the specimen by its confidence.")
     ] = True,
+    bin_width: Annotated[float | None, Option(help="Of the histogram, in degrees.")] = None,
     pool: Annotated[bool, Option("--pool", help="Take all channels and times together.")] = False,
     slices: _Slices = False,
 ) -> Recipe:
@@ -254,7 +255,14 @@ def _measure(
     return Recipe(
         [
             _analysis(method, slices, **given, threshold=threshold),
-            _step("measure", axis=axis, cell=cell, separate=[] if pool else None, **counting),
+            _step(
+                "measure",
+                axis=axis,
+                cell=cell,
+                separate=[] if pool else None,
+                bins=None if bin_width is None else bins_for(bin_width),
+                **counting,
+            ),
         ]
     )
 
@@ -316,6 +324,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
     content = content_of(recipe.steps[-1]._entry.makes)
     kind = files.format or ("csv" if content != IMAGE else "zarr" if files.chunked else "tif")
     failures, targets = 0, targets_for(files.inputs, files.output, content, kind, title)
+    samples = []
     with _cluster(files.scheduler):
         for source, target in zip(files.inputs, targets, strict=True):
             try:
@@ -329,9 +338,11 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                         recipe, source, target, *settings, options, partial(_tell, source)
                     )
             except Exception as error:  # Whatever is wrong with one file, the others go on.
-                typer.echo(f"Failed: {source}: {report_error(error)}", err=True)
+                samples.append(Sample(source.name, failure=report_error(error)))
+                typer.echo(f"Failed: {source}: {samples[-1].failure}", err=True)
                 failures += 1
                 continue
+            samples += [as_sample(result, source.name)] if content == TABLE else []
             done = Recipe._of(result)
             choices = in_words(done.to_dict(), shown_unit(done.unit or ""))
             if choices and not result.lacks_fibres:
@@ -346,6 +357,9 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                 failures += 1
             else:
                 typer.echo(target)
+    if content == TABLE and len(samples) > 1:
+        for path in save_summary(samples, targets[0].parent, title, files.overwrite):
+            typer.echo(f"Summary: {path}", err=True)
     return failures
 
 

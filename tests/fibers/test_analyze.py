@@ -257,7 +257,7 @@ def test_doubtful_scans_name_the_cause_and_it_travels_with_the_figures(cause):
     with pytest.warns(UserWarning) as raised:
         found = fibers.analyze(DOUBTFUL[cause](), estimator="structure_tensor")
     assert any(cause in str(one.message) and one.filename == __file__ for one in raised)
-    assert found.measurements.warnings == found.warnings
+    assert found.measurements.warnings[: len(found.warnings)] == found.warnings
     assert cause in fibers.measure(found.field, found.fibers, axis=0).rows()[0]["warnings"]
 
 
@@ -275,7 +275,7 @@ def test_what_is_given_wrongly_is_doubted(given, cause):
 def test_estimators_warn_of_a_single_slice_and_of_a_huge_diameter(estimator, random):
     with pytest.warns(UserWarning, match="too thin along z"):
         field = estimator(random.random((1, 40, 40)), 3)
-    assert fibers.measure(field).warnings == field.warnings
+    assert fibers.measure(field).warnings[:1] == field.warnings
     with pytest.warns(UserWarning, match="directions mean nothing"):
         estimator(random.random((20, 20)), 500)
 

@@ -3,6 +3,7 @@ import dataclasses
 import dask.array as da
 import numpy as np
 import pytest
+import references
 from scipy import ndimage, spatial
 
 from benchmarks import tracing
@@ -48,7 +49,10 @@ def test_whole_fibres_reach_their_targets(name):
     np.testing.assert_allclose(found.tensor(), scan.tensor, atol=0.02)
     if make is tracing.tow:
         assert np.isnan(found.number_average_length) and "too long" in found.warnings[-1]
-        assert 0.7 < found.misalignment < 2.5
+        angles = references.vector_gap(
+            scan.vectors[scan.mask], np.linalg.eigh(scan.tensor)[1][:, -1]
+        )
+        assert found.misalignment == pytest.approx(np.sqrt(np.mean(angles**2)), rel=0.25)
 
 
 def test_short_fibres_their_averages_and_their_fraction(volume):

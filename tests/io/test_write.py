@@ -66,7 +66,7 @@ def test_version_2_fields_open_whole():
     np.testing.assert_allclose(field.angle, 36.87, atol=0.01)
     found = Recipe([Step("measure")]).run(field)
     assert (found.fraction, found.pore_fraction) == pytest.approx((1 / 3, 1 / 3))
-    assert found.warnings == ("A doubt.",)
+    assert found.warnings[0] == "A doubt." and "too few fibres" in found.warnings[1]
 
 
 def test_other_programs_read_our_voxel_size():
@@ -152,7 +152,7 @@ def test_plots_and_the_report(tmp_path):
     )
     text = (tmp_path / "a.html").read_text("utf-8")
     assert "<script" not in text
-    assert text.count('src="data:image/png') == text.count("src=") == 7
+    assert text.count('src="data:image/png') == text.count("src=") == 8
 
 
 def test_rows_are_written_by_their_keys(tmp_path):

@@ -10,7 +10,8 @@ import pytest
 import references
 from magicgui.widgets import Widget
 from npe2 import PluginManifest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QLabel, QScrollArea, QToolButton
 
 from napari_aniso.batch import Recipe
@@ -79,6 +80,18 @@ def test_it_fits_a_narrow_dock_and_explains_its_controls(viewer, dock, name):
     assert controls and all(isinstance(one, Widget) and one.tooltip for one in controls)
 
 
+def test_the_wheel_changes_no_control(viewer, widget, qapp):
+    viewer.add_image(np.zeros((5, 8, 8)))
+    before, place = widget.recipe, QPointF(5, 5)
+    buttons = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase
+    for control in widget._form.controls():
+        qapp.sendEvent(
+            control.root_native_widget,
+            QWheelEvent(place, place, QPoint(), QPoint(0, -120), *buttons, False),
+        )
+    assert widget.recipe == before
+
+
 def test_without_an_image_it_says_so(widget):
     widget.run()
     assert "no image" in widget.message
@@ -131,11 +144,19 @@ def test_opening_it_warms_its_kernels_up_once(viewer, dock, name, shape, qtbot):
     assert len(viewer.layers) == 2
 
 
-def test_a_second_run_overwrites_nothing(viewer, widget, run):
+def test_a_run_replaces_the_last_unless_that_was_kept_or_renamed(viewer, widget, run):
     viewer.add_image(references.stripes((40, 40), 30))
     first, second = run(widget)[widget.role], run(widget)[widget.role]
-    assert first != second
-    assert first in viewer.layers
+    assert first not in viewer.layers and second.name == first.name.removesuffix(" [1]")
+    second.name = "mine"
+    third = run(widget)[widget.role]
+    widget.keep()
+    control = next(
+        getattr(widget, one) for one in ("diameter", "sigma_along", "time") if hasattr(widget, one)
+    )
+    control.value = 5.5
+    assert "5.5" in run(widget)[widget.role].name or widget.role == "evolution"
+    assert second in viewer.layers and third in viewer.layers
 
 
 def test_a_multiscale_layer_is_taken_at_its_finest(viewer, widget, run):

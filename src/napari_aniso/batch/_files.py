@@ -1,6 +1,7 @@
 """Results in files, and running a recipe from one file to another."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.progress import Progress, reporter
+from ..display._internal import Sample
 from ..io._internal import (
     IMAGE,
     NO_UNIT,
+    STUDY,
     TABLE,
     TRACES,
     Findings,
@@ -142,6 +145,27 @@ def save(
         fibres = items.get(MARKS, items.get(FIBRES))
         found = Findings(result.value, result.field, fibres, *about, shown_unit(unit), **options)
     writer_for(path, content)(found, path, overwrite)
+
+
+def as_sample(result: Result, name: str) -> Sample:
+    recipe = Recipe._of(result)
+    return Sample(name, result.value, shown_unit(recipe.unit or NO_UNIT), recipe.to_dict())
+
+
+def save_summary(
+    samples: Sequence[Sample], folder: Path, title: str, overwrite: bool
+) -> list[Path]:
+    """Write a batch's table and report. Earlier ones stay, unless they are to be overwritten."""
+    for number in itertools.count(1):
+        paths = [
+            folder / f"{title}_summary{f'_{number}' * (number > 1)}{end}"
+            for end in (".csv", ".html")
+        ]
+        if overwrite or not any(one.exists() for one in paths):
+            break
+    for path in paths:
+        writer_for(path, STUDY)(samples, path, overwrite)
+    return paths
 
 
 def traces_in(path: Path) -> tuple[Result, str]:

@@ -23,16 +23,23 @@ class Geometry:
     origin: tuple[float, ...]
     channel_axis: int | None = None
     rotation: Any = None
+    # The seconds between the frames of the first axis that is not spatial.
+    interval: float | None = None
 
     @classmethod
     def of(cls, volume: io.Volume) -> "Geometry":
         channel_axis = None if volume._field else volume.channel_axis
         about = volume.spacing, volume.unit, volume.origin, channel_axis, volume._rotation
-        return cls(volume.spatial_axes, *about)
+        return cls(volume.spatial_axes, *about, volume.interval if volume.axes[0] == "t" else None)
 
     def volume(self, data: Any, recipe: Any) -> io.Volume:
         """Return an image or a field on this geometry, ready to be written."""
-        about = {"unit": self.unit, "recipe": recipe, "_rotation": self.rotation}
+        about = {
+            "unit": self.unit,
+            "recipe": recipe,
+            "_rotation": self.rotation,
+            "interval": self.interval,
+        }
         if isinstance(data, OrientationField):
             return field_as_volume(
                 data, self.axes, spacing=self.spacing, origin=self.origin, **about
@@ -89,6 +96,8 @@ class Geometry:
             others = set(range(ndim)) - {*self.axes, *field.axes}
             if frames := [axis for axis in sorted(others) if field.confidence.shape[axis] > 1]:
                 arguments.setdefault("separate", frames)
+            if self.interval and 0 in arguments.get("separate", ()):
+                arguments["interval"] = self.interval
         return dataclasses.replace(step, arguments=arguments)
 
     def _checked_spacing(self, given: Any, axes: list[int]) -> Any:

@@ -1,6 +1,15 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
-from ._files import content_of, result_in, run_on_file, run_to_file, save, traces_in
+from ._files import (
+    as_sample,
+    content_of,
+    result_in,
+    run_on_file,
+    run_to_file,
+    save,
+    save_summary,
+    traces_in,
+)
 from ._geometry import Geometry, finest_spacing
 from ._operations import (
     FIBRES,

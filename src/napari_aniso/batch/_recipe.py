@@ -28,6 +28,7 @@ class Recipe:
 
     Examples
     --------
+    >>> import numpy as np
     >>> recipe = Recipe([Step("gaussian", {"sigma_along": 4, "sigma_across": 1, "direction": 30})])
     >>> Recipe.from_dict(recipe.to_dict()).run(np.ones((8, 8))).shape
     (8, 8)

@@ -3,7 +3,7 @@
 from ._colours import direction_colours, direction_map
 from ._difference import difference_classes
 from ._legend import draw_legend
-from ._report import middle_slices
+from ._sections import middle_slices
 
 __all__ = [
     "difference_classes",

@@ -5,7 +5,7 @@ from typing import Any
 _LENGTHS = ("diameter", "sigma_along", "sigma_across", "pooling", "sigma", "rho")
 
 
-def _steps(recipe: Any) -> list[dict[str, Any]]:
+def steps_in(recipe: Any) -> list[dict[str, Any]]:
     return list(recipe.get("steps", [])) if isinstance(recipe, dict) else []
 
 
@@ -20,7 +20,7 @@ def history_in_words(recipe: Any) -> list[str]:
         )
 
     sentences = []
-    for step in _steps(recipe):
+    for step in steps_in(recipe):
         inputs = {f"with the {role}": f'"{name}"' for role, name in step.get("inputs", {}).items()}
         details = listed(step.get("arguments", {}) | inputs)
         title = str(step.get("operation")).replace("_", " ").capitalize()
@@ -30,7 +30,9 @@ def history_in_words(recipe: Any) -> list[str]:
 
 def choices_in(recipe: Any, unit: str) -> dict[str, Any]:
     """Return them by their captions. `recipe` is plain data. Without an analysis there are none."""
-    found = [one["arguments"] for one in _steps(recipe) if "estimator" in one.get("arguments", {})]
+    found = [
+        one["arguments"] for one in steps_in(recipe) if "estimator" in one.get("arguments", {})
+    ]
     if not found:
         return {}
     names = {name: f"{name.replace('_', ' ')} ({unit})" for name in _LENGTHS}

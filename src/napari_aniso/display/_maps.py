@@ -14,7 +14,7 @@ from ..fibers import segment
 from ..fibers._internal import NO_FIBRES
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, OUTSIDE, with_arrays
-from ._brightness import fibre_brightness, surface_level
+from ._brightness import fibre_brightness, limits, surface_level
 from ._colours import direction_colours, direction_map
 
 _VIEW_SIDE, _DIMMEST = 512, 0.65
@@ -111,3 +111,18 @@ def tinted_fibres(
     ]
     picture = np.where(found[inner][..., None], 0.5 * shade + (0.5, 0, 0), shade)
     return (255 * picture).astype(np.uint8)
+
+
+def coloured_image(field: OrientationField) -> Any:
+    """Return the image at its full sharpness, tinted by direction."""
+    if field._image is None:
+        raise ValueError("This result lacks its image. Find its directions again.")
+    low, high = limits(field._image, 0.005)
+    shade = (field._image.astype(np.float32) - low) / (high - low)
+
+    def paint(vectors: np.ndarray, grey: np.ndarray) -> np.ndarray:
+        grey = np.nan_to_num(1 - grey if field._polarity == "dark" else grey).clip(0, 1)[..., None]
+        colours = np.where(np.isfinite(vectors[..., :1]), direction_colours(vectors), 1)
+        return (255 * grey * colours + 0.5).astype(np.uint8)
+
+    return painted(paint, field.vectors, shade)

@@ -2,6 +2,7 @@
 
 from ._analysis import Analysis
 from ._analyze import analyze, find_specimen
+from ._maps import boundary_angles, local_alignment
 from ._measure import angle_to, histogram, measure, orientation_tensor, pole_figure
 from ._measurements import Measurements
 from ._segment import segment
@@ -14,8 +15,10 @@ __all__ = [
     "Traces",
     "analyze",
     "angle_to",
+    "boundary_angles",
     "find_specimen",
     "histogram",
+    "local_alignment",
     "measure",
     "orientation_tensor",
     "pole_figure",

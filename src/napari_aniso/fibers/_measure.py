@@ -7,23 +7,31 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from .._core import checks, directions
 from .._core.directions import Direction
 from .._core.execution import cautions, graphs, lazy, tiles
-from .._core.execution.progress import Progress, reporter
+from .._core.execution.progress import Progress, Stages, reporter
 from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frames
 from ..orientation import OrientationField
 from . import _sums as sums
 from ._doubts import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED
-from ._measurements import Measurements
+from ._errors import BLOCKS_PER_AXIS, TOO_SMALL, Blocks
+from ._measurements import Measurements, as_labels
+from ._regions import region_in
 
 _TILE_VOXELS = 2**21
 _MOST_BINS = 3600
 # The method of a field whose response is the number of fibres at each voxel.
 TRACED = "traces"
 _MERGED_AT_ONCE = 8
+
+
+def bins_for(width: float) -> int:
+    """Return the number of the histogram's bins that are about `width` degrees wide."""
+    return round(180 / checks.within("The bin width", width, 180 / _MOST_BINS, 90))
 
 
 def checked_field(field: Any) -> OrientationField:
@@ -44,7 +52,10 @@ def measure(
     labels: ArrayLike | None = None,
     cell: float | ArrayLike | None = None,
     axis: int | None = None,
+    regions: Sequence[Any] | None = None,
+    slices: Sequence[int] | None = None,
     separate: Sequence[int] = (),
+    interval: float | None = None,
     origin: ArrayLike | None = None,
     reference: Direction | None = None,
     bins: int = 36,
@@ -73,6 +84,13 @@ def measure(
         voxels. Along axes that are not spatial, each index has its own cells.
     axis : int, optional
         Measure a profile along this axis of the image: each slice, or slabs `cell` thick.
+    regions : list of polygons, optional
+        Measure each, as the labels 1, 2, …; they may overlap. A polygon's corners are indices on
+        the spatial axes. In 3D, they have None on the axis that the region goes through.
+    slices : (first, last), optional
+        The regions go through these slices only.
+    interval : float, optional
+        The seconds between the frames of the first axis of `separate`.
     separate : sequence of int
         Axes that are not spatial, such as time or channels, whose frames are not to be pooled.
     origin : sequence of float, optional
@@ -92,8 +110,22 @@ def measure(
     """
     frames = Frames(checked_field(field).confidence, spacing=field.spacing, axes=field.axes)
     mask = None if checks.flag("whole_specimen", whole_specimen) else mask
-    if labels is not None and (cell is not None or axis is not None):
-        raise ValueError("labels cannot be combined with cell or axis. Measure one at a time.")
+    if (labels is not None) + (regions is not None) + (cell is not None or axis is not None) > 1:
+        raise ValueError(
+            "labels cannot be combined with regions, cell or axis. Measure one at a time."
+        )
+    if regions is not None:
+        own: dict[str, Any] = {"mask": mask, "region": region} | (
+            {} if isinstance(weights, str) else {"weights": weights}
+        )
+        options = {
+            "weights": weights,
+            "separate": separate,
+            "interval": interval,
+            "reference": reference,
+        }
+        options |= {"bins": bins, "workers": workers}
+        return _of_regions(field, frames, regions, slices, own, options, progress)
     if isinstance(weights, str):
         weights = getattr(field, checks.choice("weights", weights, ["confidence"]))
     if field.method == TRACED:
@@ -120,21 +152,27 @@ def measure(
     vector = (
         None if reference is None else directions.unit_vector("reference", reference, frames.ndim)
     )
+    # For the standard errors, the spatial axes that are not cut are summed in blocks.
+    most = BLOCKS_PER_AXIS[frames.ndim] // (1 if kind == "whole" else 2)
+    is_blocked = [k in frames.axes and k not in cut for k in range(rank)]
+    sides = np.where(is_blocked, -(-np.array(frames.shape) // most), cells)
+    blocks = tuple((-(-np.array(frames.shape) // sides)).tolist())
     plan = sums.Plan(
-        frames.ndim, checks.integer("bins", bins, 1, _MOST_BINS), vector, cells, counts
+        frames.ndim,
+        checks.integer("bins", bins, 1, _MOST_BINS),
+        vector,
+        tuple(sides.tolist()),
+        blocks,
     )
     checks.fits_in_memory(
-        4 * 8 * plan.width * math.prod(counts), f"A grid of {counts} cells", "Use larger cells."
+        4 * 8 * plan.width * math.prod(blocks), f"A grid of {counts} cells", "Use larger cells."
     )
 
     response = None if mask is None or field._phases is not None else field.response
     inputs = [field.vectors, response, field._phases, *arrays.values()]
     reduce = _lazy_sums if any(map(lazy.is_lazy, inputs)) else _sums
     names, total = reduce(plan, frames, inputs, workers, progress)
-    if labels is None:
-        found, total = None, total.reshape(*(counts[k] for k in cut), -1)
-    else:
-        found, total = _by_label(names, total, [counts[k] for k in cut])
+    found, total, parts = _grouped(plan, field, names, total, cut, labels is not None)
     sizes = dict(zip(frames.axes, field.spacing, strict=True))
     meaning = f"{frames.ndim} positions, one for each spatial axis"
     first = np.zeros(frames.ndim) if origin is None else origin
@@ -146,9 +184,18 @@ def measure(
         + starts.get(k, 0)
         for k in cut
     }
+    times = None if interval is None or not apart else min(apart)
+    if times is not None:
+        edges[times] = edges[times] * checks.positive("interval", interval)
     earlier = [one for one in field.warnings if mask is not None or one not in ABOUT_THE_MASK]
     doubts = [] if total[..., sums.COUNTED].any() or NO_FIBRES in earlier else [NOTHING_COUNTED]
     cautions.issue(doubts)
+    if (
+        kind == "whole"
+        and total[..., sums.COUNTED].any()
+        and not parts.are_enough(total[..., 0].size).all()
+    ):
+        doubts.append(TOO_SMALL)
     return Measurements(
         kind=kind if labels is None else "labels",
         labels=found,
@@ -159,18 +206,63 @@ def measure(
         _plan=plan,
         _separate=tuple(sorted(apart)),
         _sums=total,
+        _blocks=parts,
+        _time_axis=times,
         _has_mask=mask is not None,
         _has_pores=field._phases is not None,
     )
 
 
-def _by_label(names: np.ndarray, total: np.ndarray, frames: list[int]) -> tuple[np.ndarray, ...]:
-    """Return the labels but 0, and their sums with an axis for each entry of `frames` first."""
-    labels, places = np.divmod(names.astype(np.int64), math.prod(frames))
-    found, columns = np.unique(labels, return_inverse=True)
-    table = np.zeros((math.prod(frames), len(found), total.shape[-1]))
-    table[places, columns] = total
-    return found[found != 0], table.reshape(*frames, *table.shape[1:])[..., found != 0, :]
+def _grouped(
+    plan: sums.Plan,
+    field: OrientationField,
+    names: np.ndarray,
+    parts: np.ndarray,
+    cut: list[int],
+    has_labels: bool,
+) -> tuple[np.ndarray | None, np.ndarray, Blocks]:
+    """Return the labels but 0, each group's sums, and the blocks that these are made of."""
+    labels, cells = np.divmod(names.astype(np.int64), math.prod(plan.counts))
+    if has_labels:
+        labels, cells, parts = (one[labels != 0] for one in (labels, cells, parts))
+    found, groups = np.unique(labels, return_inverse=True)
+    places = np.array(np.unravel_index(cells, plan.counts))
+    shape = [plan.counts[k] for k in cut] + [len(found)] * has_labels
+    if cut:
+        groups = groups + len(found) * np.ravel_multi_index(tuple(places[cut]), shape[: len(cut)])
+    links = sparse.csr_array(
+        (np.ones(len(groups)), (groups, np.arange(len(groups)))), (math.prod(shape), len(groups))
+    )
+    spacing = np.array(field.spacing)
+    piece = float(np.prod((field._diameter or 3 * spacing.min()) / spacing))
+    sides, axes = np.take(plan.cells, field.axes) * spacing, list(field.axes)
+    blocks = Blocks(groups, places[axes].T, parts[:, : plan.histogram.start].copy(), sides, piece)
+    return found if has_labels else None, (links @ parts).reshape(*shape, plan.width), blocks
+
+
+def _of_regions(
+    field: OrientationField,
+    frames: Frames,
+    regions: Any,
+    slices: Any,
+    arrays: dict,
+    options: dict,
+    progress: Progress,
+) -> Measurements:
+    """Measure each in its own box, so that they may overlap, and are quick to measure."""
+    if not len(regions):
+        raise ValueError("There are no regions. Draw one first.")
+    stages, parts = Stages(progress, [1] * len(regions)), []
+    for polygon in regions:
+        box, inside = region_in(frames, polygon, slices)
+        own = {
+            name: frames.broadcast(name, one)[box]
+            for name, one in arrays.items()
+            if one is not None
+        }
+        own["region"] = inside if "region" not in own else (own["region"] != 0) & inside
+        parts.append(measure(field[box], **options | own, progress=stages.next()))
+    return as_labels(parts)
 
 
 def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...], list[int]]:

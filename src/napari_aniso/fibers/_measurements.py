@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions
+from .._core import checks, directions
+from .._core.execution import cautions
 from .._core.numerics import eigen
 from . import _sums as sums
+from ._errors import Blocks, error_shares
+from ._peaks import Peak, fit_peaks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,6 +47,8 @@ class Measurements:
     _plan: sums.Plan
     _separate: tuple[int, ...]
     _sums: np.ndarray
+    _blocks: Blocks
+    _time_axis: int | None
     _has_mask: bool
     _has_pores: bool
 
@@ -63,8 +68,21 @@ class Measurements:
         kept = [list(self.edges).index(axis) for axis in axes]
         total = self._sums.sum(axis=tuple(set(range(len(self.shape))) - set(kept)))
         edges = {axis: self.edges[axis] for axis in axes}
+        places = np.unravel_index(self._blocks.groups, self.shape or (1,))
+        groups = (
+            np.ravel_multi_index([places[k] for k in kept], total.shape[:-1])
+            if kept
+            else 0 * places[0]
+        )
+        blocks = dataclasses.replace(self._blocks, groups=groups)
         return dataclasses.replace(
-            self, kind="whole", labels=None, edges=edges, _separate=axes, _sums=total
+            self,
+            kind="whole",
+            labels=None,
+            edges=edges,
+            _separate=axes,
+            _sums=total,
+            _blocks=blocks,
         )
 
     def _mean(self, columns: Any) -> np.ndarray:
@@ -150,6 +168,48 @@ class Measurements:
         """(n λ₁ − 1) / (n − 1): 1 for parallel fibres, and 0 for uniform directions."""
         return (len(self.axes) * self.eigenvalues[..., 0] - 1) / (len(self.axes) - 1)
 
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        ndim, blocks = len(self.axes), self._blocks
+        tensors = self.tensor.reshape(-1, ndim, ndim)
+        errors = np.full((len(tensors), ndim**2 + 3), np.nan)
+        if self.kind in ("whole", "labels"):
+            for group in np.flatnonzero(
+                blocks.are_enough(len(tensors)) & np.isfinite(tensors[:, 0, 0])
+            ):
+                rows = np.flatnonzero(blocks.groups == group)
+                errors[group] = blocks.errors(rows, error_shares(blocks.sums[rows], tensors[group]))
+        return errors.reshape(*self.shape, ndim**2 + 3)
+
+    @property
+    def tensor_error(self) -> np.ndarray:
+        """The standard error of each entry, as an estimate of the material's from this sample.
+
+        Like the three below, it is NaN for too small a region, and for the cells of a profile or
+        a grid. It holds no error of the estimator or the threshold.
+        """
+        return self._errors[..., :-3].reshape(self.tensor.shape)
+
+    @property
+    def mean_angle_error(self) -> np.ndarray:
+        return np.minimum(self._errors[..., -3], 90)
+
+    @property
+    def order_parameter_error(self) -> np.ndarray:
+        return self._errors[..., -2]
+
+    @property
+    def fraction_error(self) -> np.ndarray:
+        return self._errors[..., -1] + 0 * self.fraction
+
+    def peaks(self, count: int | None = None) -> list[Peak]:
+        """Fit one or two peaks to the histogram of all groups, or as many as it shows.
+
+        Each has an `angle`, a `width` as a standard deviation, and its `share` of the peaks.
+        """
+        count = None if count is None else checks.integer("count", count, 1, 2)
+        return fit_peaks(self.pooled().histogram[0], count)
+
     @property
     def reference_angle(self) -> np.ndarray | None:
         """The mean of each voxel's angle to the reference direction, if one was given."""
@@ -174,9 +234,13 @@ class Measurements:
 
     def axis_name(self, axis: int) -> str:
         """x, y or z for a spatial axis of the image."""
-        return (
-            "zyx"[self.axes.index(axis) - len(self.axes)] if axis in self.axes else f"axis {axis}"
-        )
+        if axis in self.axes:
+            return "zyx"[self.axes.index(axis) - len(self.axes)]
+        return "t" if axis == self._time_axis else f"axis {axis}"
+
+    def _axis_label(self, axis: int, unit: str) -> str:
+        unit = unit if axis in self.axes else "s" if axis == self._time_axis else "index"
+        return f"{self.axis_name(axis)} ({unit})"
 
     def centres(self, axis: int) -> np.ndarray:
         return (self.edges[axis][1:] + self.edges[axis][:-1]) / 2
@@ -188,7 +252,7 @@ class Measurements:
             table["label"] = self.labels
         for place, axis in enumerate(self.edges):
             centres = self.centres(axis).reshape(-1, *[1] * (len(self.shape) - place - 1))
-            table[f"{self.axis_name(axis)} ({unit if axis in self.axes else 'index'})"] = centres
+            table[self._axis_label(axis, unit)] = centres
         figures = {
             "voxels": self.count,
             "fibre fraction": self.fraction,
@@ -213,6 +277,14 @@ class Measurements:
             ]
         if self._has_pores:
             table["pore fraction"] = self.pore_fraction
+        if self.kind in ("whole", "labels"):
+            table["fibre fraction error"] = self.fraction_error
+            table["mean angle error (°)"] = self.mean_angle_error
+            table["order parameter error"] = self.order_parameter_error
+            for i, j in eigen.pairs(len(names))[::-1]:
+                table[f"a_{''.join(sorted(names[i] + names[j]))} error"] = self.tensor_error[
+                    ..., i, j
+                ]
         return {name: np.broadcast_to(values, self.shape).ravel() for name, values in table.items()}
 
     def rows(self, unit: str = "px") -> list[dict[str, Any]]:
@@ -226,3 +298,23 @@ class Measurements:
 
     def __repr__(self) -> str:
         return f"Measurements(kind={self.kind!r}, shape={self.shape})"
+
+
+def as_labels(parts: list[Measurements]) -> Measurements:
+    """Return the measurements of single regions as those of the labels 1, 2, and so on."""
+    blocks = [one._blocks for one in parts]
+    joined: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in blocks]) for name in ("places", "sums")
+    }
+    groups = np.concatenate([one.groups * len(parts) + k for k, one in enumerate(blocks)])
+    found = dataclasses.replace(
+        parts[0],
+        kind="labels",
+        labels=np.arange(1, len(parts) + 1),
+        warnings=cautions.merged(*(one.warnings for one in parts)),
+        _sums=np.stack([one._sums for one in parts], axis=-2),
+        _blocks=dataclasses.replace(blocks[0], groups=groups, **joined),
+    )
+    # Each region has blocks of its own size.
+    vars(found)["_errors"] = np.stack([one._errors for one in parts], axis=-2)
+    return found

@@ -9,7 +9,7 @@ from ._atomic import PathLike, replacing
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 
 
-def _cell(value: object) -> object:
+def as_cell(value: object) -> object:
     if isinstance(value, str):
         # The apostrophe keeps a spreadsheet from running a name as a formula.
         return f"'{value}" if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
@@ -29,5 +29,5 @@ def write_csv(
         draft.open("w", encoding="utf-8-sig", errors="replace", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(map(_cell, names))
-        writer.writerows([_cell(row.get(name, "")) for name in names] for row in rows)
+        writer.writerow(map(as_cell, names))
+        writer.writerows([as_cell(row.get(name, "")) for name in names] for row in rows)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +10,18 @@ import numpy as np
 
 from .._core import checks
 from .._core.execution import cautions
-from ..display._internal import choices_in, figure_bytes, middle_slices, plots_for, report_html
+from ..display._internal import (
+    Drawing,
+    Sample,
+    choices_in,
+    figure_bytes,
+    group_rows,
+    plots_for,
+    report_html,
+    report_pictures,
+    sample_rows,
+    study_html,
+)
 from ..fibers import Measurements
 from ..orientation import OrientationField
 from ._atomic import PathLike, replacing
@@ -79,10 +90,14 @@ def write_plot(
     unit: str = "px",
     overwrite: bool = False,
 ) -> None:
-    """Save the "histogram", the "pole figure" or the "profile" as .png or .svg."""
-    suffix = checks.choice("A plot's ending", Path(path).suffix.lower(), (".png", ".svg"))
+    """Save the "histogram", "rose", "pole figure", "profile" or "series" as .png or .svg."""
     plots = plots_for(measurements, unit)
-    content = figure_bytes(plots[checks.choice("kind", kind, plots)], suffix[1:])
+    _save_drawing(Path(path), plots[checks.choice("kind", kind, plots)], overwrite)
+
+
+def _save_drawing(path: Path, drawing: Drawing, overwrite: bool) -> None:
+    suffix = checks.choice("A plot's ending", path.suffix.lower(), (".png", ".svg"))
+    content = figure_bytes(drawing, suffix[1:])
     with replacing(path, overwrite) as draft:
         draft.write_bytes(content)
 
@@ -117,7 +132,9 @@ class Findings(NamedTuple):
     title: str
     recipe: Any
     unit: str
-    plot: str = "histogram"
+    # The plot on show, and its table if that is of the angles to a boundary.
+    drawing: Drawing | None = None
+    boundary: dict[str, np.ndarray] | None = None
 
     def save_table(self, path: Path, overwrite: bool) -> None:
         # Every table has a column for warnings, so that those of a batch can be joined.
@@ -129,11 +146,73 @@ class Findings(NamedTuple):
 
     def save_report(self, path: Path, overwrite: bool) -> None:
         about = {"title": self.title, "recipe": self.recipe, "unit": self.unit}
-        maps = middle_slices(self.field, self.fibres)
+        maps = report_pictures(self.field, self.fibres, self.unit)
         write_report(path, self.measurements, **about, maps=maps, overwrite=overwrite)
+
+    def save_histogram(self, path: Path, overwrite: bool) -> None:
+        counts, edges = self.measurements.histogram
+        bins = [
+            {"angle from (°)": low, "angle to (°)": high}
+            for low, high in itertools.pairwise(edges.tolist())
+        ]
+        shares = counts / counts.sum(axis=-1, keepdims=True).clip(1e-300)
+        self._save_bins(path, overwrite, bins, {"count": counts, "share": shares})
+
+    def save_boundary(self, path: Path, overwrite: bool) -> None:
+        if self.boundary is None:
+            raise ValueError(
+                "Add the angle to a boundary in Measure fibres first, and show its plot."
+            )
+        names = [f"{name} ({self.unit})" if name == "distance" else name for name in self.boundary]
+        rows = (
+            dict(zip(names, one, strict=True))
+            for one in np.transpose([*self.boundary.values()]).tolist()
+        )
+        notes = {"warnings": " ".join(self.measurements.warnings)}
+        write_csv(path, [{"image": self.title} | row | notes for row in rows], overwrite=overwrite)
+
+    def save_pole_figure(self, path: Path, overwrite: bool) -> None:
+        if (density := self.measurements.pole_figure) is None:
+            raise ValueError("A pole figure needs 3D directions. Export the histogram instead.")
+        rings = np.degrees(np.arcsin(np.linspace(0, 1, density.shape[-2] + 1))).tolist()
+        sectors = np.linspace(0, 360, density.shape[-1] + 1).tolist()
+        names = [f"{name} {end} (°)" for name in ("elevation", "angle") for end in ("from", "to")]
+        cells = itertools.product(itertools.pairwise(rings), itertools.pairwise(sectors))
+        bins = [dict(zip(names, (*ring, *sector), strict=True)) for ring, sector in cells]
+        self._save_bins(path, overwrite, bins, {"density": density})
+
+    def _save_bins(
+        self, path: Path, overwrite: bool, bins: list[dict], values: dict[str, np.ndarray]
+    ) -> None:
+        """Write a row for each group and bin."""
+        rows, tables = (
+            [],
+            {name: one.reshape(-1, len(bins)).tolist() for name, one in values.items()},
+        )
+        for group, row in enumerate(self.measurements.rows(self.unit)):
+            place = {"image": self.title} | dict(list(row.items())[: list(row).index("voxels")])
+            for k, edges in enumerate(bins):
+                figures = {name: one[group][k] for name, one in tables.items()}
+                rows.append(place | edges | figures | {"warnings": row.get("warnings", "")})
+        write_csv(path, rows, overwrite=overwrite)
 
     def save_grid(self, path: Path, overwrite: bool) -> None:
         write_vtk(path, self.measurements, overwrite=overwrite)
 
     def save_plot(self, path: Path, overwrite: bool) -> None:
-        write_plot(path, self.measurements, self.plot, unit=self.unit, overwrite=overwrite)
+        _save_drawing(
+            path, self.drawing or plots_for(self.measurements, self.unit)["histogram"], overwrite
+        )
+
+
+def save_study_table(samples: Sequence[Sample], path: Path, overwrite: bool) -> None:
+    write_csv(path, sample_rows(samples), overwrite=overwrite)
+
+
+def save_study_groups(samples: Sequence[Sample], path: Path, overwrite: bool) -> None:
+    write_csv(path, group_rows(samples), overwrite=overwrite)
+
+
+def save_study_report(samples: Sequence[Sample], path: Path, overwrite: bool) -> None:
+    with replacing(path, overwrite) as draft:
+        draft.write_text(study_html(samples, path.stem), "utf-8", "replace")

@@ -9,7 +9,7 @@ from typing import Any
 from ._arrays import read_npy, read_npz
 from ._ct_volumes import read_pcr, read_txm, read_vgi, read_vol
 from ._dicom import is_dicom, read_dicom
-from ._exports import Findings
+from ._exports import Findings, save_study_groups, save_study_report, save_study_table
 from ._hdf5 import read_hdf5
 from ._metaimage import read_metaimage
 from ._microscopes import read_czi, read_lif, read_nd2
@@ -25,7 +25,7 @@ from ._traces import Traced
 from ._zarr import is_unfinished, is_zarr, read_zarr, write_zarr
 
 # What a file can hold. A field is saved as an image.
-IMAGE, TABLE, TRACES = "image", "measurements", "traces"
+IMAGE, TABLE, TRACES, STUDY = "image", "measurements", "traces", "study"
 
 
 @dataclass(frozen=True)
@@ -88,12 +88,21 @@ FORMATS = (
         "html",
         "Report",
         (".html",),
-        writers={TABLE: Findings.save_report, TRACES: Traced.save_report},
+        writers={TABLE: Findings.save_report, TRACES: Traced.save_report, STUDY: save_study_report},
     ),
     Format("summary", "Summary", (".summary.csv",), writers={TRACES: Traced.save_summary}),
+    Format("histogram", "Histogram", (".histogram.csv",), writers={TABLE: Findings.save_histogram}),
+    Format("poles", "Pole figure", (".poles.csv",), writers={TABLE: Findings.save_pole_figure}),
+    Format(
+        "boundary", "Angle to boundary", (".boundary.csv",), writers={TABLE: Findings.save_boundary}
+    ),
+    Format("groups", "Groups", (".groups.csv",), writers={STUDY: save_study_groups}),
     Format("points", "Points", (".points.csv",), writers={TRACES: Traced.save_points}),
     Format(
-        "csv", "Table", (".csv",), writers={TABLE: Findings.save_table, TRACES: Traced.save_table}
+        "csv",
+        "Table",
+        (".csv",),
+        writers={TABLE: Findings.save_table, TRACES: Traced.save_table, STUDY: save_study_table},
     ),
     Format("vtp", "Lines for ParaView", (".vtp", ".vtk"), writers={TRACES: Traced.save_polylines}),
     Format("traces", "Traces to reopen", (".traces.npz", ".npz"), writers={TRACES: Traced.save}),

@@ -1,10 +1,11 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
 from ._atomic import PathLike, check_free, replacing, wrap_write_errors
-from ._csv import write_csv
+from ._csv import as_cell, write_csv
 from ._exports import Findings
 from ._formats import (
     IMAGE,
+    STUDY,
     TABLE,
     TRACES,
     Format,
@@ -21,6 +22,15 @@ from ._stored import series_in
 from ._text import read_text
 from ._tiff import read_tiff
 from ._traces import Traced
-from ._volume import NO_UNIT, UNITS, described, is_rgb, plain_unit, shown_unit, unit_factor
+from ._volume import (
+    NO_UNIT,
+    UNITS,
+    described,
+    in_seconds,
+    is_rgb,
+    plain_unit,
+    shown_unit,
+    unit_factor,
+)
 from ._write import check_replaceable
 from ._zarr import fill, write_zarr

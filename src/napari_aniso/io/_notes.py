@@ -20,6 +20,7 @@ def notes_of(volume: Volume) -> dict[str, Any]:
     return {
         "version": VERSION if field.get("phases") or field.get("image") else 1,
         **{name: getattr(volume, name) for name in ("axes", "spacing", "unit", "origin", "recipe")},
+        "interval": volume.interval,
         "rotation": volume._rotation,
         "field": volume._field,
     }
@@ -77,6 +78,7 @@ def with_notes(volume: Volume, notes: dict[str, Any] | None, stated: str = "") -
         axes,
         notes["recipe"],
         origin=origin,
+        interval=volume.interval or notes.get("interval"),
         _rotation=notes.get("rotation"),
         _field=notes["field"],
     )

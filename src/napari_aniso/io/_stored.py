@@ -41,11 +41,12 @@ class Stored:
     starts: Mapping[str, float] = field(default_factory=dict)
     notes: dict[str, Any] | None = None
     doubt: str = ""
+    interval: float | None = None
 
     def volume(self, axes: str | None = None, has_spacing: bool = False) -> Volume:
         """`axes` replaces the file's names. If the user `has_spacing`, none is missed."""
         cautions.issue([self.doubt] * (axes is None and bool(self.doubt)))
-        volume = Volume(self.data, axes=axes or self.axes, unit=self.unit)
+        volume = Volume(self.data, axes=axes or self.axes, unit=self.unit, interval=self.interval)
         names = [name for name in volume.axes if name in "zyx"]
         sizes = {name: abs(one) for name, one in self.sizes.items() if 0 < abs(one) < np.inf}
         usual = sizes.get("x", sizes.get("y", 1))

@@ -20,7 +20,7 @@ from ._sources import Planes, RawFile, as_lazy
 from ._stored import Series, Stored, chosen, named_axes
 from ._text import beside, read_text
 from ._tiff_metadata import calibration, companion_of, files_in
-from ._volume import UNITS, Volume
+from ._volume import UNITS, Volume, in_seconds
 
 _SLAB_BYTES = 2**28
 _MOST_CHANNELS = 4
@@ -119,6 +119,8 @@ def read_tiff(path: Path, series: Series = None) -> Stored:
                 letters.replace("S", ""),
             )
         stated = calibration(file, numbers[0], companion or file.ome_metadata)
+        imagej = file.imagej_metadata or {}
+        stated.setdefault("interval", in_seconds(imagej.get("finterval"), imagej.get("tunit", "s")))
         doubt = "" if stated.get("notes") else _doubt(file, letters, shape)
     return Stored(data, named_axes(letters), doubt=doubt, **stated)
 
@@ -172,6 +174,7 @@ def write_planes(
     for axis, size in zip(scale.spatial_axes, scale.spacing, strict=True):
         key = f"PhysicalSize{scale.axes[axis].upper()}"
         metadata |= {key: size, f"{key}Unit": scale.unit} if scale.unit in UNITS else {}
+    metadata |= {"TimeIncrement": scale.interval} if scale.interval else {}
     dtype = storable(data.dtype)
     planes = (plane.astype(dtype) for plane in planes_of(data, data.ndim - 2, report))
     large = math.prod(data.shape) * dtype.itemsize > 2**31

@@ -11,7 +11,7 @@ import tifffile
 from ._notes import KEY
 from ._stored import tell
 from ._text import beside, read_text
-from ._volume import NO_UNIT, in_one_unit, plain_unit
+from ._volume import NO_UNIT, in_one_unit, in_seconds, plain_unit
 
 # Programs put these into a file that has no voxel size.
 _USUAL_DPI = (1, 2.54, 25.4, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200)
@@ -67,7 +67,12 @@ def calibration(file: tifffile.TiffFile, series: int, ome: str | None) -> dict[s
         names = [name for name in "ZYX" if pixels.get(f"PhysicalSize{name}")]
         sizes = [float(pixels[f"PhysicalSize{name}"].replace(",", ".")) for name in names]
         units = [pixels.get(f"PhysicalSize{name}Unit", "µm") for name in names]
-        return _named("".join(names).lower(), sizes, units) | {"notes": _notes(image, KEY)}
+        return _named("".join(names).lower(), sizes, units) | {
+            "notes": _notes(image, KEY),
+            "interval": in_seconds(
+                pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
+            ),
+        }
     if lsm := file.lsm_metadata:
         return _named("zyx", [1e6 * lsm[f"VoxelSize{name}"] for name in "ZYX"], ["µm"] * 3)
     if "PixelWidth" in (scan := (file.fei_metadata or {}).get("Scan", {})):

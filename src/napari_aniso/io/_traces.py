@@ -9,7 +9,7 @@ import numpy as np
 
 from .._core import checks
 from .._core.execution import cautions
-from ..display._internal import middle_slices, report_html
+from ..display._internal import report_html, report_pictures
 from ..fibers import Traces, measure
 from ..fibers._internal import Lines
 from ._atomic import replacing
@@ -64,7 +64,13 @@ class Traced(NamedTuple):
             found = dataclasses.replace(
                 measure(traces.field, traces.fibers), warnings=traces.warnings
             )
-        about = self.title, middle_slices(traces.field), self.recipe, shown_unit(self.unit), traces
+        about = (
+            self.title,
+            report_pictures(traces.field, traces.fibers, shown_unit(self.unit)),
+            self.recipe,
+            shown_unit(self.unit),
+            traces,
+        )
         with replacing(path, overwrite) as draft:
             draft.write_text(report_html(found, *about), "utf-8", "replace")
 

@@ -43,6 +43,14 @@ def unit_factor(old: str, new: str) -> float | None:
     return 1.0 if old == new else None
 
 
+def in_seconds(value: Any, unit: str | None) -> float | None:
+    """Return None for a missing value or an unknown unit."""
+    factors = {"ms": 1e-3, "millisecond": 1e-3, "msec": 1e-3, "s": 1, "sec": 1, "second": 1}
+    factors |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
+    factor = factors.get(str(unit).lower()) or factors.get(str(unit).lower().removesuffix("s"))
+    return float(value) * factor if value and factor and float(value) > 0 else None
+
+
 def in_one_unit(sizes: Any, units: Sequence[str | None]) -> tuple[tuple[float, ...], str]:
     """The sizes in the unit of the last."""
     names = [plain_unit(unit) for unit in units]
@@ -70,6 +78,8 @@ class Volume:
         What made the image, as from `Recipe.to_dict`.
     origin : tuple of float
         The position of the first voxel's centre along the spatial axes, in `unit`.
+    interval : float or None
+        The seconds between the frames of the axis t.
     """
 
     data: Any
@@ -78,6 +88,7 @@ class Volume:
     axes: Any = None
     recipe: Any = None
     origin: Any = field(default=None, kw_only=True)
+    interval: float | None = field(default=None, kw_only=True)
     # For the result of a turned layer: a matrix whose columns are the axes' unit vectors. It turns
     # the origin too.
     _rotation: Any = field(default=None, kw_only=True)

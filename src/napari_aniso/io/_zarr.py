@@ -19,7 +19,7 @@ from .._core.execution.tiles import Box
 from ._atomic import wrap_write_errors
 from ._notes import KEY, channel_names, in_ome_order, notes_of
 from ._stored import Series, Stored, chosen
-from ._volume import UNITS, Volume, in_one_unit
+from ._volume import UNITS, Volume, in_one_unit, in_seconds
 
 # Marks a folder whose run has not ended, and holds a file for each finished chunk.
 UNFINISHED = "unfinished"
@@ -75,8 +75,18 @@ def read_zarr(path: Path, series: Series = None) -> Stored:
     (spacing, unit), (origin, _) = (
         in_one_unit(one[list(spatial.values())], units) for one in (sizes, starts)
     )
+    time = names.find("t")
+    interval = in_seconds(sizes[time], axes[time].get("unit")) if time >= 0 else None
     named = (dict(zip(spatial, one, strict=True)) for one in (spacing, origin))
-    return Stored(lazy.as_dask(array), names, next(named), unit, next(named), attributes.get(KEY))
+    return Stored(
+        lazy.as_dask(array),
+        names,
+        next(named),
+        unit,
+        next(named),
+        attributes.get(KEY),
+        interval=interval,
+    )
 
 
 def _multiscales(group: Any) -> Any:
@@ -95,6 +105,8 @@ def _metadata(volume: Volume, steps: list[list[int]]) -> dict[str, Any]:
         stored.spacing,
         stored.origin,
     )
+    if stored.interval and "t" in stored.axes:
+        axes[0]["unit"], sizes[0] = "second", stored.interval
     shift = [{"type": "translation", "translation": starts.tolist()}] * bool(starts.any())
     scales = ({"type": "scale", "scale": (sizes * one).tolist()} for one in steps)
     levels = [

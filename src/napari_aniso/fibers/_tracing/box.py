@@ -12,7 +12,7 @@ from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
 from ...orientation._internal import FIBRE, OUTSIDE
 from . import kernels
-from .levels import crests, levels_of
+from .levels import PHASES, crests, levels_of
 from .lines import Lines, unit
 from .linking import linked
 
@@ -51,7 +51,7 @@ def trace_box(
         sharp[(0,) * len(lift)], window, workers=workers, progress=stages.next()
     )[lift]
 
-    places = crests(levels, phases, np.ceil(voxels).astype(np.intp), first)
+    places = crests(levels, phases, PHASES, np.ceil(voxels).astype(np.intp), first)
     ways = np.pad(vectors[lift][tuple(places.T)], ((0, 0), (len(lift), 0)))
     seeds = np.c_[places / voxels, ways][np.isfinite(ways[:, -1])]
     rates, parts = (

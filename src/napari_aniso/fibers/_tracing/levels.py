@@ -11,6 +11,8 @@ from ...orientation._internal import FIBRE, MATRIX
 _CELL, _SIGMA_IN_CELLS = 2, 1.2
 # Fibres' voxels are on average this share as high as their axes.
 _MEAN_HEIGHT = 0.85
+# Kernels get these as arguments, since their cache would not notice a change.
+PHASES = MATRIX, FIBRE
 
 
 def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Box) -> np.ndarray:
@@ -23,7 +25,7 @@ def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Bo
     ]
     cells = tuple(one.astype(np.intp) for one in places)
     sums = np.zeros((4, *(one[-1] + 1 for one in cells)))
-    _add_up(image, phases, cells, sums)
+    _add_up(image, phases, PHASES, cells, sums)
     near = ndimage.gaussian_filter(sums, (0, *[_SIGMA_IN_CELLS] * 3), mode="constant")
     # Far from any fibre or matrix, the mean of all takes over.
     near += 1e-3 * sums.mean(axis=(1, 2, 3), keepdims=True) + 1e-30
@@ -34,6 +36,7 @@ def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Bo
     _level(
         image,
         phases,
+        PHASES,
         tuple((one - 0.5).clip(0, int(one[-1])) for one in places),
         background,
         gain,
@@ -43,22 +46,25 @@ def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Bo
 
 
 @kernel
-def _add_up(image: np.ndarray, phases: np.ndarray, cells: tuple, sums: np.ndarray) -> None:
+def _add_up(
+    image: np.ndarray, phases: np.ndarray, codes: tuple, cells: tuple, sums: np.ndarray
+) -> None:
     """Fill `sums` with the matrix's sum and count in each cell, and then the fibres'."""
     for z in range(image.shape[0]):
         for y in range(image.shape[1]):
             own = sums[:, cells[0][z], cells[1][y]]
             for x in range(image.shape[2]):
                 phase = phases[z, y, x]
-                if phase in (MATRIX, FIBRE) and np.isfinite(image[z, y, x]):
-                    own[2 * (phase == FIBRE), cells[2][x]] += image[z, y, x]
-                    own[2 * (phase == FIBRE) + 1, cells[2][x]] += 1
+                if phase in codes and np.isfinite(image[z, y, x]):
+                    own[2 * (phase == codes[1]), cells[2][x]] += image[z, y, x]
+                    own[2 * (phase == codes[1]) + 1, cells[2][x]] += 1
 
 
 @kernel
 def _level(
     image: np.ndarray,
     phases: np.ndarray,
+    codes: tuple,
     places: tuple,
     background: np.ndarray,
     gain: np.ndarray,
@@ -84,14 +90,12 @@ def _level(
                 share = places[2][x] - i
                 level = image[z, y, x] - line[0, i] - share * (line[0, i + 1] - line[0, i])
                 level *= line[1, i] + share * (line[1, i + 1] - line[1, i])
-                out[z, y, x] = (
-                    level if phases[z, y, x] in (MATRIX, FIBRE) and np.isfinite(level) else 0.0
-                )
+                out[z, y, x] = level if phases[z, y, x] in codes and np.isfinite(level) else 0.0
 
 
 @kernel
 def crests(
-    levels: np.ndarray, phases: np.ndarray, strides: np.ndarray, box_start: np.ndarray
+    levels: np.ndarray, phases: np.ndarray, codes: tuple, strides: np.ndarray, box_start: np.ndarray
 ) -> np.ndarray:
     """Return the fibres' voxels that are a maximum along all axes but one, in every few planes."""
     depth, height, width = levels.shape
@@ -99,7 +103,7 @@ def crests(
     for z in range(depth):
         for y in range(height):
             for x in range(width):
-                if phases[z, y, x] != FIBRE:
+                if phases[z, y, x] != codes[1]:
                     continue
                 value = levels[z, y, x]
                 in_z = value >= max(

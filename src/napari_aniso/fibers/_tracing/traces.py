@@ -154,11 +154,19 @@ class Traces:
 
     @property
     def misalignment(self) -> float:
-        """The root mean square angle in degrees to the mean direction, along all fibres."""
+        """The root mean square angle in degrees to the mean direction, along all fibres.
+
+        It is that of chords six diameters long, since single steps jitter by some degrees. What
+        grazes the border is left out.
+        """
         if not len(self):
             return math.nan
-        steps, axis = self._lines.steps, np.linalg.eigh(self.tensor())[1][:, -1]
-        angles, sizes = directions.between(unit(steps), axis), np.linalg.norm(steps, axis=1)
+        lines, axis = self._lines, np.linalg.eigh(self.tensor())[1][:, -1]
+        rows, sizes = np.arange(len(lines.points)), np.linalg.norm(lines.steps, axis=1)
+        half = math.ceil(3 * self._usual_diameter / np.median(sizes[sizes > 0]))
+        chords = lines.points[lines.shifted(rows, half)] - lines.points[lines.shifted(rows, -half)]
+        angles = directions.between(unit(chords), axis)
+        sizes *= self._points.points[:, -1] >= min(1, np.median(self._points.points[:, -1]))
         return float(np.sqrt(np.average(np.nan_to_num(angles) ** 2, weights=sizes)))
 
     @cached_property

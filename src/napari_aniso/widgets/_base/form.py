@@ -4,7 +4,16 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from magicgui import widgets
-from qtpy.QtWidgets import QLabel, QSizePolicy, QToolButton, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QLabel,
+    QSizePolicy,
+    QSlider,
+    QToolButton,
+    QWidget,
+)
 
 from .controls import Sliding
 
@@ -22,6 +31,15 @@ def set_visible(control: Any, is_visible: bool) -> None:
 
 def _parts(control: Any) -> list[Any]:
     return [control, control.slider] if isinstance(control, Sliding) else [control]
+
+
+class _NoWheel(QObject):
+    """Leaves the mouse wheel to the dock, which then scrolls."""
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if is_wheel := event.type() == QEvent.Type.Wheel:
+            event.ignore()
+        return bool(is_wheel)
 
 
 class Form(widgets.Container):
@@ -50,6 +68,10 @@ class Form(widgets.Container):
                 row.layout().setStretch(1, 1)
                 self._captions.append(row.findChild(QLabel))
                 part.label_changed.connect(self._align_captions)
+            for one in (part.native, *part.native.findChildren(QWidget)):
+                if isinstance(one, QAbstractSpinBox | QComboBox | QSlider):
+                    one.installEventFilter(_NoWheel(one))
+                    one.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
             self.add_wide(row)  # Behind the rows that the container does not count.
         self._align_captions()
         return control

@@ -47,7 +47,11 @@ def is_shapes(layer: Any) -> bool:
 
 
 def is_mask(layer: Any) -> bool:
-    return is_labels(layer) or (is_image(layer) and not layer.rgb and not is_result(layer))
+    return (
+        is_labels(layer)
+        or is_shapes(layer)
+        or (is_image(layer) and not layer.rgb and not is_result(layer))
+    )
 
 
 def source_layer(viewer: Any, layer: Any) -> Any:

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ..._core.execution.tiles import Box
 from ...batch._internal import Geometry
-from ...io._internal import NO_UNIT, UNITS, plain_unit
+from ...io._internal import NO_UNIT, UNITS, in_seconds, plain_unit
 
 
 class Leading(NamedTuple):
@@ -80,6 +80,7 @@ class Placement:
             tuple(float(f"{one:.12g}") for one in origin),
             channel_axis,
             None if np.allclose(rotation, np.eye(len(axes))) else rotation.tolist(),
+            in_seconds(abs(self.scale[0]), str(self.units[0])),
         )
 
     def coarser(self, factors: np.ndarray) -> "Placement":
@@ -115,6 +116,8 @@ def placement_of(geometry: Geometry, labels: str) -> dict[str, Any]:
         affine[np.ix_(spatial, spatial)] = geometry.rotation
     unit = geometry.unit if geometry.unit in UNITS else NO_UNIT
     units = [unit if name in "zyx" else NO_UNIT for name in labels]
+    if geometry.interval and labels[0] == "t":
+        scale[0], units[0] = geometry.interval, "s"
     place = {"scale": scale, "translate": translate, "affine": affine}
     return place | {"units": units, "axis_labels": tuple(labels)}
 

@@ -33,17 +33,20 @@ class Overlay:
     placement: Placement
 
     @classmethod
-    def of(cls, layer: Any, source: "Source") -> "Overlay":
+    def of(cls, layer: Any, source: "Source", goes_through: bool) -> "Overlay":
+        """A shape that `goes_through` counts on all slices, and not on its own alone."""
         if is_shapes(layer):
             return cls(
-                layer.name, Drawn.of(layer, source.placement, source.shape), source.placement
+                layer.name,
+                Drawn.of(layer, source.placement, source.shape, goes_through),
+                source.placement,
             )
         return cls(layer.name, full_data(layer), Placement.of(layer))
 
     def on(self, source: "Source") -> Any:
         """Return its values at the source's voxels, as the viewer shows them."""
         if isinstance(self.data, Drawn):
-            return self.data.labels(source.shape, lazy.is_lazy(source.data))
+            return self.data.marks(source.shape, lazy.is_lazy(source.data))
         shape, own = source.shape, tuple(self.data.shape)
         if len(own) > len(shape):
             raise ValueError(
@@ -172,6 +175,8 @@ class Source:
     def with_inputs(self, start: Result, is_kept: bool = True) -> Result:
         """What `is_kept` in a result is copied, since the user may paint on its layer."""
         for role, overlay in self.inputs.items():
+            if role == MASK and not getattr(overlay.data, "kinds", True):
+                raise ValueError(f"The mask {overlay.name!r} is empty. Draw a shape in it.")
             data = overlay.on(self)
             data = data.copy() if is_kept and isinstance(data, np.ndarray) else data
             start = start.given(role, data, overlay.name)

@@ -71,6 +71,7 @@ class Task(QWidget):
         self._next_step = QTimer(self, singleShot=True, interval=1)
         self._next_step.timeout.connect(self._deliver_step)
         self._form, self._results = Form(), Form()
+        self._results_end = Form()
         self._entry = Activity(self._runner, action, self.cancel)
         self._build(action)
 
@@ -98,6 +99,7 @@ class Task(QWidget):
         ):
             column.addWidget(part)
         column.addWidget(self._results.native)
+        column.addWidget(self._results_end.native)
         self._warning.hide()
         column.addStretch()
         self._activity.hide()

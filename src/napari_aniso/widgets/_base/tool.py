@@ -13,11 +13,11 @@ from ..._core import directions
 from ..._core.errors import report_error
 from ..._core.execution import lazy
 from ...batch import Recipe
-from ...batch._internal import MASK, finest_spacing, save
+from ...batch._internal import MASK, MISSING, finest_spacing, save
 from ...io._internal import IMAGE, NO_UNIT, PathLike, formats_for
 from .calibration import lack_in_words, lacking_calibration
 from .controls import Choice, LayerChoice, Number, PathEdit, plain_label
-from .dialogs import RECIPE, ask_for_file, export_button, file_filter
+from .dialogs import RECIPE, ask_for_file, export_button, file_filter, safe_name
 from .jobs import Work
 from .layers import (
     METADATA_KEY,
@@ -32,6 +32,7 @@ from .layers import (
 )
 from .lengths import Lengths
 from .placement import Placement, points_in
+from .results import Replaceable
 from .source import Overlay, Source, result_in_layer
 from .task import WARNING_STYLE, NewLayer, Task
 from .warm_up import WarmUp
@@ -71,7 +72,7 @@ class Tool(Task):
         label: str = "Image",
     ) -> None:
         super().__init__(viewer, action)
-        self._lengths = Lengths()
+        self._lengths, self._replaceable = Lengths(), Replaceable(viewer)
         # The controls that choose further layers, by the role that those have in a recipe.
         self._inputs: dict[str, LayerChoice] = {}
         self._warm_up = WarmUp(self)
@@ -95,6 +96,9 @@ class Tool(Task):
         for candidate in (source_layer(viewer, active), active):
             if candidate is not None and accepts(candidate):
                 self.layer.value = candidate
+        tooltip = "The next run on this image then adds new layers, and does not replace these."
+        self._keep_button = self._results_end.add_button("Keep this result", tooltip, self.keep)
+        self._keep_button.hide()
         self._followed = self.layer.value
         self.layer.changed.connect(self._on_layer)
         self.dimensions.changed.connect(self._on_layer)
@@ -142,6 +146,21 @@ class Tool(Task):
         for name, value in ({} if layer is None else lacking_calibration(layer)).items():
             setattr(layer, name, value)
 
+    def keep(self) -> None:
+        """Keep the results so far, which the next run on the same image would replace."""
+        self._replaceable.keep()
+        self._keep_button.hide()
+
+    def _end(self, text: str) -> None:
+        self._keep_button.setVisible(self._accepts is is_scan and bool(self.layers))
+        super()._end(text)
+
+    def _forget_result(self) -> None:
+        """Take away what was said about layers that are gone."""
+        self._keep_button.hide()
+        self._warn(())
+        self._say("")
+
     def copy_as_python(self) -> None:
         QApplication.clipboard().setText(self.recipe.to_python())
 
@@ -187,7 +206,11 @@ class Tool(Task):
 
     def _overlays(self, source: Source) -> dict[str, Overlay]:
         layers = {role: one.value for role, one in self._inputs.items()}
-        return {role: Overlay.of(one, source) for role, one in layers.items() if one is not None}
+        return {
+            role: Overlay.of(one, source, role != MISSING)
+            for role, one in layers.items()
+            if one is not None
+        }
 
     def _export(self, find: Callable[[], Any], path: PathLike, overwrite: bool) -> None:
         """Start saving what the layer that is found has been made to show."""
@@ -210,7 +233,7 @@ class Tool(Task):
 
         def save() -> str:
             recipe = self.recipe
-            if path := ask_for_file(self, "recipe", [RECIPE]):
+            if path := ask_for_file(self, safe_name(f"{self.layer.value.name} recipe"), [RECIPE]):
                 recipe.save(path, overwrite=True)
             return f"Saved {path}" if path else ""
 
@@ -254,7 +277,7 @@ class Tool(Task):
     def _mask_choice(self) -> LayerChoice:
         tooltip = (
             "Only voxels where this layer is not 0 count. Mark the whole specimen with it, "
-            "not just its fibres."
+            "not just its fibres. A shape goes through all slices."
         )
         self._inputs[MASK] = LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
         return self._inputs[MASK]
@@ -274,6 +297,7 @@ class Tool(Task):
         shapes = self._viewer.add_shapes(
             name=name, ndim=len(source.shape), **look, **source.placement.arguments()
         )
+        self._viewer.layers.selection.active = shapes
         shapes.mode = mode
         self._say(advice)
         return shapes
@@ -306,7 +330,8 @@ class Tool(Task):
         for _, _, arguments in new.values():
             if arguments.get("metadata", {}).get(METADATA_KEY, {}).get("is_overlay"):
                 arguments["visible"] = self._viewer.dims.ndisplay == 2
-        super()._add_layers(new)
+        for role, layer in new.items():
+            self.layers[role] = self._replaceable.add(role, *layer)
 
     def _show_overlays(self, *_: object) -> None:
         """In 3D display, a mask is a solid body that hides the map."""
@@ -330,7 +355,10 @@ class Tool(Task):
             self.layer.value = self._followed = event.value
 
     def _on_removed(self, event: Any) -> None:
-        self.layers = {role: one for role, one in self.layers.items() if one != event.value}
+        left = {role: one for role, one in self.layers.items() if one != event.value}
+        is_last, self.layers = bool(self.layers) and not left, left
+        if is_last and not self.busy and self._accepts is is_scan:
+            self._forget_result()
         if self._followed == event.value:
             self._followed = None
         if self._running_on == event.value and self._runner.job is not None:

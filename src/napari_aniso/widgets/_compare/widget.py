@@ -45,6 +45,7 @@ class CompareWidget(FibreTool):
         super().__init__(napari_viewer, "Compare")
         self.table: list[dict[str, Any]] = []
         self._hidden: list[Any] = []
+        self._camera_before: dict[str, Any] = {}
         self._grid_before: dict[str, Any] | None = None
         form = self._form
         self._add_fibre_controls()
@@ -187,6 +188,9 @@ class CompareWidget(FibreTool):
         self._grid_before = {
             name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
         }
+        self._camera_before = {
+            name: getattr(self._viewer.scene.camera, name) for name in ("center", "zoom", "angles")
+        }
         for layer in self._hidden:
             layer.visible = False
         for layer in ours:
@@ -205,6 +209,7 @@ class CompareWidget(FibreTool):
                 layer.visible = layer.visible or layer in self._hidden
                 if layer.name_overlay.gridded:
                     layer.name_overlay.gridded = layer.name_overlay.visible = False
+            self._viewer.scene.camera.update(self._camera_before)
         self._hidden, self._grid_before = [], None
 
     def _shut_down(self) -> None:

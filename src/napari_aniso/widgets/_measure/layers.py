@@ -2,18 +2,31 @@
 
 from typing import Any
 
+import numpy as np
+
+from ... import fibers
 from ..._core.execution import lazy
 from ...batch._internal import FIBRES, MARKS, Result
-from ...display._internal import highlighted, is_headline, tensor_glyphs
+from ...display._internal import (
+    coloured_image,
+    highlighted,
+    is_headline,
+    joined_with_errors,
+    tensor_glyphs,
+)
+from ...fibers._internal import by_distance
 from .._base.directions import MAP_LOOK, mask_layer
 from .._base.source import Source
 from .._base.task import NewLayer
 
-_MOST_COLUMNS = 400
+_MOST_COLUMNS = 5000
 
 
 class Measured:
     """`source` is the direction map, which had this `field`, and `title` names its image."""
+
+    # What tells its sample from others.
+    key = ""
 
     def __init__(self, source: Source, field: Any, title: str, result: Result) -> None:
         self.source, self.field, self.title, self.result = source, field, title, result
@@ -21,16 +34,21 @@ class Measured:
         is_whole = result.history[-1].arguments.get("whole_specimen")
         self._fibres = None if is_whole else result.items.get(MARKS, result.items.get(FIBRES))
         frames = found._by_frame()
-        parts = [frames, found] if found.kind in ("labels", "profile") else [frames]
-        records = [row for part in parts for row in part.rows(source.unit)]
+        # Regions may overlap, so their sum is no figure.
+        is_drawn = "regions" in result.history[-1].arguments
+        parts = [frames] * (not is_drawn)
+        parts += [found] * (found.kind in ("labels", "profile"))
+        records = [joined_with_errors(row) for part in parts for row in part.rows(source.unit)]
         count, records = len(records), records[:_MOST_COLUMNS]
         self.remark = f"The table shows {len(records)} of {count}; Export has all." * (
             count > len(records)
         )
-        names = [name for name in found.pooled().columns() if is_headline(name)]
+        names = [
+            name for name in found.pooled().columns() if is_headline(name) and " error" not in name
+        ]
         # The titles, the records and the names of the rows.
         self.table = (
-            list(map(_place, records)),
+            [_place(row).replace("label", "region" if is_drawn else "label") for row in records],
             records,
             sorted(names, key=lambda name: "fraction" not in name),
         )
@@ -50,6 +68,30 @@ class Measured:
     def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
         picture = highlighted(self.result.field, self._fibres, angles, elevations)
         return "image", picture, self._arguments("highlight") | MAP_LOOK
+
+    def coloured(self) -> NewLayer:
+        return "image", coloured_image(self.result.field), self._arguments("in colour") | MAP_LOOK
+
+    def alignment(self, window: float | None) -> NewLayer:
+        """By default the window is ten diameters wide."""
+        field = self.result.field
+        window = 10 * (field._diameter or 4 * min(field.spacing)) if window is None else window
+        values = fibers.local_alignment(field, window, self._fibres)
+        look = {"colormap": "viridis", "contrast_limits": (0, 1), "rgb": False}
+        return (
+            "image",
+            values,
+            self._arguments(f"alignment in {window:g} {self.source.unit}") | look,
+        )
+
+    def to_boundary(self, body: Any) -> tuple[NewLayer, dict[str, np.ndarray]]:
+        """Return the fibres' angles to it as a layer, and by their distance from it."""
+        distance, angle = fibers.boundary_angles(self.result.field, body)
+        angle = angle if self._fibres is None else np.where(np.asarray(self._fibres), angle, np.nan)
+        look = {"colormap": "plasma", "contrast_limits": (0, 90), "rgb": False}
+        return ("image", angle, self._arguments("angle to boundary") | look), by_distance(
+            distance, angle
+        )
 
     def glyphs(self) -> NewLayer:
         data, colours, width = tensor_glyphs(self.measurements)

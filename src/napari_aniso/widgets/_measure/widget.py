@@ -1,37 +1,44 @@
 """The Measure fibres widget."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from qtpy.QtCore import QTimer
 
 from ... import fibers
 from ..._core import directions
 from ..._core.execution import cautions
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
-from ...batch._internal import FIBRES, LABELS, MARKS, Result, run, save
-from ...display._internal import plots_for, tinted_fibres
-from ...io._internal import TABLE, PathLike, formats_for
+from ...batch._internal import FIBRES, LABELS, MARKS, Result, as_sample, run, save
+from ...display._internal import Drawing, draw_boundary, plots_for, tinted_fibres
+from ...fibers._internal import bins_for
+from ...io._internal import STUDY, TABLE, PathLike, formats_for, writer_for
 from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK
 from .._base.form import set_visible
 from .._base.jobs import Job, Work
-from .._base.layers import is_labels, is_result, is_whole_map, record_of
+from .._base.layers import is_labels, is_result, is_shapes, is_whole_map, record_of
 from .._base.plot import Plot
 from .._base.preview_tool import PreviewTool
 from .._base.source import Overlay, Source, result_in_layer
 from .._base.table import Table
 from .._base.task import Delivery
+from .._base.vectors import follow_view
 from .layers import Measured
+from .regions import RegionControls
+from .study import Study
 
 _SPLITS = {
     "whole": "whole image",
     "profile": "profile",
     "grid": "grid of cells",
     "labels": "each label",
+    "regions": "each region",
 }
 _COUNTS = {
     "auto": "fibres as found",
@@ -54,8 +61,15 @@ class MeasureWidget(PreviewTool):
         `level`. "specimen" counts all of the specimen, weighted by confidence. "global" and
         "niblack" are as in `fibers.segment`.
     split, axis, cell, labels : controls
-        `split` is "whole", "profile", "grid" or "labels". The others are as in `fibers.measure`.
-    weighted, reference_angle, reference_elevation, frangi, erosion : controls
+        `split` is "whole", "profile", "grid", "labels" or "regions". The others are as in
+        `fibers.measure`.
+    regions, first_slice, last_slice : controls
+        A Shapes layer, which is measured again when it changes, and the slices that it spans.
+    window_size, boundary : controls
+        For `add_alignment`, and the Shapes or Labels layer for `add_boundary_angles`.
+    study
+        All samples so far, as `study.rows`. Its controls are `sample`, `group`, `view` and `plot`.
+    bin_width, weighted, reference_angle, reference_elevation, frangi, erosion : controls
     plot, angle_from, angle_to, elevation_from, elevation_to : controls
         Which plot is shown and exported, and what `highlight` shows.
     """
@@ -65,7 +79,8 @@ class MeasureWidget(PreviewTool):
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Measure", is_whole_map, "Directions")
         self._measured: Measured | None = None
-        self._highlight: Any = None
+        self._plots: dict[str, Drawing] = {}
+        self.boundary_table: dict[str, np.ndarray] = {}
         form = self._form
         tooltip = "A Labels layer that marks the fibres. Without one, they are found in the image."
         self.fibres = form.add(
@@ -98,7 +113,19 @@ class MeasureWidget(PreviewTool):
             )
         )
         self._inputs |= {MARKS: self.fibres, LABELS: self.labels}
+        self._build_regions()
         advanced = form.add_folded("Advanced")
+        self.bin_width = advanced.add(
+            Number(
+                "Bin width",
+                "Of the histogram and the rose.",
+                5,
+                low=0.05,
+                high=90,
+                step=1,
+                unit="°",
+            )
+        )
         self.weighted = advanced.add(
             Toggle("Weight by confidence", "Let clear directions count for more.")
         )
@@ -123,6 +150,28 @@ class MeasureWidget(PreviewTool):
         self._show_split()
         self._show_count()
         self._on_layer()
+
+    def _build_regions(self) -> None:
+        self._again = QTimer(self, singleShot=True, interval=150)
+        self._again.timeout.connect(self.run)
+        own = RegionControls(self._viewer, self._form.add_group(), self._again, self.draw_regions)
+        self._regions, self.regions = own, own.layer
+        self.first_slice, self.last_slice = own.first, own.last
+
+    def draw_regions(self) -> None:
+        """Put a rectangle tool in the user's hand."""
+        advice = "Drag rectangles in the viewer, or choose another of the layer's tools."
+        if (shapes := self._drawing_layer("regions", "add_rectangle", advice)) is not None:
+            self.regions.reset_choices()
+            self.split.value, self.regions.value = "regions", shapes
+
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._again.isActive()
+
+    def _shut_down(self) -> None:
+        super()._shut_down()
+        self._again.stop()
 
     def _build_results(self) -> None:
         results, self._name_results = self._results, self._add_heading()
@@ -160,7 +209,38 @@ class MeasureWidget(PreviewTool):
         chosen.changed.connect(self.highlight, max_args=0)
         self._table = Table()
         results.add_wide(self._table.native)
+        maps = results.add_folded("Maps")
+        maps.add_button(
+            "Colour the image",
+            "The image at full sharpness, tinted by direction.",
+            self.add_coloured,
+        )
+        self.window_size = maps.add(
+            self._lengths.add(Automatic("Window", "Its width, for the local alignment."))
+        )
+        maps.add_button(
+            "Add the local alignment", "The order parameter around each voxel.", self.add_alignment
+        )
+        tooltip = "A drawn line or outline, or labels, such as of a tumour or a mould."
+        self.boundary = maps.add(
+            LayerChoice(
+                "Boundary",
+                tooltip,
+                self._viewer,
+                lambda one: is_shapes(one) or is_labels(one),
+                avoids=is_result,
+            )
+        )
+        tooltip = "Map each fibre's angle to the boundary, and plot it against the distance."
+        maps.add_button("Add the angle to it", tooltip, self.add_boundary_angles)
         results.hide()
+        self._study_form = self._results_end.add_group()
+        tooltip = "The table of all samples or of the groups, or one report on them."
+        export = partial(
+            export_button, self, self.export_study, tooltip, lambda: "study", formats_for(STUDY)
+        )
+        self.study = Study(self._viewer, self._study_form.add_folded("All samples"), export)
+        self._study_form.hide()
 
     @property
     def measurements(self) -> fibers.Measurements | None:
@@ -172,36 +252,91 @@ class MeasureWidget(PreviewTool):
             (self.angle_from.value, self.angle_to.value),
             (self.elevation_from.value, self.elevation_to.value),
         )
-
-        def deliver(new: tuple) -> None:
-            if self._highlight in self._viewer.layers:
-                self._viewer.layers.remove(self._highlight)
-            self._add_layers({"highlight": new})
-            self._highlight = self.layers["highlight"]
-
-        self._on_result_do(lambda measured: measured.highlight(*ranges), deliver)
+        self._on_result_do(
+            lambda measured: {"highlight": measured.highlight(*ranges)}, self._add_layers
+        )
 
     def add_glyphs(self) -> None:
         """Adds `layers["glyphs"]`."""
-        self._on_result_do(lambda measured: {"glyphs": measured.glyphs()}, self._add_layers)
+
+        def deliver(new: tuple) -> None:
+            self._add_layers({"glyphs": new})
+            follow_view(
+                self._viewer,
+                self.layers["glyphs"],
+                np.array(self._current().measurements._plan.cells),
+            )
+
+        self._on_result_do(Measured.glyphs, deliver)
+
+    def add_coloured(self) -> None:
+        """Adds `layers["coloured"]`: the image at its full sharpness, tinted by direction."""
+        self._on_result_do(lambda measured: {"coloured": measured.coloured()}, self._add_layers)
+
+    def add_alignment(self) -> None:
+        """Adds `layers["alignment"]`, as from `fibers.local_alignment`."""
+
+        def prepare() -> Work:
+            measured, window = self._current(), self.window_size.value
+            return lambda job: {"alignment": measured.alignment(window)}
+
+        self._launch(prepare, self._add_layers)
+
+    def add_boundary_angles(self) -> None:
+        """Adds `layers["boundary angle"]`, the plot "boundary", and its `boundary_table`."""
+
+        def prepare() -> Work:
+            if self.boundary.value is None:
+                raise ValueError("Draw the boundary in a Shapes layer, or choose its labels.")
+            measured = self._current()
+            body = Overlay.of(self.boundary.value, measured.source, True)
+            return lambda job: measured.to_boundary(body.on(measured.source))
+
+        def deliver(result: tuple) -> None:
+            self._add_layers({"boundary angle": result[0]})
+            self.boundary_table = result[1]
+            drawing = partial(draw_boundary, result[1], self._current().source.unit)
+            self._offer_plots(
+                {"boundary": drawing} | {k: v for k, v in self._plots.items() if k != "boundary"}
+            )
+
+        self._launch(prepare, deliver)
+
+    def export_study(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving all samples (.csv), their groups (.groups.csv) or a report (.html)."""
+        samples, target = list(self.study._samples.values()), Path(path)
+        self._launch(
+            lambda: lambda job: writer_for(target, STUDY)(samples, target, overwrite),
+            lambda _: f"Saved {path}",
+        )
 
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Start saving a report (.html), table (.csv), grid (.vtu, .vtk) or plot (.png, .svg)."""
-        plot = self.plot.value
+        plot, drawing, table = (
+            self.plot.value,
+            self._plots.get(self.plot.value),
+            self.boundary_table,
+        )
 
         def work(measured: Measured) -> str:
-            save(measured.result, Path(path), measured.title, overwrite, plot=plot)
+            shown: dict[str, Any] = {
+                "drawing": drawing,
+                "boundary": table if plot == "boundary" else None,
+            }
+            save(measured.result, Path(path), measured.title, overwrite, **shown)
             return f"Saved the figures of {measured.title} as {path}"
 
         self._on_result_do(work, str)
 
     def _on_result_do(self, work: Callable[[Measured], Any], deliver: Callable[[Any], Any]) -> None:
-        def prepare() -> Work:
-            if (measured := self._measured) is None:
-                raise ValueError("Measure first.")
-            return lambda job: work(measured)
+        self._launch(
+            lambda: partial(lambda measured, job: work(measured), self._current()), deliver
+        )
 
-        self._launch(prepare, deliver)
+    def _current(self) -> Measured:
+        if self._measured is None:
+            raise ValueError("Measure first.")
+        return self._measured
 
     def _highlight_range(self, *angles: float) -> None:
         first, last = (min(max(round(one), 0), 180) for one in angles)
@@ -231,6 +366,7 @@ class MeasureWidget(PreviewTool):
         self.axis.visible = self.split.value == "profile"
         self.cell.visible = self.split.value in ("profile", "grid")
         self.labels.visible = self.split.value == "labels"
+        self._regions.activate(self.split.value == "regions")
 
     def _show_count(self) -> None:
         by_level = self.fibres.value is None and self.threshold.value == "level"
@@ -265,6 +401,7 @@ class MeasureWidget(PreviewTool):
             self.axis.set_options(
                 {axis: names.get(axis, f"axis {axis}") for axis in range(len(source.shape))}
             )
+            self.first_slice.visible = self.last_slice.visible = len(source.shape) > 2
             for control in (self.reference_elevation, self.elevation_from, self.elevation_to):
                 control.visible = len(source.axes) == 3
 
@@ -294,6 +431,7 @@ class MeasureWidget(PreviewTool):
             "weights": "confidence" if self.weighted.value else None,
             "reference": directions.from_angles(self.reference_angle.value, elevation),
         }
+        arguments |= {"bins": bins_for(self.bin_width.value)} | self._regions.arguments(source)
         if self.fibres.value is None and self.threshold.value == "specimen":
             arguments |= {"weights": "confidence", "whole_specimen": True}
         step = source.step("measure", **arguments)
@@ -310,6 +448,10 @@ class MeasureWidget(PreviewTool):
             "profile" if arguments["axis"] is not None else "grid" if arguments["cell"] else "whole"
         )
         self.cell.value, self.weighted.value = arguments["cell"], arguments["weights"] is not None
+        self.bin_width.value = 180 / max(arguments["bins"], 2)
+        if arguments["regions"] is not None:
+            self.draw_regions()
+            self._regions.take(arguments)
         if LABELS in recipe.steps[-1].inputs:
             self.split.value = "labels"
         if arguments["axis"] is not None:
@@ -340,33 +482,43 @@ class MeasureWidget(PreviewTool):
         if LABELS not in source.inputs and self.split.value == "labels":
             raise ValueError("There is no Labels layer to measure by.")
         start, title = self._start_result(), self._title()
+        key = record_of(self.layer.value).get("source_id", source.layer_id)
         steps, field = self._steps(source, start), record_of(self.layer.value)["field"]
 
         def work(job: Job) -> tuple[Measured, dict]:
             with cautions.collecting() as doubts:
                 given = source.with_inputs(start)
             measured = Measured(source, field, title, run(steps, given, None, job.progress, doubts))
+            measured.key = key
             return measured, measured.layers()
 
         return work
 
     def _deliver(self, result: tuple[Measured, dict]) -> Delivery:
         measured, layers = result
-        yield from super()._deliver(layers)
-        if self.layer.value is not None:  # Pointing reads the selected map.
+        is_drawing = self.split.value == "regions" and self.regions.value is not None
+        # A new layer would take the drawing tool out of the user's hand.
+        yield from super()._deliver({} if is_drawing else layers)
+        if self.layer.value is not None and not is_drawing:  # Pointing reads the selected map.
             self._viewer.layers.selection.active = self.layer.value
         self._measured, found, unit = measured, measured.measurements, measured.source.unit
         self._table.show_records(*measured.table)
         self._glyph_button.setVisible(found.kind == "grid")
-        self.plot.set_options({name: name for name in plots_for(found, unit)})
-        self.plot.value = self.plot.choices[0]
+        self._offer_plots(plots_for(found, unit))
+        self.study._add(measured.key, as_sample(measured.result, measured.title))
+        self._study_form.show()
         self._name_results(measured.title)
-        self._draw()
         self._results.show()
         return measured.remark
 
+    def _offer_plots(self, plots: dict[str, Drawing]) -> None:
+        """The chosen one stays while the same are on offer."""
+        is_same, self._plots = list(plots) == list(self._plots), plots
+        self.plot.set_options({name: name for name in plots})
+        if not is_same or "boundary" in plots:
+            self.plot.value = self.plot.choices[0]
+        self._draw()
+
     def _draw(self) -> None:
-        if self._measured is not None and self.plot.value is not None:
-            self._plot.show_drawing(
-                plots_for(self._measured.measurements, self._measured.source.unit)[self.plot.value]
-            )
+        self._plot.shows_range = self.plot.value == "histogram"
+        self._plot.show_drawing(self._plots.get(self.plot.value))

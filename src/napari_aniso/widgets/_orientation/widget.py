@@ -1,6 +1,7 @@
 """The Fibre orientation widget."""
 
 import contextlib
+import warnings
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ from .._base.preview_tool import PreviewTool
 from .._base.source import Source
 from .._base.streaming import result_of
 from .._base.task import Delivery
+from .._base.vectors import follow_view
 from .._measure.widget import MeasureWidget
 
 
@@ -173,6 +175,10 @@ class OrientationWidget(PreviewTool, FibreTool):
         self.specimen.value = arguments.get("specimen", SPECIMENS[0])
         self.threshold.value, self.equalize.value = map(arguments.get, ("threshold", "equalize"))
 
+    def _forget_result(self) -> None:
+        super()._forget_result()
+        self._chosen.hide()
+
     def _switch_preview(self) -> None:
         self._previewed = {}
         super()._switch_preview()
@@ -224,9 +230,13 @@ class OrientationWidget(PreviewTool, FibreTool):
         layers, choices, any_found = result
         yield from super()._deliver(layers)
         if (outline := self.layers.get("specimen")) is not None:
+            # The outline is hidden in 3D display, but napari slices it first, and would complain.
+            warnings.filterwarnings("ignore", "Contours are not displayed during 3D")
             outline.contour = 1 + max(outline.data.shape[-2:]) // 500
             # Over the map, which stays selected.
             self._viewer.layers.move(self._viewer.layers.index(outline), len(self._viewer.layers))
+        if "vectors" in self.layers:
+            follow_view(self._viewer, self.layers["vectors"])
         self._choices.setText(choices)
         self._chosen.visible = bool(choices)
         return "" if any_found else "No direction was found: the image is flat, or all masked."

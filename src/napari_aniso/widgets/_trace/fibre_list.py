@@ -6,7 +6,7 @@ import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QItemSelection, QItemSelectionModel, Qt, Signal
 from qtpy.QtWidgets import QTableView
 
-from .._base.table import as_text
+from .._base.table import Copying, as_text
 
 
 class _Model(QAbstractTableModel):
@@ -42,6 +42,7 @@ class FibreList(QTableView):
         super().__init__()
         self._model, self._is_quiet, self._selected = _Model(self), False, np.arange(0)
         self.setModel(self._model)
+        Copying(self)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         self.setStyleSheet("QTableView, QHeaderView::section { font-size: 8pt; padding: 1px }")
         self.setFixedHeight(190)

@@ -221,6 +221,7 @@ class TraceWidget(FibreTool):
             # A copy has none of the images that were made from it, and so is small.
             before = dataclasses.replace(self._current().traces)
             self._earlier = self._earlier[:-1] if is_undoing else [*self._earlier, before]
+            self.keep()
             self._show(result[0])
             self._warn(result[0].traces.warnings)
             self._paint(result[1])

@@ -1,0 +1,83 @@
+"""How figures were made, in words for a paper's methods."""
+
+from typing import Any
+
+from .. import __version__
+from ._choices import steps_in
+
+_KEILMANN = (
+    "Keilmann, Godehardt, Moghiseh, Redenbach and Schladitz (2023), Improved anisotropic "
+    "Gaussian filters."
+)
+_ADVANI = (
+    "Advani and Tucker (1987), The use of tensors to describe and predict fiber "
+    "orientation in short fiber composites, Journal of Rheology 31, 751–784."
+)
+# By the name of a field's method: its words, and its source.
+_ESTIMATORS = {
+    "maximal_response": (
+        "the maximal response of anisotropic Gaussian filters (Keilmann et al. 2023)",
+        _KEILMANN,
+    ),
+    "structure_tensor": (
+        "the structure tensor (Bigün and Granlund 1987)",
+        "Bigün and Granlund (1987), Optimal orientation detection of linear symmetry, "
+        "Proceedings of the First International Conference on Computer Vision, 433–438.",
+    ),
+    "hessian": (
+        "the Hessian (Frangi et al. 1998)",
+        "Frangi, Niessen, Vincken and Viergever (1998), Multiscale vessel enhancement "
+        "filtering, MICCAI, 130–137.",
+    ),
+}
+
+
+def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[str]]:
+    """Return a paragraph and its references. `recipe` is plain data."""
+    steps = steps_in(recipe)
+    given = {
+        name: one
+        for step in steps
+        for name, one in step.get("arguments", {}).items()
+        if one is not None
+    }
+    names = [
+        str(step.get("arguments", {}).get("estimator") or step.get("operation")) for step in steps
+    ]
+    sentences, references = [f"Images were analysed with napari-aniso {__version__}."], []
+    place = next((k for k in range(len(names))[::-1] if names[k] in _ESTIMATORS), None)
+    if place is not None:
+        own, (words, reference) = steps[place].get("arguments", {}), _ESTIMATORS[names[place]]
+        if before := ", ".join(f'"{name}"' for name in names[:place]):
+            sentences.append(f"They first went through the steps {before}.")
+        lengths = ("diameter", "sigma_along", "sigma_across", "pooling", "sigma", "rho")
+        scales = ", ".join(
+            f"{name.replace('_', ' ')} {own[name]} {unit}" for name in lengths if own.get(name)
+        )
+        sentences += ["The specimen was told from air and padding by its grey values."] * (
+            "estimator" in own and own.get("specimen") != "all"
+        )
+        sentences.append(
+            f"The fibre direction at each voxel was estimated by {words}, with {scales}."
+        )
+        references.append(reference)
+    if masks := [one["inputs"]["mask"] for one in steps if "mask" in one.get("inputs", {})]:
+        sentences.append(f'Only the voxels in the mask "{masks[-1]}" counted.')
+    rule = given.get("threshold", "auto")
+    if any("marks" in step.get("inputs", {}) for step in steps) or (has_mask and not steps):
+        sentences.append("The fibres' voxels were given by a separate segmentation.")
+    elif has_mask:
+        local = "about half of their height over the local background"
+        sentences.append(
+            f"Fibres were segmented at {local if rule == 'auto' else f'the threshold {rule}'}."
+        )
+    sentences += ["Voxels were weighted by the confidence of their direction."] * (
+        "weights" in given
+    )
+    counted = "the fibres' voxels" if has_mask else "all voxels"
+    sentences.append(
+        f"The orientation tensor (Advani and Tucker 1987) is the mean over {counted}. Standard "
+        "errors come from the covariances of blocks of the image, and describe the sampling of "
+        "the material only."
+    )
+    return " ".join(sentences), [*references, _ADVANI]

@@ -1,0 +1,89 @@
+"""Pictures through the middle of an image."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from .._core.execution import lazy, tiles
+from .._core.execution.tiles import Box
+from ..orientation import OrientationField
+from ..orientation._internal import OUTSIDE, PORE
+from ._brightness import limits
+from ._colours import direction_map
+
+_PIXELS = 600
+
+
+def _sections(field: OrientationField) -> Iterator[tuple[str, Box, Any, float]]:
+    """Yield each one's caption, box, function that gives RGB its true proportion, and width."""
+    shape, names = (
+        field.confidence.shape,
+        dict(zip(field.axes, "zyx"[-len(field.axes) :], strict=True)),
+    )
+    for across in field.axes if len(field.axes) == 3 else [None]:
+        shown = [axis for axis in field.axes if axis != across]
+        box = tuple(
+            part if axis in shown else slice(part.stop // 2, part.stop // 2 + 1)
+            for axis, part in enumerate(tiles.whole(shape))
+        )
+        extent = np.array(
+            [shape[axis] * field.spacing[field.axes.index(axis)] for axis in shown[::-1]]
+        )
+        width, height = (extent * _PIXELS / extent.max()).clip(1).astype(int).tolist()
+
+        def resized(
+            colours: np.ndarray, shown: list[int] = shown, size: Any = (width, height)
+        ) -> np.ndarray:
+            flat = np.moveaxis(colours, shown, (0, 1)).reshape(*(shape[axis] for axis in shown), 3)
+            return np.array(Image.fromarray(flat.astype(np.uint8)).resize(size))
+
+        place = "" if across is None else f", slice {names[across]} = {shape[across] // 2}"
+        yield f"{names[shown[1]]} across, {names[shown[0]]} down{place}", box, resized, extent[0]
+
+
+def _map_in(field: OrientationField, brightness: Any, box: Box) -> np.ndarray:
+    arrays = field.vectors, field.confidence if brightness is None else brightness
+    vectors, shade = (lazy.read(one, box) for one in arrays)
+    return direction_map(OrientationField(vectors, shade, shade, field.spacing, field.axes))
+
+
+def middle_slices(field: OrientationField, brightness: Any = None) -> dict[str, np.ndarray]:
+    """Direction maps through the middle of the image, in true proportion, by their captions."""
+    return {
+        name: resized(_map_in(field, brightness, box)) for name, box, resized, _ in _sections(field)
+    }
+
+
+def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str, np.ndarray]:
+    """Return each section's image, map and mask, with scale bars, by their captions."""
+    pictures = {}
+    for name, box, resized, width in _sections(field):
+        kinds = {"Directions": _map_in(field, fibres, box)}
+        if field._image is not None:
+            image = lazy.read(field._image, box).astype(float)
+            low, high = limits(image, 0.005)
+            grey = 255 * np.nan_to_num((image - low) / (high - low)).clip(0, 1)
+            kinds = {f"Image, {name}": np.stack([grey] * 3, axis=-1), **kinds}
+        if fibres is not None:
+            phases = 1 if field._phases is None else lazy.read(field._phases, box)
+            codes = np.where(
+                lazy.read(fibres, box), 2, np.where(phases == PORE, 3, phases != OUTSIDE)
+            )
+            colours = np.array([(0, 0, 0), (90, 90, 90), (255, 255, 255), (230, 200, 0)])
+            kinds["Fibres white, matrix grey, pores yellow"] = colours[codes]
+        decade = 10 ** math.floor(math.log10(width / 3))
+        bar = max(one * decade for one in (1, 2, 5) if one * decade <= width / 3 * 1.001)
+        for number, (kind, colours) in enumerate(kinds.items()):
+            picture = resized(colours)
+            length = round(bar / width * picture.shape[1])
+            picture[-26:-10, 10 : length + 18], picture[-22:-14, 14 : length + 14] = 0, 255
+            place = (
+                ""
+                if number == 0 and field._image is not None
+                else f" ({name.rpartition(', slice ')[2]})" * (len(field.axes) == 3)
+            )
+            pictures[f"{kind}{place}. Bar: {bar:g} {unit}"] = picture
+    return pictures

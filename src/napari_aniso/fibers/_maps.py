@@ -1,0 +1,106 @@
+"""Figures at each voxel that depend on its surroundings."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from .. import filters
+from .._core import checks
+from .._core.execution import graphs, lazy
+from .._core.frames import Frames
+from .._core.numerics import eigen
+from ..orientation import OrientationField
+from ._measure import checked_field
+
+
+def local_alignment(
+    field: OrientationField, window: float, mask: ArrayLike | None = None
+) -> np.ndarray:
+    """The order parameter around each voxel: 1 for parallel fibres, and 0 for uniform directions.
+
+    The window is a Gaussian that is `window` wide at half its height, in the units of the spacing.
+    `mask` marks the fibres. The result is NaN where the window holds next to none, and is lazy for
+    a lazy field.
+    """
+    frames = Frames(
+        checked_field(field).confidence, spacing=field.spacing, axes=field.axes, mask=mask
+    )
+    covariance, ndim = (
+        np.eye(frames.ndim) * (checks.positive("window", window) / 2.355) ** 2,
+        frames.ndim,
+    )
+    counts = np.isfinite(field.vectors[..., 0]) & (True if mask is None else frames.mask != 0)
+
+    def mean(values: np.ndarray) -> np.ndarray:
+        kept = np.where(counts, values, np.float32(0))
+        return filters.gaussian_nd(kept, covariance, spacing=field.spacing, axes=field.axes)
+
+    entries = [mean(field.vectors[..., i] * field.vectors[..., j]) for i, j in eigen.pairs(ndim)]
+    stacked = np.stack(entries, axis=-1)
+    if lazy.is_lazy(stacked):
+        return graphs.map_boxes(_order, [stacked], entries[0].chunks, np.float32)  # type: ignore[attr-defined]
+    return np.concatenate(
+        [_order(None, None, part) for part in np.array_split(stacked, min(len(stacked), 64))]
+    )
+
+
+def _order(outer: object, inner: object, entries: np.ndarray) -> np.ndarray:
+    ndim = 2 if entries.shape[-1] == 3 else 3
+    tensors = np.zeros((*entries.shape[:-1], ndim, ndim), np.float32)
+    for k, (i, j) in enumerate(eigen.pairs(ndim)):
+        tensors[..., i, j] = tensors[..., j, i] = entries[..., k]
+    values = np.linalg.eigvalsh(tensors)
+    total = np.where(values.sum(axis=-1) > 1e-3, values.sum(axis=-1), np.nan)
+    return ((ndim * values[..., -1] / total - 1) / (ndim - 1)).clip(0, 1).astype(np.float32)
+
+
+def boundary_angles(field: OrientationField, body: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Each voxel's distance from a boundary, and its direction's angle to that boundary.
+
+    `body` marks what the boundary encloses, such as a tumour, or the boundary itself as a line.
+    The distance is negative inside it. The angle is 0° along the nearest part of the boundary, and
+    90° for a fibre that points at it (Provenzano et al. 2006).
+    """
+    frames = Frames(checked_field(field).confidence, spacing=field.spacing, axes=field.axes)
+    frames.check_memory(16)
+    marks = np.asarray(frames.broadcast("body", body)) != 0
+    if marks.all() or not marks.any():
+        raise ValueError("body must mark a part of the image, and marks all of it or none.")
+    vectors, (distance, angle) = (
+        np.asarray(field.vectors),
+        np.full((2, *frames.shape), np.nan, np.float32),
+    )
+    for index in frames.indices():
+        if (own := frames.view(marks, index)).all() or not own.any():
+            continue
+        outer, inner = (ndimage.distance_transform_edt(one, frames.spacing) for one in (~own, own))
+        signed = outer - inner - np.where(own, -0.5, 0.5) * frames.spacing.min()
+        # The boundary's voxels make steps, which would turn its normals.
+        smooth = filters.gaussian_nd(
+            signed, np.eye(frames.ndim) * (3 * frames.spacing.max()) ** 2, spacing=frames.spacing
+        )
+        normals = np.stack(np.gradient(smooth, *frames.spacing), axis=-1)
+        sizes = np.linalg.norm(normals, axis=-1)
+        along = np.abs((normals * frames.view(vectors, index)).sum(axis=-1))
+        # Half-way between two parts of the boundary, neither is the nearest.
+        sines = along / np.where(sizes > 0.5, sizes, np.nan)
+        frames.view(distance, index)[...] = signed
+        frames.view(angle, index)[...] = np.degrees(np.arcsin(sines.clip(0, 1)))
+    return distance, angle
+
+
+def by_distance(distance: np.ndarray, angle: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the fibres' mean angle and its quartiles in 30 bands of the distance."""
+    counts = np.isfinite(angle)
+    if not counts.any():
+        raise ValueError("No fibre has an angle to this boundary.")
+    distance, angle = distance[counts], angle[counts]
+    edges = np.histogram_bin_edges(distance, 30)
+    bands = np.digitize(distance, edges[1:-1])
+    parts = [(k, angle[bands == k]) for k in np.unique(bands)]
+    rows = [
+        ((edges[k] + edges[k + 1]) / 2, len(one), one.mean(), *np.quantile(one, (0.25, 0.75)))
+        for k, one in parts
+    ]
+    names = "distance", "voxels", "mean angle (°)", "lower quartile (°)", "upper quartile (°)"
+    return dict(zip(names, np.transpose(rows), strict=True))
