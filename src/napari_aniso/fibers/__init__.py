@@ -3,11 +3,11 @@
 from .._core.docstrings import complete as _complete
 from ._analysis import Analysis
 from ._analyze import analyze, find_specimen
-from ._maps import boundary_angles, local_alignment
-from ._measure import angle_to, histogram, measure, orientation_tensor, pole_figure
-from ._measurements import Measurements
-from ._segment import segment
-from ._trace import trace
+from ._segmentation.segment import segment
+from ._statistics.maps import boundary_angles, local_alignment
+from ._statistics.measure import angle_to, histogram, measure, orientation_tensor, pole_figure
+from ._statistics.measurements import Measurements
+from ._tracing.trace import trace
 from ._tracing.traces import Traces
 
 __all__ = [

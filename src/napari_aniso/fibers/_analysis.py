@@ -9,8 +9,8 @@ import numpy as np
 from .._core.execution import cautions
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, OUTSIDE, PORE
-from ._measure import measure
-from ._measurements import Measurements
+from ._statistics.measure import measure
+from ._statistics.measurements import Measurements
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,8 +9,8 @@ from .._core.frames import Axes, Spacing
 from ..filters._internal import Method
 from ..orientation._internal import OUTSIDE
 from ._analysis import Analysis
-from ._doubts import NO_FIBRES
-from ._prepared import SCALES, Wishes, prepared, whole_frames
+from ._checking.causes import NO_FIBRES
+from ._plan import SCALES, Overrides, make_plan, whole_frames
 
 
 def analyze(
@@ -96,9 +96,9 @@ def analyze(
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     values = sigma_along, sigma_across, pooling, step, refine, method, sigma, rho
     scales = dict(zip(SCALES, values, strict=True))
-    wishes = Wishes(diameter, polarity, specimen, threshold, estimator, equalize, scales)
+    overrides = Overrides(diameter, polarity, specimen, threshold, estimator, equalize, scales)
     stages = Stages(progress, [3, 17])
-    return prepared(frames, wishes, workers, stages.next()).analysis(workers, stages.next())
+    return make_plan(frames, overrides, workers, stages.next()).analysis(workers, stages.next())
 
 
 def find_specimen(
@@ -140,7 +140,7 @@ def find_specimen(
     """
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     stages = Stages(progress, [2, 1])
-    found = prepared(frames, Wishes(diameter, polarity), workers, stages.next())
+    found = make_plan(frames, Overrides(diameter, polarity), workers, stages.next())
     if found.examination is None:
         cautions.issue(
             [f"The specimen is told by its fibres, so all was taken for it. {NO_FIBRES}"]

@@ -15,7 +15,7 @@ from ..._core.execution import cautions, lazy, tiles
 from ..._core.numerics.resampling import Resampled
 from ...orientation import OrientationField
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
-from .._measure import TRACED
+from .._statistics.measure import TRACED
 from .averages import CUT, TOO_LONG, average_lengths
 from .kernels import STEP
 from .lines import Lines, unit

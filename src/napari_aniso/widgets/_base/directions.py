@@ -13,7 +13,7 @@ from ..._core.frames import Frames
 from ...batch import Step
 from ...batch._internal import Result
 from ...display._internal import Shading, limits, lit_map, segments
-from ...fibers._internal import Prepared, Wishes, prepared
+from ...fibers._internal import Overrides, Plan, make_plan
 from ...orientation._internal import OUTSIDE, PORE
 from .source import Source
 from .task import NewLayer
@@ -35,9 +35,9 @@ _SCALARS = {
 }
 
 
-def prepared_for(source: Source, wishes: Wishes, progress: Report, **options: Any) -> Prepared:
+def plan_for(source: Source, overrides: Overrides, progress: Report, **options: Any) -> Plan:
     frames = Frames(source.grey_data(), spacing=source.spacing, axes=source.axes, mask=source.mask)
-    return prepared(frames, wishes, None, progress, **options)
+    return make_plan(frames, overrides, None, progress, **options)
 
 
 def mask_layer(

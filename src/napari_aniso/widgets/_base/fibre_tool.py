@@ -3,10 +3,10 @@
 from typing import Any
 
 from ..._core.execution import cautions
-from ...fibers._internal import NO_FIBRES, Wishes
+from ...fibers._internal import NO_FIBRES, Overrides
 from ...orientation._internal import doubts_about_size
 from .controls import Automatic, Choice, LayerChoice
-from .directions import prepared_for
+from .directions import plan_for
 from .jobs import Job, Work
 from .layers import record_of
 from .source import Source
@@ -31,10 +31,10 @@ class FibreTool(Tool):
         """Start on an estimate, which then becomes `diameter`."""
 
         def prepare(source: Source) -> Work:
-            wishes = Wishes(polarity=self.polarity.value)
+            overrides = Overrides(polarity=self.polarity.value)
 
             def work(job: Job) -> float:
-                found = prepared_for(source, wishes, job.progress, is_quick=True)
+                found = plan_for(source, overrides, job.progress, is_quick=True)
                 if (survey := found.surveys.typical) is None:
                     raise ValueError(NO_FIBRES)
                 cautions.issue([*found.surveys.doubts(None), *doubts_about_size(survey)])

@@ -13,10 +13,10 @@ from ..._core.execution.tiles import Box
 from ...batch import Step
 from ...batch._internal import FIELD, SPECIMEN, Result, run
 from ...display._internal import fibre_brightness, shading_of
-from ...fibers._internal import NO_FIBRES, SHORTEST, Comparison, Wishes, compare
+from ...fibers._internal import NO_FIBRES, SHORTEST, Comparison, Overrides, compare
 from ...orientation._internal import FIBRE, OUTSIDE
 from .._base import estimators
-from .._base.directions import MAP_LOOK, Directions, prepared_for
+from .._base.directions import MAP_LOOK, Directions, plan_for
 from .._base.jobs import Job
 from .._base.source import Source
 from .._base.task import NewLayer
@@ -27,14 +27,14 @@ LARGEST_SHOWN_DIFFERENCE = 45
 
 
 def _examined(
-    source: Source, wishes: Wishes, box: Box, progress: Report
+    source: Source, overrides: Overrides, box: Box, progress: Report
 ) -> tuple[dict[str, Any], np.ndarray | None, np.ndarray | None]:
     """Return the diameter and polarity, the specimen unless that is all, and the box's fibres."""
-    found = prepared_for(source, wishes, progress, is_quick=lazy.is_lazy(source.data))
+    found = plan_for(source, overrides, progress, is_quick=lazy.is_lazy(source.data))
     chosen = {name: found.choices[name] for name in ("diameter", "polarity")}
-    cautions.issue(found.surveys.doubts(wishes.diameter))
+    cautions.issue(found.surveys.doubts(overrides.diameter))
     if found.examination is None:
-        cautions.issue([NO_FIBRES] * (found.surveys.typical is None and wishes.diameter is None))
+        cautions.issue([NO_FIBRES] * (found.surveys.typical is None and overrides.diameter is None))
         return chosen, None, None
     phases = found.phases(SHORTEST * chosen["diameter"])
     specimen = None if found.examination.is_tidy else phases.array(None, None) != OUTSIDE
@@ -42,11 +42,16 @@ def _examined(
 
 
 def compared(
-    source: Source, steps: Sequence[Step], wishes: Wishes, truth: Truth | None, box: Box, job: Job
+    source: Source,
+    steps: Sequence[Step],
+    overrides: Overrides,
+    truth: Truth | None,
+    box: Box,
+    job: Job,
 ) -> tuple[dict[str, NewLayer], Comparison, str]:
     """`steps` are those that all methods share, and then each method's."""
     stages, grey_box = Stages(job.progress, [2, 8, 1, 1]), box[: len(source.shape)]
-    chosen, specimen, counted = _examined(source, wishes, grey_box, stages.next())
+    chosen, specimen, counted = _examined(source, overrides, grey_box, stages.next())
     shared = [step for step in steps if step._entry.makes != FIELD]
 
     def result_of(last: Step, box: Box, progress: Report) -> Result:

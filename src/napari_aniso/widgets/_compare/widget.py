@@ -9,7 +9,7 @@ from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
 from ...display._internal import draw_histograms
-from ...fibers._internal import AGREEMENT_DEGREES, Comparison, Wishes
+from ...fibers._internal import AGREEMENT_DEGREES, Comparison, Overrides
 from ...io._internal import TABLE, PathLike, formats_for, write_csv
 from .._base import estimators
 from .._base.controls import LayerChoice, Toggle, plain_label
@@ -176,9 +176,9 @@ class CompareWidget(FibreTool):
 
     def _prepare(self, source: Source) -> Work:
         steps, box = self._recipe(source).steps, self._box(source)
-        wishes = Wishes(self.diameter.value, self.polarity.value)
+        overrides = Overrides(self.diameter.value, self.polarity.value)
         truth = truth_for(source, self.layer.value, self.truth.value)
-        return lambda job: compared(source, steps, wishes, truth, box, job)
+        return lambda job: compared(source, steps, overrides, truth, box, job)
 
     def _deliver(self, result: tuple[dict[str, NewLayer], Comparison, str]) -> Delivery:
         layers, comparison, name = result

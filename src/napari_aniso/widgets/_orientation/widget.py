@@ -12,13 +12,13 @@ from ..._core.execution.tiles import Box
 from ...batch import Recipe
 from ...batch._internal import Result
 from ...display._internal import in_words, shading_of
-from ...fibers._internal import SPECIMENS, Prepared, Wishes
+from ...fibers._internal import SPECIMENS, Overrides, Plan
 from ...io._internal import IMAGE, PathLike, formats_for
 from ...orientation import OrientationField
 from .._base import estimators
 from .._base.controls import Automatic, Choice, Toggle, plain_label
 from .._base.dialogs import export_button
-from .._base.directions import Directions, prepared_for
+from .._base.directions import Directions, plan_for
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Job, Work
 from .._base.layers import is_whole_map, record_of, source_layer
@@ -70,7 +70,7 @@ class OrientationWidget(PreviewTool, FibreTool):
         super().__init__(napari_viewer, "Find directions")
         form = self._form
         # For previews: what was found in the image, and what it was found in.
-        self._previewed: dict[tuple, Prepared] = {}
+        self._previewed: dict[tuple, Plan] = {}
         self._add_fibre_controls()
         tooltip = (
             "Automatic suits the method and its scales to the fibres. Maximal response is the most "
@@ -206,13 +206,16 @@ class OrientationWidget(PreviewTool, FibreTool):
 
     def _prepare_preview(self, source: Source, box: Box) -> Work:
         steps, known = self._recipe(source).steps, self._previewed
-        wishes, key = Wishes.of(steps[-1].arguments), (source.shape, *steps[-1].inputs.values())
+        overrides, key = (
+            Overrides.of(steps[-1].arguments),
+            (source.shape, *steps[-1].inputs.values()),
+        )
 
         def work(job: Job) -> tuple:
             stages = Stages(job.progress, [1, 3, 1])
             # Of a lazy layer, a preview reads only samples and what is on screen.
             options = {"is_quick": lazy.is_lazy(source.data), "earlier": known.get(key)}
-            known[key] = prepared_for(source, wishes, stages.next(), **options)
+            known[key] = plan_for(source, overrides, stages.next(), **options)
             field = known[key].preview(box[: len(source.shape)], stages.next())
             result, shading = Result.of(field, tuple(steps)), shading_of(field, stages.next())
             return Directions(source, result, shading, box).directions("preview")[1:]

@@ -1,4 +1,4 @@
-"""What the user wishes for an analysis, all that is chosen from the image, and carrying it out."""
+"""The user's overrides, all that is chosen from the image, and carrying out the analysis."""
 
 import dataclasses
 import inspect
@@ -27,12 +27,12 @@ from ..orientation._internal import (
     voxels_in,
 )
 from ._analysis import Analysis
-from ._choices import rounded, suited
-from ._doubts import NO_FIBRES, NO_SINGLE_FIBRES
-from ._examine import SHORTEST, Examination, examine
-from ._scene import Options
-from ._thresholds import thresholded
-from ._tidy import tidied
+from ._checking.causes import NO_FIBRES, NO_SINGLE_FIBRES
+from ._directions import rounded, suited
+from ._segmentation.frame_statistics import Options
+from ._segmentation.frames import SHORTEST, Examination, examine
+from ._segmentation.short_parts import tidied
+from ._segmentation.thresholds import thresholded
 
 ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
 SCALES = ("sigma_along", "sigma_across", "pooling", "step", "refine", "method", "sigma", "rho")
@@ -49,7 +49,7 @@ def whole_frames(image: Any, **geometry: Any) -> Frames:
 
 
 @dataclass(frozen=True)
-class Wishes:
+class Overrides:
     """The arguments of `analyze`."""
 
     diameter: float | None = None
@@ -61,7 +61,7 @@ class Wishes:
     scales: dict[str, Any] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "Wishes":
+    def of(cls, arguments: Mapping[str, Any]) -> "Overrides":
         """From arguments of `analyze` by their names."""
         own = {one.name for one in dataclasses.fields(cls)} & set(arguments)
         scales = {name: arguments[name] for name in SCALES if name in arguments}
@@ -93,7 +93,7 @@ def _parameters(estimator: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Plan:
     """All choices for an image. Without an `examination`, the estimator takes it as it is."""
 
     frames: Frames
@@ -101,7 +101,7 @@ class Prepared:
     unfocused: Surveys
     surveys: Surveys
     examination: Examination | None
-    wishes: Wishes
+    overrides: Overrides
     choices: dict[str, Any]
     scales: dict[str, Any]
 
@@ -160,10 +160,10 @@ class Prepared:
         with cautions.collecting():
             field = field or self.directions(None, workers, stages.next())
             phases = self.phases(SHORTEST * self.choices["diameter"]).array(workers, stages.next())
-            doubts = list(self.surveys.doubts(self.wishes.diameter))
+            doubts = list(self.surveys.doubts(self.overrides.diameter))
             if self.examination is not None:
                 doubts += self.examination.doubts()
-            elif self.wishes.diameter is None and self.wishes.threshold is None:
+            elif self.overrides.diameter is None and self.overrides.threshold is None:
                 doubts.append(NO_FIBRES)
             else:
                 field = checkpoint_field(field)
@@ -179,7 +179,7 @@ class Prepared:
 
     def _thresholded(self, field: OrientationField, workers: int | None) -> np.ndarray:
         frames, diameter = self.frames, self.choices["diameter"]
-        rule = "global" if self.wishes.threshold is None else self.wishes.threshold
+        rule = "global" if self.overrides.threshold is None else self.overrides.threshold
         sign = checked_polarity(self.choices["polarity"])
         fibres = graphs.checkpoint(thresholded(frames, field, diameter, sign, rule, workers, None))
         return tidied(fibres, frames, 0, voxels_in(SHORTEST * diameter, frames.spacing))
@@ -190,29 +190,33 @@ def _is_known(outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarra
     return np.isfinite(known_values(image, mask)).view(np.uint8)
 
 
-def prepared(
+def make_plan(
     frames: Frames,
-    wishes: Wishes,
+    overrides: Overrides,
     workers: int | None,
     progress: Progress,
     is_quick: bool = False,
-    earlier: Prepared | None = None,
-) -> Prepared:
+    earlier: Plan | None = None,
+) -> Plan:
     """Make all choices. If it `is_quick`, only samples are read, and nothing is told apart.
 
-    What was found `earlier` in the same frames is used again where the wishes allow it.
+    What was found `earlier` in the same frames is used again where the overrides allow it.
     """
-    given = None if wishes.diameter is None else checked_length("diameter", wishes.diameter, frames)
-    sign = None if wishes.polarity is None else checked_polarity(wishes.polarity)
-    options = Options(
-        checks.choice("specimen", wishes.specimen, SPECIMENS) == "all",
-        None if wishes.threshold is None else checks.number("threshold", wishes.threshold),
+    given = (
+        None
+        if overrides.diameter is None
+        else checked_length("diameter", overrides.diameter, frames)
     )
-    equalize = wishes.estimator is None if wishes.equalize is None else wishes.equalize
-    candidates, stages = wishes.candidates(), Stages(progress, [1, 1])
+    sign = None if overrides.polarity is None else checked_polarity(overrides.polarity)
+    options = Options(
+        checks.choice("specimen", overrides.specimen, SPECIMENS) == "all",
+        None if overrides.threshold is None else checks.number("threshold", overrides.threshold),
+    )
+    equalize = overrides.estimator is None if overrides.equalize is None else overrides.equalize
+    candidates, stages = overrides.candidates(), Stages(progress, [1, 1])
     checks.flag("equalize", equalize)
 
-    if earlier is not None and earlier.wishes.about_the_image != wishes.about_the_image:
+    if earlier is not None and earlier.overrides.about_the_image != overrides.about_the_image:
         earlier = None
     unfocused = (
         earlier.unfocused if earlier else survey_frames(frames, sign, workers, stages.next())
@@ -222,7 +226,7 @@ def prepared(
         examination = earlier.examination
     elif surveys.typical is not None and not is_quick:
         examination = examine(frames, surveys, options, workers, stages.next())
-    survey, scales = surveys.typical, wishes.given_scales
+    survey, scales = surveys.typical, overrides.given_scales
     usual = _USUAL_DIAMETER * frames.spacing.min()
     diameter = given or rounded(usual if survey is None else survey.diameter)
     name = candidates[0]
@@ -231,12 +235,12 @@ def prepared(
         rough = 3 * float((survey.pieces.weight * survey.pieces.area).sum())
         coverage = examination.typical.coverage if examination else rough
         best, own = suited(survey, diameter, frames.spacing, coverage)
-        if wishes.estimator is None and best in candidates and diameter >= frames.spacing.min():
+        if overrides.estimator is None and best in candidates and diameter >= frames.spacing.min():
             name, scales = best, own | scales
     choices = {
         "diameter": diameter,
-        "polarity": wishes.polarity or (survey.polarity if survey else "bright"),
+        "polarity": overrides.polarity or (survey.polarity if survey else "bright"),
         "estimator": name,
         "equalize": equalize,
     }
-    return Prepared(frames, unfocused, surveys, examination, wishes, choices, scales)
+    return Plan(frames, unfocused, surveys, examination, overrides, choices, scales)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.execution import tiles
-from .._core.execution.tiles import Box
-from .._core.numerics.morphology import dilated, running_maximum
-from ..orientation._internal import (
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import dilated, running_maximum
+from ...orientation._internal import (
     FIBRE,
     MATRIX,
     OUTSIDE,
@@ -19,8 +19,8 @@ from ..orientation._internal import (
     known_values,
     smoothed,
 )
-from ._cells import CellGrid
-from ._outline import Outline
+from .._specimen.cells import CellGrid
+from .._specimen.outline import Outline
 
 # In 2D, fibres are flattened above this share of their height, unless they cover so much that only
 # their brightness tells them apart.
@@ -80,7 +80,7 @@ class Heights:
 
 
 @dataclass(frozen=True)
-class Scene:
+class FrameStatistics:
     """Its methods on boxes are functions for `Computed`, of the image and the mask."""
 
     survey: Survey

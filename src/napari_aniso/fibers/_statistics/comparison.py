@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core import directions
-from ..orientation import OrientationField
-from ._measure import measure
+from ..._core import directions
+from ...orientation import OrientationField
+from .measure import measure
 
 AGREEMENT_DEGREES = 10
 _BINS = 60

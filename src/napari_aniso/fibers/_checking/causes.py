@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..orientation._internal import LEAST_EXPLAINED, Survey, doubts_about_size
-from ._scene import Scene
+from ...orientation._internal import LEAST_EXPLAINED, Survey, doubts_about_size
+from .._segmentation.frame_statistics import FrameStatistics
 
 NO_FIBRES = (
     "No fibres stand out from the noise. If you see some, give their diameter and polarity. A cut "
@@ -46,7 +46,7 @@ _MOST_RIVALRY = 0.55
 _MOST_ELONGATION = 1.35
 
 
-def doubts(scene: Scene) -> Iterator[str]:
+def doubts(scene: FrameStatistics) -> Iterator[str]:
     survey = scene.survey
     if survey.finer > _MOST_FINER:
         yield (
@@ -87,7 +87,7 @@ def doubts(scene: Scene) -> Iterator[str]:
         )
 
 
-def _about_the_specimen(scene: Scene) -> Iterator[str]:
+def _about_the_specimen(scene: FrameStatistics) -> Iterator[str]:
     if scene.outline.is_doubtful and np.isfinite(scene.outline.void_cut):
         yield (
             "Large areas without fibres were taken for air or pores, but they are hardly darker "
@@ -103,7 +103,7 @@ def _about_the_specimen(scene: Scene) -> Iterator[str]:
         )
 
 
-def _about_the_scan(scene: Scene) -> Iterator[str]:
+def _about_the_scan(scene: FrameStatistics) -> Iterator[str]:
     survey, heights = scene.survey, scene.heights
     if scene.clipped > _MOST_CLIPPED:
         yield (
@@ -132,7 +132,7 @@ def _about_the_scan(scene: Scene) -> Iterator[str]:
         yield _TOO_CLOSE
 
 
-def _is_cluttered(scene: Scene) -> bool:
+def _is_cluttered(scene: FrameStatistics) -> bool:
     """Rings add up along a needle, and so turn the directions before they count as fibres."""
     heights, has_rings = scene.heights, scene.survey.streaks > _MOST_STREAKS * scene.survey.height()
     limit = _MOST_CLUTTER * heights.usual / (2 if has_rings else 1)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.compiled.jit import kernel
-from .._core.execution import tiles
-from .._core.execution.boxes import Computed
-from .._core.execution.progress import Progress
-from .._core.execution.tiles import Box
+from ..._core.compiled.jit import kernel
+from ..._core.execution import tiles
+from ..._core.execution.boxes import Computed
+from ..._core.execution.progress import Progress
+from ..._core.execution.tiles import Box
 
 _MOST_CELLS = 2**21
 

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from .. import filters
-from .._core import checks
-from .._core.execution import graphs, lazy
-from .._core.frames import Frames
-from .._core.numerics import eigen
-from ..orientation import OrientationField
-from ._measure import checked_field
+from ... import filters
+from ..._core import checks
+from ..._core.execution import graphs, lazy
+from ..._core.frames import Frames
+from ..._core.numerics import eigen
+from ...orientation import OrientationField
+from .measure import checked_field
 
 
 def local_alignment(

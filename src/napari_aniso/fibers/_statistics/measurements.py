@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core import checks, directions
-from .._core.execution import cautions
-from .._core.numerics import eigen
-from . import _sums as sums
-from ._errors import Blocks, error_shares
-from ._peaks import Peak, fit_peaks
+from ..._core import checks, directions
+from ..._core.execution import cautions
+from ..._core.numerics import eigen
+from . import sums
+from .errors import Blocks, error_shares
+from .peaks import Peak, fit_peaks
 
 
 @dataclass(frozen=True, eq=False, repr=False)

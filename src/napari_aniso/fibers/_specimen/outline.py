@@ -12,9 +12,9 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from .._core.execution import tiles
-from .._core.numerics.morphology import running_maximum
-from ._cells import Cells
+from ..._core.execution import tiles
+from ..._core.numerics.morphology import running_maximum
+from .cells import Cells
 
 # How far a void lies below the matrix at least. Neighbours that touch hide the matrix, so the
 # margin grows with the crowding.

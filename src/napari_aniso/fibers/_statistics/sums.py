@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core import directions
-from .._core.compiled.jit import kernel
-from .._core.execution import tiles
-from .._core.execution.tiles import Box
-from ..orientation._internal import OUTSIDE, PORE
+from ..._core import directions
+from ..._core.compiled.jit import kernel
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from ...orientation._internal import OUTSIDE, PORE
 
 POLE_RINGS, POLE_SECTORS = 8, 24
 # The first columns. The fourth-order moments, the histogram and the pole figure follow.

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from .._core import checks, directions
-from .._core.directions import Direction
-from .._core.execution import cautions, graphs, lazy, tiles
-from .._core.execution.progress import Progress, Stages, reporter
-from .._core.execution.tiles import Box, Worker
-from .._core.frames import Frames
-from ..orientation import OrientationField
-from . import _sums as sums
-from ._doubts import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED
-from ._errors import BLOCKS_PER_AXIS, TOO_SMALL, Blocks
-from ._measurements import Measurements, as_labels
-from ._regions import region_in
+from ..._core import checks, directions
+from ..._core.directions import Direction
+from ..._core.execution import cautions, graphs, lazy, tiles
+from ..._core.execution.progress import Progress, Stages, reporter
+from ..._core.execution.tiles import Box, Worker
+from ..._core.frames import Frames
+from ...orientation import OrientationField
+from .._checking.causes import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED
+from . import sums
+from .errors import BLOCKS_PER_AXIS, TOO_SMALL, Blocks
+from .measurements import Measurements, as_labels
+from .regions import region_in
 
 _TILE_VOXELS = 2**21
 _MOST_BINS = 3600

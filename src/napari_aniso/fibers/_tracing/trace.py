@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.execution import cautions, tiles
-from .._core.execution.boxes import Computed, voxelwise
-from .._core.execution.progress import Progress, Stages
-from .._core.execution.tiles import Box
-from .._core.frames import Axes, Frames, Spacing
-from ..orientation import OrientationField
-from ..orientation._internal import FIBRE, OUTSIDE, checked_length, checkpoint_field, with_arrays
-from ._doubts import NO_FIBRES
-from ._measure import checked_field
-from ._prepared import Wishes, prepared
-from ._tracing.box import COLUMNS, WIDTH, trace_box
-from ._tracing.lines import Lines
-from ._tracing.stitching import MARGIN, pieces_in, stitched
-from ._tracing.traces import Traces
+from ..._core.execution import cautions, tiles
+from ..._core.execution.boxes import Computed, voxelwise
+from ..._core.execution.progress import Progress, Stages
+from ..._core.execution.tiles import Box
+from ..._core.frames import Axes, Frames, Spacing
+from ...orientation import OrientationField
+from ...orientation._internal import FIBRE, OUTSIDE, checked_length, checkpoint_field, with_arrays
+from .._checking.causes import NO_FIBRES
+from .._plan import Overrides, make_plan
+from .._statistics.measure import checked_field
+from .box import COLUMNS, WIDTH, trace_box
+from .lines import Lines
+from .stitching import MARGIN, pieces_in, stitched
+from .traces import Traces
 
 _COARSE_SIDE = 48
 NOT_TRACED = (
@@ -89,7 +89,7 @@ def trace(
         )
     nominal = None if diameter is None else checked_length("diameter", diameter, frames)
     stages = Stages(progress, [12 if field is None else 2 * (field._phases is None), 3])
-    field = _analysed(frames, field, Wishes(nominal, polarity), workers, stages.next())
+    field = _analysed(frames, field, Overrides(nominal, polarity), workers, stages.next())
     usual = float(nominal or field._diameter or 0)
     lines, specimen, counts = _traced(frames, field, usual, workers, stages.next())
     points = lines.points[:, 3 - frames.ndim :].copy()
@@ -113,7 +113,7 @@ def trace(
 def _analysed(
     frames: Frames,
     field: OrientationField | None,
-    wishes: Wishes,
+    overrides: Overrides,
     workers: int | None,
     progress: Progress,
 ) -> OrientationField:
@@ -121,10 +121,12 @@ def _analysed(
     with cautions.collecting():
         if field is None:
             stages = Stages(progress, [3, 17])
-            found = prepared(frames, wishes, workers, stages.next())
+            found = make_plan(frames, overrides, workers, stages.next())
             return checkpoint_field(found.analysis(workers, stages.next()).field)
         if field._phases is None:
-            return prepared(frames, wishes, workers, progress).analysis(workers, None, field).field
+            return (
+                make_plan(frames, overrides, workers, progress).analysis(workers, None, field).field
+            )
     if frames.mask is not None:
         phases = voxelwise(_within_mask, [field._phases, frames.mask], np.uint8, frames.axes)
         field = dataclasses.replace(field, _phases=phases)

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .. import filters
-from .._core.execution import cautions, graphs, lazy
-from .._core.execution.progress import Progress, Stages
-from .._core.frames import Frames
-from .._core.numerics import taps
-from ..orientation import OrientationField
+from ... import filters
+from ..._core.execution import cautions, graphs, lazy
+from ..._core.execution.progress import Progress, Stages
+from ..._core.frames import Frames
+from ..._core.numerics import taps
+from ...orientation import OrientationField
 
 # Keilmann et al.'s factor, and in diameters the sigma of a window that holds some background.
 _NIBLACK_FACTOR, _NIBLACK_WINDOW = 0.6, 2.0

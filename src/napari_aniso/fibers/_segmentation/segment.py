@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import filters, orientation
-from .._core import checks
-from .._core.execution import cautions, graphs
-from .._core.execution.progress import Progress, Stages
-from .._core.frames import Axes, Frames, Spacing
-from ..orientation import OrientationField
-from ..orientation._internal import (
+from ... import filters, orientation
+from ..._core import checks
+from ..._core.execution import cautions, graphs
+from ..._core.execution.progress import Progress, Stages
+from ..._core.frames import Axes, Frames, Spacing
+from ...orientation import OrientationField
+from ...orientation._internal import (
     FIBRE,
     checked_length,
     checked_polarity,
@@ -20,12 +20,12 @@ from ..orientation._internal import (
     tube_shape,
     voxels_in,
 )
-from ._doubts import NO_SINGLE_FIBRES
-from ._examine import SHORTEST, Examination, examine
-from ._measure import checked_field
-from ._scene import Options
-from ._thresholds import thresholded
-from ._tidy import tidied
+from .._checking.causes import NO_SINGLE_FIBRES
+from .._statistics.measure import checked_field
+from .frame_statistics import Options
+from .frames import SHORTEST, Examination, examine
+from .short_parts import tidied
+from .thresholds import thresholded
 
 THRESHOLDS = ("auto", "global", "niblack")
 # A ball's shape factor is 0.12.

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._core.execution import tiles
-from .._core.execution.boxes import Computed
-from .._core.execution.progress import Progress, Stages
-from .._core.execution.tiles import Box
-from .._core.frames import Frames
-from ..orientation._internal import FIBRE, MATRIX, OUTSIDE, Surveys
-from ._calibration import scene_of
-from ._doubts import doubts
-from ._scene import Options, Scene
-from ._tidy import long_parts
+from ..._core.execution import tiles
+from ..._core.execution.boxes import Computed
+from ..._core.execution.progress import Progress, Stages
+from ..._core.execution.tiles import Box
+from ..._core.frames import Frames
+from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, Surveys
+from .._checking.causes import doubts
+from .calibration import scene_of
+from .frame_statistics import FrameStatistics, Options
+from .short_parts import long_parts
 
 # Parts shorter than this many diameters are particles or noise.
 SHORTEST = 2
@@ -26,11 +26,11 @@ SHORTEST = 2
 @dataclass(frozen=True)
 class Examination:
     frames: Frames
-    scenes: dict[tuple[int, ...], Scene]
+    scenes: dict[tuple[int, ...], FrameStatistics]
     # That of the frame whose fibres stand for all.
-    typical: Scene
+    typical: FrameStatistics
     # Those of the frames that were surveyed.
-    sampled: list[Scene]
+    sampled: list[FrameStatistics]
 
     def phases(self, shortest: float) -> Computed:
         """OUTSIDE, MATRIX, PORE or FIBRE. Fibres must be that long, in the spacing's units."""
@@ -38,8 +38,10 @@ class Examination:
         return self._computed(partial(_tidy_phases, voxels), np.uint8, voxels)
 
     def levelled(self, is_equalized: bool, fills_pores: bool) -> Computed:
-        """See `Scene.levelled`."""
-        method = partial(Scene.levelled, is_equalized=is_equalized, fills_pores=fills_pores)
+        """See `FrameStatistics.levelled`."""
+        method = partial(
+            FrameStatistics.levelled, is_equalized=is_equalized, fills_pores=fills_pores
+        )
         return self._computed(method, self.frames.dtype)
 
     @property
@@ -75,7 +77,9 @@ def examine(
     )
 
 
-def _tidy_phases(shortest: np.ndarray, scene: Scene, outer: Box, inner: Box, *crops: Any) -> Any:
+def _tidy_phases(
+    shortest: np.ndarray, scene: FrameStatistics, outer: Box, inner: Box, *crops: Any
+) -> Any:
     wider = tiles.overlap(tiles.grown(inner, shortest), tiles.whole(crops[0].shape))
     phases = scene.phases(outer, wider, *crops)
     fibres = phases == FIBRE
@@ -85,7 +89,7 @@ def _tidy_phases(shortest: np.ndarray, scene: Scene, outer: Box, inner: Box, *cr
 
 def _by_frame(
     method: Callable[..., np.ndarray],
-    scenes: dict[tuple[int, ...], Scene],
+    scenes: dict[tuple[int, ...], FrameStatistics],
     axes: tuple[int, ...],
     reach: np.ndarray,
     dtype: Any,
@@ -93,7 +97,7 @@ def _by_frame(
     inner: Box,
     *crops: np.ndarray | None,
 ) -> np.ndarray:
-    """Apply a method of `Scene` to each frame in a box of the image, where it has specimen."""
+    """Apply a method of `FrameStatistics` to each frame in a box, where it has specimen."""
     others = [axis for axis in range(len(outer)) if axis not in axes]
     out = np.full(tiles.shape_of(inner), OUTSIDE if dtype == np.uint8 else np.nan, dtype)
     given = tuple(outer[axis] for axis in axes)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.numerics.morphology import running_maximum
-from ..orientation._internal import smoothed
-from ._cells import Cells
-from ._outline import Outline
+from ..._core.numerics.morphology import running_maximum
+from ...orientation._internal import smoothed
+from .._specimen.cells import Cells
+from .._specimen.outline import Outline
 
 _FITTED_CELLS = 4000
 # From the first share of the specimen to the second, fibres go from apart to crowded.

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.compiled.jit import kernel
-from .._core.execution import graphs, lazy, tiles
-from .._core.execution.tiles import Box
-from .._core.frames import Frames
-from .._core.numerics.morphology import ball
+from ..._core.compiled.jit import kernel
+from ..._core.execution import graphs, lazy, tiles
+from ..._core.execution.tiles import Box
+from ..._core.frames import Frames
+from ..._core.numerics.morphology import ball
 
 
 def tidied(fibres: Any, frames: Frames, erosion: float, shortest: np.ndarray) -> Any:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from . import _sums as sums
+from . import sums
 
 BLOCKS_PER_AXIS = {2: 64, 3: 16}
 _PAIR_SHARE = 0.15

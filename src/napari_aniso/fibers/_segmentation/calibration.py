@@ -1,18 +1,18 @@
-"""Making a `Scene`: from the survey and one pass over the frame to its levels and thresholds."""
+"""A frame's levels and thresholds, from the survey and one pass over it."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from .._core.execution import tiles
-from .._core.execution.progress import Progress
-from .._core.numerics import taps
-from ..orientation._internal import Survey, blurred_section, overlays_in
-from ._background import background_of, cut_for_grey_sum
-from ._cells import CellGrid, Cells, cells_of
-from ._outline import Levels, Outline, outline_of
-from ._scene import Heights, Options, Scene, Smoother
+from ..._core.execution import tiles
+from ..._core.execution.progress import Progress
+from ..._core.numerics import taps
+from ...orientation._internal import Survey, blurred_section, overlays_in
+from .._specimen.cells import CellGrid, Cells, cells_of
+from .._specimen.outline import Levels, Outline, outline_of
+from .background import background_of, cut_for_grey_sum
+from .frame_statistics import FrameStatistics, Heights, Options, Smoother
 
 # The image is smoothed until its noise is this share of the dim fibres' height, within these
 # shares of the thin fibres' width.
@@ -35,7 +35,7 @@ def scene_of(
     options: Options,
     workers: int | None,
     progress: Progress,
-) -> Scene:
+) -> FrameStatistics:
     """This reads all of the frame once."""
     pieces, height = survey.pieces, survey.height()
     matrix = pieces.quantile(pieces.floor, 0.5)
@@ -80,7 +80,7 @@ def scene_of(
     )
     heights = Heights(usual, bright, max(dim, faintest), faintest, cut, noise, clutter)
     covered = sum(math.prod(tiles.shape_of(one)) for one in overlays) / math.prod(image.shape)
-    return Scene(
+    return FrameStatistics(
         survey=survey,
         spacing=spacing,
         smoother=smoother,

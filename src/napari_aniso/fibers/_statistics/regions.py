@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import skimage
 
-from .._core import checks
-from .._core.execution import tiles
-from .._core.execution.tiles import Box
-from .._core.frames import Frames
+from ..._core import checks
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from ..._core.frames import Frames
 
 
 def region_in(frames: Frames, polygon: Any, slices: Any) -> tuple[Box, np.ndarray]:

@@ -1,0 +1,1 @@
+"""The result against the image, and the warnings."""

@@ -1,0 +1,1 @@
+"""What is not specimen: air, padding and overlays, and the pores within."""

@@ -1,0 +1,1 @@
+"""Tensors, distributions, errors and groups."""
