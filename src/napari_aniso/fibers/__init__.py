@@ -1,8 +1,9 @@
 """The specimen and the fibres in an image, and statistics of their directions."""
 
 from .._core.docstrings import complete as _complete
+from ..orientation._internal import Material
 from ._analysis import Analysis
-from ._analyze import analyze, find_specimen
+from ._analyze import analyze, find_specimen, survey
 from ._segmentation.segment import segment
 from ._statistics.maps import boundary_angles, local_alignment
 from ._statistics.measure import angle_to, histogram, measure, orientation_tensor, pole_figure
@@ -12,6 +13,7 @@ from ._tracing.traces import Traces
 
 __all__ = [
     "Analysis",
+    "Material",
     "Measurements",
     "Traces",
     "analyze",
@@ -24,6 +26,7 @@ __all__ = [
     "orientation_tensor",
     "pole_figure",
     "segment",
+    "survey",
     "trace",
 ]
 

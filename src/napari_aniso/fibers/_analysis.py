@@ -8,7 +8,8 @@ import numpy as np
 
 from .._core.execution import cautions
 from ..orientation import OrientationField
-from ..orientation._internal import FIBRE, OUTSIDE, PORE
+from ..orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE, Material
+from ._checking.fit import unexplained_in
 from ._statistics.measure import measure
 from ._statistics.measurements import Measurements
 
@@ -53,6 +54,32 @@ class Analysis:
     def pores(self) -> np.ndarray:
         """True in the specimen's pores. It is lazy for a lazy image."""
         return self.field._phases == PORE
+
+    @cached_property
+    def particles(self) -> np.ndarray:
+        """True on beads, filler and the like. It is lazy for a lazy image."""
+        return self.field._phases == PARTICLE
+
+    @property
+    def unexplained(self) -> np.ndarray:
+        """What is left of the image when `fibers` are drawn and taken off.
+
+        A missed fibre or an invented one is about 1 there, and the rest is near 0. It is computed
+        anew when it is asked for, and is lazy for a lazy image.
+        """
+        return unexplained_in(self.field, self.fibers)
+
+    @property
+    def fit(self) -> float:
+        """From 0 to 1: the share of the image, noise aside, that a drawing of the result explains."""
+        return np.nan if self.field._fit is None else self.field._fit
+
+    @property
+    def material(self) -> Material:
+        """The kind of image, the polarity and the diameters, each with its evidence."""
+        return self.field._material or Material(
+            "resolved", self.polarity, self.diameter, (self.diameter,)
+        )
 
     @cached_property
     def measurements(self) -> Measurements:

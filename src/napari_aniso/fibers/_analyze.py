@@ -7,7 +7,7 @@ from .._core.execution import cautions
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Spacing
 from ..filters._internal import Method
-from ..orientation._internal import OUTSIDE
+from ..orientation._internal import OUTSIDE, Material
 from ._analysis import Analysis
 from ._checking.causes import NO_FIBRES
 from ._plan import SCALES, Overrides, make_plan, whole_frames
@@ -18,6 +18,8 @@ def analyze(
     diameter: float | None = None,
     *,
     polarity: str | None = None,
+    kind: str | None = None,
+    material: Material | None = None,
     specimen: str = "found",
     threshold: float | None = None,
     estimator: str | None = None,
@@ -52,6 +54,11 @@ def analyze(
         The fibres' diameter, in the units of `spacing`.
     polarity : {"bright", "dark"}, optional
         Whether fibres are brighter or darker than what surrounds them.
+    kind : {"resolved"}, optional
+        The kind of image. "resolved" is CT or fluorescence in which single fibres show.
+    material : Material, optional
+        What `survey` found, in this image or in a like one. It gives the kind, the polarity and
+        the diameter, unless they are given too.
     specimen : {"found", "all"}
         "found" leaves out what `find_specimen` does. "all" takes all that is inside `mask`.
     threshold : float, optional
@@ -96,9 +103,50 @@ def analyze(
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     values = sigma_along, sigma_across, pooling, step, refine, method, sigma, rho
     scales = dict(zip(SCALES, values, strict=True))
-    overrides = Overrides(diameter, polarity, specimen, threshold, estimator, equalize, scales)
+    overrides = Overrides(
+        diameter, polarity, specimen, threshold, estimator, equalize, scales, kind, material
+    )
     stages = Stages(progress, [3, 17])
     return make_plan(frames, overrides, workers, stages.next()).analysis(workers, stages.next())
+
+
+def survey(
+    image: ArrayLike,
+    *,
+    kind: str | None = None,
+    polarity: str | None = None,
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Material:
+    """Find the kind of image, and the polarity and diameter of its fibres.
+
+    This is the first stage of `analyze`. It reads only samples of a large or lazy image.
+
+    Parameters
+    ----------
+    image, kind, polarity, spacing, axes, channel_axis, mask, workers, progress
+        As in `analyze`.
+
+    Returns
+    -------
+    Material
+        If no fibres stand out, a UserWarning says so.
+
+    Examples
+    --------
+    >>> from napari_aniso import fibers, phantoms
+    >>> material = fibers.survey(-phantoms.sparse_fibers((200, 200), 6, noise=0.2).image)
+    >>> material.polarity, round(material.diameter)
+    ('dark', 6)
+    """
+    frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    plan = make_plan(frames, Overrides(polarity=polarity, kind=kind), workers, progress, True)
+    cautions.issue([*plan.surveys.doubts(None), *[NO_FIBRES] * (plan.surveys.typical is None)])
+    return plan.material
 
 
 def find_specimen(
@@ -143,6 +191,11 @@ def find_specimen(
     found = make_plan(frames, Overrides(diameter, polarity), workers, stages.next())
     if found.examination is None:
         cautions.issue(
-            [f"The specimen is told by its fibres, so all was taken for it. {NO_FIBRES}"]
+            [
+                cautions.Caution(
+                    f"The specimen is told by its fibres, so all was taken for it. {NO_FIBRES}",
+                    NO_FIBRES.code,
+                )
+            ]
         )
     return found.phases(0).array(workers, stages.next()) != OUTSIDE

@@ -1,7 +1,7 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
 from ._checking.causes import NO_FIBRES
-from ._plan import ESTIMATORS, SPECIMENS, Overrides, Plan, make_plan
+from ._plan import ESTIMATORS, KINDS, SPECIMENS, Overrides, Plan, make_plan
 from ._segmentation.frames import SHORTEST
 from ._statistics.comparison import AGREEMENT_DEGREES, Comparison, compare
 from ._statistics.maps import by_distance

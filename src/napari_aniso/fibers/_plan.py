@@ -18,6 +18,7 @@ from .._core.frames import Excerpt, Frames
 from ..orientation import OrientationField
 from ..orientation._internal import (
     FIBRE,
+    Material,
     Surveys,
     checked_length,
     checked_polarity,
@@ -28,6 +29,7 @@ from ..orientation._internal import (
 )
 from ._analysis import Analysis
 from ._checking.causes import NO_FIBRES, NO_SINGLE_FIBRES
+from ._checking.fit import fit_of
 from ._directions import rounded, suited
 from ._segmentation.frame_statistics import Options
 from ._segmentation.frames import SHORTEST, Examination, examine
@@ -36,6 +38,7 @@ from ._segmentation.thresholds import thresholded
 
 ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
 SCALES = ("sigma_along", "sigma_across", "pooling", "step", "refine", "method", "sigma", "rho")
+KINDS = ("resolved",)
 SPECIMENS = ("found", "all")
 # In voxels, for the directions of an image in which no fibres were found.
 _USUAL_DIAMETER = 4
@@ -59,6 +62,17 @@ class Overrides:
     estimator: str | None = None
     equalize: bool | None = None
     scales: dict[str, Any] = dataclasses.field(default_factory=dict)
+    kind: str | None = None
+    material: Material | None = None
+
+    def settled(self) -> "Overrides":
+        """Return them with the material's choices in place of those that are not given."""
+        if self.material is None:
+            return self
+        if not isinstance(self.material, Material):
+            raise TypeError(f"material must be what survey returns, not {self.material!r}.")
+        missing = (one for one in ("kind", "polarity", "diameter") if getattr(self, one) is None)
+        return dataclasses.replace(self, **{one: getattr(self.material, one) for one in missing})
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> "Overrides":
@@ -104,6 +118,16 @@ class Plan:
     overrides: Overrides
     choices: dict[str, Any]
     scales: dict[str, Any]
+
+    @property
+    def material(self) -> Material:
+        polarity, diameter = self.choices["polarity"], self.choices["diameter"]
+        reasons = {
+            "kind": "Single fibres show." if self.surveys.found else "No single fibres show.",
+            "polarity": f"Most ridges are {polarity}.",
+            "diameter": f"The typical ridge is {diameter:g} wide.",
+        }
+        return Material(KINDS[0], polarity, diameter, (diameter,), reasons)
 
     def phases(self, shortest: float) -> Computed:
         frames = self.frames
@@ -175,6 +199,8 @@ class Plan:
         cautions.issue(warnings)
         field = dataclasses.replace(field, warnings=warnings)
         field = self._completed(field, phases, self.frames.image, self.frames.mask)
+        fit = fit_of(field, phases == FIBRE)
+        field = dataclasses.replace(field, _material=self.material, _fit=fit)
         return Analysis(field, self.choices | self.scales)
 
     def _thresholded(self, field: OrientationField, workers: int | None) -> np.ndarray:
@@ -202,6 +228,9 @@ def make_plan(
 
     What was found `earlier` in the same frames is used again where the overrides allow it.
     """
+    overrides = overrides.settled()
+    if overrides.kind is not None:
+        checks.choice("kind", overrides.kind, KINDS)
     given = (
         None
         if overrides.diameter is None

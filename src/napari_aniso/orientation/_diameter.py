@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.execution import cautions
+from .._core.execution.cautions import DIAMETER, FRACTION, Caution
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Frames, Spacing
 from ._estimate import checked_polarity
@@ -75,9 +76,11 @@ def estimate_diameter(
         return surveys.typical.diameter
     with cautions.collecting():
         rough = diameter_of_strongest(frames, polarity, workers, stages.next())
-    doubt = (
+    doubt = Caution(
         "No single fibres can be followed, so the diameter is that of the strongest ridge, which "
-        "may be no fibre. Check it against the image."
+        "may be no fibre. Check it against the image.",
+        "rough_diameter",
+        [DIAMETER],
     )
     cautions.issue([doubt])
     return rough
@@ -86,9 +89,13 @@ def estimate_diameter(
 def doubts_about_size(found: Survey) -> Iterator[str]:
     if found.relative_blur > _MOST_BLUR[found.ndim]:
         yield (
-            "The fibres are hardly wider than the blur, so their diameter and the fibre fraction "
-            "may be far too high. The directions hold. Scan at a finer resolution, or set a "
-            "threshold that gives the fibres their known diameter."
+            Caution(
+                "The fibres are hardly wider than the blur, so their diameter and the fibre fraction "
+                "may be far too high. The directions hold. Scan at a finer resolution, or set a "
+                "threshold that gives the fibres their known diameter.",
+                "blurred",
+                [FRACTION, DIAMETER],
+            )
         )
 
 
@@ -126,21 +133,30 @@ class Surveys:
         """About the frames, and about what the user has given."""
         if self.is_outdone:
             yield (
-                "The image shows far more fibres of the other polarity than of the one that was "
-                "given. Check whether they are bright or dark."
+                Caution(
+                    "The image shows far more fibres of the other polarity than of the one that was "
+                    "given. Check whether they are bright or dark.",
+                    "other_polarity",
+                )
             )
         if (typical := self.typical) is None:
             return
         if len(self.found) < self.looked_at:
             yield (
-                f"No fibres stand out in {self.looked_at - len(self.found)} of the "
-                f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
-                "frame were used for them. Check the fibres there, or leave those frames out."
+                Caution(
+                    f"No fibres stand out in {self.looked_at - len(self.found)} of the "
+                    f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
+                    "frame were used for them. Check the fibres there, or leave those frames out.",
+                    "empty_frames",
+                )
             )
         if diameter and not _fits(typical, diameter):
             yield (
-                f"The diameter was given as {diameter:g}, but the fibres look about "
-                f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out."
+                Caution(
+                    f"The diameter was given as {diameter:g}, but the fibres look about "
+                    f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out.",
+                    "diameter_mismatch",
+                )
             )
 
 

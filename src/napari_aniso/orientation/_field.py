@@ -10,9 +10,10 @@ import numpy as np
 
 from .._core import directions
 from .._core.execution import graphs, lazy
+from ._material import Material
 
 # What an analysis takes each voxel for.
-OUTSIDE, MATRIX, PORE, FIBRE = range(4)
+OUTSIDE, MATRIX, PORE, FIBRE, PARTICLE = range(5)
 # A field's arrays, in the order in which they are saved. All but the first three may be None.
 _ARRAYS = ("vectors", "confidence", "response", "_phases", "_image", "_mask")
 # Copying a smaller field costs less than reading it by box.
@@ -59,13 +60,16 @@ class OrientationField:
     axes: tuple[int, ...]
     method: str = ""
     warnings: tuple[str, ...] = ()
-    # Of an analysis: OUTSIDE, MATRIX, PORE or FIBRE at each voxel.
+    # Of an analysis: OUTSIDE, MATRIX, PORE, FIBRE or PARTICLE at each voxel.
     _phases: Any = None
     # What an analysis or a recipe made it from, so that it can be measured on its own.
     _image: Any = None
     _mask: Any = None
     _diameter: float | None = None
     _polarity: str | None = None
+    # Of an analysis: what the survey found, and the share of the image that the result explains.
+    _material: Material | None = None
+    _fit: float | None = None
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> "OrientationField":
         parts = box if isinstance(box, tuple) else (box,)

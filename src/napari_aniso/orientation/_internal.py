@@ -7,6 +7,7 @@ from ._field import (
     FIBRE,
     MATRIX,
     OUTSIDE,
+    PARTICLE,
     PORE,
     channels_to_save,
     checkpoint_field,
@@ -15,6 +16,7 @@ from ._field import (
     with_spacing,
 )
 from ._hessian import tube_shape
+from ._material import Material
 from ._overlays import blanked, overlays_in
 from ._ridges import smoothed
 from ._survey import LEAST_EXPLAINED, Survey, blurred_section

@@ -6,6 +6,25 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# The figures that a warning can concern.
+FIGURES = DIRECTIONS, FRACTION, DIAMETER, LENGTH = "directions", "fraction", "diameter", "length"
+
+
+class Caution(str):
+    """A warning's sentences, with a `code` for its cause and the figures that it `concerns`."""
+
+    code: str
+    concerns: frozenset[str]
+
+    def __new__(cls, text: str, code: str, concerns: Iterable[str] = FIGURES) -> "Caution":
+        self = super().__new__(cls, text)
+        self.code, self.concerns = code, frozenset(concerns)
+        return self
+
+    def __reduce__(self) -> tuple:
+        return Caution, (str(self), self.code, sorted(self.concerns))
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
 
 

@@ -4,30 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, LENGTH, Caution
 from ...orientation._internal import LEAST_EXPLAINED, Survey, doubts_about_size
 from .._segmentation.frame_statistics import FrameStatistics
 
-NO_FIBRES = (
+NO_FIBRES = Caution(
     "No fibres stand out from the noise. If you see some, give their diameter and polarity. A cut "
-    "across fibres shows no direction in its plane: analyse the volume, or a cut along them."
+    "across fibres shows no direction in its plane: analyse the volume, or a cut along them.",
+    "no_fibres",
 )
-NO_SINGLE_FIBRES = (
+NO_SINGLE_FIBRES = Caution(
     "No single fibres can be followed, because of noise, the image's size or their shape. One "
     "threshold was used, and air was not looked for. Check the fibres over the image, and give a "
-    "mask if need be."
+    "mask if need be.",
+    "no_single_fibres",
 )
-NOTHING_COUNTED = (
+NOTHING_COUNTED = Caution(
     "No fibres were found in what was measured. Check the diameter, the polarity, the threshold "
-    "and the mask."
+    "and the mask.",
+    "nothing_counted",
 )
 _WEIGH = "measure all of the specimen, weighted by confidence"
-_STREAKS = (
+_STREAKS = Caution(
     "The fibres show as short streaks, and not one by one. Their directions hold, but the fibre "
-    f"fraction depends on where the streaks are cut. Set a threshold, or {_WEIGH}."
+    f"fraction depends on where the streaks are cut. Set a threshold, or {_WEIGH}.",
+    "streaks",
+    [FRACTION, DIAMETER, LENGTH],
 )
-_TOO_CLOSE = (
+_TOO_CLOSE = Caution(
     "The fibres lie so close that blur hides the matrix between them, so the fibre fraction and "
-    f"the diameter are uncertain. The directions hold. Scan at a finer voxel size, or {_WEIGH}."
+    f"the diameter are uncertain. The directions hold. Scan at a finer voxel size, or {_WEIGH}.",
+    "too_close",
+    [FRACTION, DIAMETER],
 )
 # These do not concern a measurement of all of the specimen.
 ABOUT_THE_MASK = (_STREAKS, _TOO_CLOSE)
@@ -50,14 +58,20 @@ def doubts(scene: FrameStatistics) -> Iterator[str]:
     survey = scene.survey
     if survey.finer > _MOST_FINER:
         yield (
-            "The image is mostly small spots and not lines, as in a cut across fibres, and no "
-            "direction lies in its plane. Analyse the volume, or a cut along the fibres."
+            Caution(
+                "The image is mostly small spots and not lines, as in a cut across fibres, and no "
+                "direction lies in its plane. Analyse the volume, or a cut along the fibres.",
+                "spots",
+            )
         )
         return
     if survey.plates > _MOST_PLATES:
         yield (
-            "The image shows sheets or plates rather than fibres, and these have no one direction, "
-            "so the figures mean little. If there are fibres too, mask the sheets."
+            Caution(
+                "The image shows sheets or plates rather than fibres, and these have no one direction, "
+                "so the figures mean little. If there are fibres too, mask the sheets.",
+                "sheets",
+            )
         )
         return
     in_pieces = (survey.pieces.weight * survey.pieces.area).sum() / max(
@@ -69,37 +83,55 @@ def doubts(scene: FrameStatistics) -> Iterator[str]:
         return
     if not is_fibrous:
         yield (
-            "Little of what was found has the shape of single fibres. It may be particles or a cut "
-            "across fibres, which have no direction, or fibres too close to tell apart. Check the "
-            f"fibres over the image. For a dense material, {_WEIGH}."
+            Caution(
+                "Little of what was found has the shape of single fibres. It may be particles or a cut "
+                "across fibres, which have no direction, or fibres too close to tell apart. Check the "
+                f"fibres over the image. For a dense material, {_WEIGH}.",
+                "not_fibrous",
+            )
         )
     elif len(survey.pieces) < _FEWEST_PIECES:
         yield (
-            "Only a few stretches of fibre could be followed, so their diameter and brightness are "
-            "uncertain. Check the fibres over the image, or use a larger field of view."
+            Caution(
+                "Only a few stretches of fibre could be followed, so their diameter and brightness are "
+                "uncertain. Check the fibres over the image, or use a larger field of view.",
+                "few_fibres",
+                [FRACTION, DIAMETER],
+            )
         )
     yield from _about_the_specimen(scene)
     yield from _about_the_scan(scene)
     if survey.rival > _MOST_RIVALRY and abs(scene.coverage - 0.5) > 0.025:
         yield (
-            f"The fibres were taken as {survey.polarity}, but the gaps between them look much like "
-            "fibres too. Check the fibres over the image, and give the polarity."
+            Caution(
+                f"The fibres were taken as {survey.polarity}, but the gaps between them look much like "
+                "fibres too. Check the fibres over the image, and give the polarity.",
+                "polarity_in_doubt",
+            )
         )
 
 
 def _about_the_specimen(scene: FrameStatistics) -> Iterator[str]:
     if scene.outline.is_doubtful and np.isfinite(scene.outline.void_cut):
         yield (
-            "Large areas without fibres were taken for air or pores, but they are hardly darker "
-            "than the gaps between the fibres. If they are matrix, take all of the image as the "
-            "specimen."
+            Caution(
+                "Large areas without fibres were taken for air or pores, but they are hardly darker "
+                "than the gaps between the fibres. If they are matrix, take all of the image as the "
+                "specimen.",
+                "specimen_in_doubt",
+                [FRACTION],
+            )
         )
     survey, volume = scene.survey, np.prod(scene.spacing * scene.grid.sides * scene.grid.shape)
     stretches = scene.coverage * scene.filled * volume / (10 * survey.width**survey.ndim)
     if scene.rim_share > _MOST_RIM_PER_STRETCH * stretches:
         yield (
-            "The specimen holds few fibres, and many lie in its blurred rim, which is left out. So "
-            "the figures may not be those of the whole. Scan a larger specimen."
+            Caution(
+                "The specimen holds few fibres, and many lie in its blurred rim, which is left out. So "
+                "the figures may not be those of the whole. Scan a larger specimen.",
+                "fibres_in_rim",
+                [DIRECTIONS, FRACTION],
+            )
         )
 
 
@@ -107,26 +139,42 @@ def _about_the_scan(scene: FrameStatistics) -> Iterator[str]:
     survey, heights = scene.survey, scene.heights
     if scene.clipped > _MOST_CLIPPED:
         yield (
-            "The fibres are saturated: their grey values are cut off, so they look too thick and "
-            "the fibre fraction is too high. Export or record the image with a wider range."
+            Caution(
+                "The fibres are saturated: their grey values are cut off, so they look too thick and "
+                "the fibre fraction is too high. Export or record the image with a wider range.",
+                "saturated",
+                [FRACTION, DIAMETER],
+            )
         )
     if (axis := _longest_blur(survey)) is not None:
         yield (
-            f"The fibres look drawn out along {'zyx'[axis]}, as under a confocal microscope. That "
-            "raises the fibre fraction, and favours fibres that run across that axis. Check the "
-            "voxel size, and deconvolve the stack or analyse it as separate slices."
+            Caution(
+                f"The fibres look drawn out along {'zyx'[axis]}, as under a confocal microscope. That "
+                "raises the fibre fraction, and favours fibres that run across that axis. Check the "
+                "voxel size, and deconvolve the stack or analyse it as separate slices.",
+                "drawn_out",
+                [DIRECTIONS, FRACTION, DIAMETER],
+            )
         )
     else:
         yield from doubts_about_size(survey)
     if heights.noise > _MOST_NOISE * heights.usual:
         yield (
-            "The noise is too strong to find the fibres' surfaces, so the fibre fraction is "
-            "uncertain. The directions suffer less. Denoise the image first, or scan for longer."
+            Caution(
+                "The noise is too strong to find the fibres' surfaces, so the fibre fraction is "
+                "uncertain. The directions suffer less. Denoise the image first, or scan for longer.",
+                "noise",
+                [FRACTION, DIAMETER],
+            )
         )
     elif scene.coverage < 0.3 and _is_cluttered(scene):
         yield (
-            "The background has strong structure at the fibres' scale, such as ring artefacts or "
-            "streaks, and some may count as fibres. Remove it in the reconstruction, or mask it."
+            Caution(
+                "The background has strong structure at the fibres' scale, such as ring artefacts or "
+                "streaks, and some may count as fibres. Remove it in the reconstruction, or mask it.",
+                "clutter",
+                [DIRECTIONS, FRACTION],
+            )
         )
     if survey.ndim == 3 and heights.cut > _HIGHEST_CUT:
         yield _TOO_CLOSE

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from ... import filters, orientation
 from ..._core import checks
 from ..._core.execution import cautions, graphs
+from ..._core.execution.cautions import DIRECTIONS, FRACTION, Caution
 from ..._core.execution.progress import Progress, Stages
 from ..._core.frames import Axes, Frames, Spacing
 from ...orientation import OrientationField
@@ -164,8 +165,12 @@ def _doubts(
     is_analysed = field is not None and field._phases is not None
     if examination.typical.disturbed > _MOST_OUTSIDE and not is_analysed:
         doubts.append(
-            "The image holds air, padding, pores or blobs. Their surfaces turn the directions, and "
-            "the fibre fraction is not of the specimen alone. Use analyze, which leaves them out."
+            Caution(
+                "The image holds air, padding, pores or blobs. Their surfaces turn the directions, and "
+                "the fibre fraction is not of the specimen alone. Use analyze, which leaves them out.",
+                "untidy_image",
+                [DIRECTIONS, FRACTION],
+            )
         )
     if fibres is not None:
         expected = examination.phases(0).array(workers, None) == FIBRE
@@ -177,8 +182,12 @@ def _doubts(
             or shared < (1 - 2 * _MOST_DISAGREEMENT) * count
         ):
             doubts.append(
-                f"This threshold marks {own.mean():.1%} of the image, and other voxels than the "
-                f"local one, which marks {other.mean():.1%}. Check the fibres over the image, or "
-                "leave the threshold automatic."
+                Caution(
+                    f"This threshold marks {own.mean():.1%} of the image, and other voxels than the "
+                    f"local one, which marks {other.mean():.1%}. Check the fibres over the image, or "
+                    "leave the threshold automatic.",
+                    "threshold_disagrees",
+                    [DIRECTIONS, FRACTION],
+                )
             )
     return doubts
