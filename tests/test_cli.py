@@ -67,6 +67,17 @@ def test_orient_then_measure(tmp_path, how):
     assert float(skin["fibre fraction"]) == pytest.approx(profile.fraction[5])
 
 
+@pytest.mark.parametrize("how", ["--in-memory", "--chunked"])
+def test_an_ome_zarr_with_one_time_and_one_channel_is_measured(tmp_path, how):
+    image = phantoms.sparse_fibers((32, 36, 40), 5, volume_fraction=0.1, noise=0.1).image
+    io.write(tmp_path / "a.zarr", io.Volume(image[None, None], axes="tczyx"))
+    result = command("measure", tmp_path / "a.zarr", "--diameter", 5, how)
+    assert not result.exit_code, result.output
+    (row,), expected = rows(tmp_path / "a_measured.csv"), fibers.analyze(image, 5).measurements
+    assert float(row["fibre fraction"]) == pytest.approx(expected.fraction, abs=1e-3)
+    assert float(row["a_xx"]) == pytest.approx(expected.tensor[2, 2], abs=1e-3)
+
+
 def test_a_named_method_gives_that_estimators_values(tmp_path):
     options = "--diameter", 12, "--method", "structure-tensor", "-o", tmp_path / "a.zarr"
     assert not command("orient", SCAN, *options).exit_code

@@ -38,8 +38,10 @@ def plan(shape: Sequence[int], reach: Iterable[int], voxels: int) -> list[Box]:
     margins[-1] += _ROW_OVERHEAD
     counts, total = [1] * len(shape), math.prod(shape)
     fewest = 2 if total >= _SMALLEST_SHARED_VOXELS else 1
-    while math.prod(counts) < fewest or total > voxels * math.prod(counts):
-        axis = min(range(len(shape)), key=lambda i: margins[i] * counts[i] / shape[i])
+    while math.prod(counts) < fewest or total > max(voxels, 1) * math.prod(counts):
+        # An axis that is already cut into single voxels cannot be cut again.
+        open_axes = [i for i in range(len(shape)) if counts[i] < shape[i]]
+        axis = min(open_axes, key=lambda i: margins[i] * counts[i] / shape[i])
         if (
             math.prod(counts) >= fewest
             and shape[axis] < _SIDE_PER_MARGIN[len(shape) > 2] * margins[axis] * counts[axis]
