@@ -350,8 +350,8 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
             if result.last == TRACES and not result.lacks_fibres:
                 figures = list(result.value.summary(shown_unit(done.unit or "")).items())[:7]
                 _tell(source, ", ".join(f"{name} {value:.5g}" for name, value in figures))
-            for remark in (*doubts, *(one.message for one in remarks)):
-                typer.echo(f"Warning: {source}: {remark}", err=True)
+            for doubt in cautions.merged(doubts, (_sentence_of(one.message) for one in remarks)):
+                typer.echo(f"Warning: {source}: {doubt} [{doubt.code}]", err=True)
             if result.lacks_fibres:
                 typer.echo(f"Failed: {source}: no fibres were found. See {target}.", err=True)
                 failures += 1
@@ -361,6 +361,12 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
         for path in save_summary(samples, targets[0].parent, title, files.overwrite):
             typer.echo(f"Summary: {path}", err=True)
     return failures
+
+
+def _sentence_of(message: Warning | str) -> str:
+    """Return the text of a raised warning. One of ours, as from another thread, keeps its code."""
+    first = next(iter(getattr(message, "args", ())), None)
+    return first if isinstance(first, cautions.Caution) else str(message)
 
 
 def _tell(source: Path, text: str) -> None:

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from warned import raises_code
 
 from napari_aniso import diffusion, filters, orientation
 from napari_aniso._core.frames import Excerpt
@@ -75,7 +76,7 @@ def test_version_2_opens_whole_and_misses_its_mask(random):
     np.testing.assert_array_equal(recipe.run(image, mask=image < 0.9).angle, expected)
     exec(recipe.to_python(), names)
     np.testing.assert_array_equal(names["field"].angle, expected)
-    with pytest.warns(UserWarning, match="made with the mask"):
+    with raises_code("missing_input"):
         recipe.run(image)
 
 

@@ -38,7 +38,7 @@ def test_errors_are_the_scatter_between_samples(random):
 
 def test_too_small_a_region_says_so(random):
     found = fibers.measure(field_of(random.normal(40, 25, (12, 12))))
-    assert np.isnan(found.tensor_error).all() and "too few fibres" in found.warnings[0]
+    assert np.isnan(found.tensor_error).all() and found.warnings[0].code == "small_region"
 
 
 @pytest.mark.parametrize("seed", range(3))

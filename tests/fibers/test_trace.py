@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import references
 from scipy import ndimage, spatial
+from warned import codes
 
 from benchmarks import tracing
 from benchmarks.scoring import resampled, score
@@ -48,7 +49,7 @@ def test_whole_fibres_reach_their_targets(name):
     assert result.f1 >= target and result.length_error < 0.03 and result.diameter_error < 0.1
     np.testing.assert_allclose(found.tensor(), scan.tensor, atol=0.02)
     if make is tracing.tow:
-        assert np.isnan(found.number_average_length) and "too long" in found.warnings[-1]
+        assert np.isnan(found.number_average_length) and "fibres_too_long" in codes(found)
         angles = references.vector_gap(
             scan.vectors[scan.mask], np.linalg.eigh(scan.tensor)[1][:, -1]
         )
@@ -155,7 +156,7 @@ def test_a_mask_cuts_fibres_and_hides_what_is_outside():
 )
 def test_noise_alone_gives_no_fibres(shape, diameter, random):
     found = fibers.trace(random.normal(size=shape), diameter)
-    assert len(found) == 0 and any("no fibres" in one.lower() for one in found.warnings)
+    assert len(found) == 0 and "no_fibres" in codes(found)
     assert not found.labels.any() and np.isnan(found.summary()["length by number (px)"])
 
 
@@ -169,7 +170,7 @@ def test_editing_gives_new_traces():
     expected = dataclasses.replace(edited)._painted
     edited._take_painting(found)
     np.testing.assert_array_equal(edited._painted, expected)
-    assert len(found) == 4 and "by hand" in parted.warnings[0]
+    assert len(found) == 4 and codes(parted) == [*codes(found), "edited_by_hand"]
     with pytest.raises(ValueError, match="between 0 and 3"):
         found.without([4])
     with pytest.raises(ValueError, match="one channel"):

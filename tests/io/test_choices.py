@@ -10,6 +10,7 @@ import pytest
 import tifffile
 import zarr
 from PIL import Image
+from warned import raises_code
 
 from napari_aniso import io, orientation
 from napari_aniso.io import _zarr
@@ -17,9 +18,11 @@ from napari_aniso.io import _zarr
 DATA = np.arange(6 * 8 * 9, dtype="u2").reshape(6, 8, 9)
 
 
-def read_told(path, words, **options):
-    with pytest.warns(UserWarning, match=words):
-        return io.read(path, **options)
+def read_told(path, code, words, **options):
+    with raises_code(code) as told:
+        volume = io.read(path, **options)
+    assert words in told[0]
+    return volume
 
 
 def test_pages_that_were_appended_are_one_stack(tmp_path):
@@ -27,7 +30,9 @@ def test_pages_that_were_appended_are_one_stack(tmp_path):
         tifffile.imwrite(path := tmp_path / "a.tif", plane, append=True)
     np.testing.assert_array_equal(io.read(path).data, DATA)
     tifffile.imwrite(path, DATA[0, :3], append=True)
-    np.testing.assert_array_equal(read_told(path, "There are 2 images").data, DATA)
+    np.testing.assert_array_equal(
+        read_told(path, "several_images", "There are 2 images").data, DATA
+    )
     assert io.read(path, series=1).data.shape == (3, 9)
     with pytest.raises(ValueError, match=r"0: \(6, 8, 9\), 1: \(3, 9\)"):
         io.read(path, series=2)
@@ -60,10 +65,10 @@ def test_slices_that_are_called_channels_can_be_renamed(tmp_path):
     tifffile.imwrite(
         path := tmp_path / "a.tif", DATA, imagej=True, resolution=(2, 2), metadata=about
     )
-    assert read_told(path, "name the axes as zyx").axes == "cyx"
+    assert read_told(path, "slices_as_channels", "name the axes as zyx").axes == "cyx"
     assert io.read(path, axes="zyx").spacing == (3, 0.5, 0.5)
     for lazy in (False, True):
-        one = read_told(path, "channels", channel=2, lazy=lazy)
+        one = read_told(path, "slices_as_channels", "channels", channel=2, lazy=lazy)
         np.testing.assert_array_equal(one.data, DATA[2])
 
 
@@ -81,13 +86,15 @@ def test_imagej_keeps_its_proportions_without_a_unit(tmp_path, unit):
 def test_a_resolution_per_cm_is_taken_and_told(tmp_path, size):
     resolution = {"resolution": (1e4 / size,) * 2, "resolutionunit": "centimeter"}
     tifffile.imwrite(tmp_path / "a.tif", DATA[0], **resolution)
-    assert read_told(tmp_path / "a.tif", "per cm").spacing == pytest.approx((size, size))
+    assert read_told(tmp_path / "a.tif", "print_resolution", "per cm").spacing == pytest.approx(
+        (size, size)
+    )
 
 
 def test_a_missing_z_size_is_told(tmp_path):
     about = {"axes": "ZYX", "PhysicalSizeX": 2, "PhysicalSizeY": 2}
     tifffile.imwrite(path := tmp_path / "a.ome.tif", DATA, metadata=about)
-    assert read_told(path, "no voxel size along z").spacing == (2, 2, 2)
+    assert read_told(path, "voxel_size_assumed", "no voxel size along z").spacing == (2, 2, 2)
     assert io.read(path, spacing=(5, 2, 2)).spacing == (5, 2, 2)
 
 
@@ -130,7 +137,7 @@ def test_slices_by_decimals_steps_and_two_numbers(tmp_path, name, words):
     for k, plane in enumerate(DATA):
         tifffile.imwrite(tmp_path / f"{name(k)}.tif", plane)
     np.testing.assert_array_equal(
-        (read_told(tmp_path, words) if words else io.read(tmp_path)).data, DATA
+        (read_told(tmp_path, "slice_steps", words) if words else io.read(tmp_path)).data, DATA
     )
 
 
@@ -208,4 +215,4 @@ def test_our_slices_state_their_voxel_size_and_hold_no_other_file(tmp_path):
     io.write(tmp_path / "a", io.Volume(DATA, (3, 1, 1), "µm"))
     assert {one.suffix for one in (tmp_path / "a").iterdir()} == {".tif"}
     (tmp_path / "a" / "slice_0005.tif").unlink()
-    assert read_told(tmp_path / "a", "written with 6 slices").spacing == (3, 1, 1)
+    assert read_told(tmp_path / "a", "slice_count", "written with 6 slices").spacing == (3, 1, 1)

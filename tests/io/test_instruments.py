@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import h5py
 import numpy as np
 import pytest
+from warned import raises_code
 
 from napari_aniso import io
 
@@ -63,7 +64,7 @@ def test_a_missing_dicom_slice_is_refused(samples, tmp_path):
 
 
 def test_zeiss_projections_are_no_volume(samples, tmp_path):
-    with pytest.warns(UserWarning, match="projections"):
+    with raises_code("projections"):
         projections = io.read(path := samples / "txrm_test_chip_tomo.txrm")
     volume = io.read(shutil.copy(path, tmp_path / "a.txm"))
     assert (projections.axes, volume.axes, volume.data.shape) == ("tyx", "zyx", (7, 256, 256))
@@ -77,7 +78,7 @@ def test_nexus_marks_its_data_and_another_can_be_chosen(tmp_path):
         for name, size, step in zip("zyx", DATA.shape[1:], (4, 2, 1), strict=True):
             file[f"entry/{name}"] = 5 + step * np.arange(size)
             file[f"entry/{name}"].attrs["units"] = "um"
-    with pytest.warns(UserWarning, match="2 data sets"):
+    with raises_code("several_images"):
         volume = io.read(path)
     assert (volume.spacing, volume.origin, volume.unit) == ((4, 2, 1), (5, 5, 5), "µm")
     np.testing.assert_array_equal(io.read(path, series="raw").data, DATA)

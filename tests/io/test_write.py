@@ -6,6 +6,7 @@ import imageio.v3 as imageio
 import numpy as np
 import pytest
 import tifffile
+from warned import codes
 
 from benchmarks.report import peak_bytes
 from napari_aniso import display, fibers, io, orientation, phantoms
@@ -67,7 +68,7 @@ def test_version_2_fields_open_whole():
     np.testing.assert_allclose(field.angle, 36.87, atol=0.01)
     found = Recipe([Step("measure")]).run(field)
     assert (found.fraction, found.pore_fraction) == pytest.approx((1 / 3, 1 / 3))
-    assert found.warnings[0] == "A doubt." and "too few fibres" in found.warnings[1]
+    assert found.warnings[0] == "A doubt." and codes(found) == ["general", "small_region"]
 
 
 def test_other_programs_read_our_voxel_size():

@@ -6,6 +6,7 @@ import pytest
 import references
 import tifffile
 from npe2 import PluginManifest
+from warned import codes
 
 from napari_aniso import io
 from napari_aniso.io import _formats
@@ -41,7 +42,7 @@ def test_a_tiffs_channels_are_no_slices_and_its_voxel_size_is_one_click(
     tifffile.imwrite(tmp_path / "a.tif", STRIPES, imagej=True, resolution=(2, 2), metadata=about)
     (layer,) = viewer.open(tmp_path / "a.tif")
     run(finder := dock("Fibre orientation"))
-    assert finder._offer.visible and "voxel size" in finder.message
+    assert finder._offer.visible and "layer_lacks_voxel_size" in codes(finder)
     run(widget := dock("Measure fibres"))
     np.testing.assert_allclose(widget.measurements.mean_angle, [30, 120], atol=1.5)
     finder.use_file_calibration()

@@ -9,6 +9,7 @@ import pytest
 from napari.utils import progress
 from qtpy.QtWidgets import QFileDialog, QPushButton
 from typer.testing import CliRunner
+from warned import codes
 
 from napari_aniso import diffusion, display, fibers, io, phantoms
 from napari_aniso.batch import Recipe, Step
@@ -160,7 +161,7 @@ def test_a_recipes_lengths_are_converted_or_refused(viewer, dock):
     widget.recipe = recipe
     assert widget.diameter.value == 0.011
     widget.recipe = Recipe(recipe.steps)
-    assert "names no unit" in widget.message
+    assert codes(widget) == ["recipe_lacks_unit"]
 
 
 def test_what_is_typed_keeps_its_length_and_a_default_its_voxels(viewer, dock):
@@ -182,7 +183,7 @@ def test_a_mask_and_a_crop_count_where_they_lie(viewer, dock, run, tmp_path, is_
     run(finder := dock("Fibre orientation"), mask=mask, folder=tmp_path)
     expected = np.pad(np.ones((100, 110), bool), ((40, 0), (40, 0)))
     np.testing.assert_array_equal(np.isfinite(finder.field.response), expected)
-    assert "where it lies" in finder.message
+    assert "layer_misplaced" in codes(finder)
     run(widget := dock("Measure fibres"), split="profile")
     assert widget.measurements.centres(0)[0] == 200
     mask.translate = (900, 0)

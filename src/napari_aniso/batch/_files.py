@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import io
 from .._core.execution import cautions, lazy
+from .._core.execution.cautions import DIAMETER, LENGTH, Caution
 from .._core.execution.progress import Progress, reporter
 from ..display._internal import Sample
 from ..io._internal import (
@@ -229,7 +230,7 @@ def _with_voxel_size(volume: io.Volume, recipe: Recipe) -> io.Volume:
             f"The file states no voxel size, so the recipe's {stated[0]} {recipe.unit} was taken. "
             "Give the spacing and the unit to confirm or correct that."
         )
-        cautions.issue([doubt])
+        cautions.issue([Caution(doubt, "voxel_size_from_recipe", [DIAMETER, LENGTH])])
     return dataclasses.replace(volume, spacing=spacing, unit=recipe.unit)
 
 

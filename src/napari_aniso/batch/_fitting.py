@@ -72,5 +72,5 @@ def _on_field(steps: list[Step], start: Result) -> tuple[list[Step], Result]:
             f"This saved result was made with another {', '.join(changed)}, which still holds for "
             "these figures. To change it, measure the image itself."
         )
-        cautions.issue([doubt])
+        cautions.issue([cautions.Caution(doubt, "saved_choices_hold")])
     return rest, start

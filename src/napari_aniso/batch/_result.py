@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.execution import lazy
+from .._core.execution import cautions, lazy
 from .._core.execution.boxes import voxelwise
 from .._core.frames import Excerpt
 from ..fibers._internal import NO_FIBRES
@@ -90,7 +90,7 @@ class Result:
         """Whether fibres were looked for, and none were found."""
         if self.last == TABLE:
             return not self.value.count.any()
-        return NO_FIBRES in getattr(self.value, "warnings", ())
+        return NO_FIBRES.code in cautions.codes(getattr(self.value, "warnings", ()))
 
     def given(self, role: str, data: Any, name: str | None = None) -> "Result":
         """Return the result with one more input, unless `data` is None."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.execution import cautions, graphs, lazy, tiles
+from .._core.execution.cautions import DIAMETER, FRACTION, Caution
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Excerpt, Frames, result_dtype
 from ..io._internal import IMAGE, TABLE, TRACES
@@ -18,9 +19,11 @@ from ._result import Result
 from ._selections import as_slices
 from ._step import Step, fibre_arguments
 
-LACKS_IMAGE = (
+LACKS_IMAGE = Caution(
     "This saved result lacks its image, so the fibres were found in its response. That makes them "
-    "too thick and the fibre fraction too high. Measure the image itself."
+    "too thick and the fibre fraction too high. Measure the image itself.",
+    "lacks_image",
+    [FRACTION, DIAMETER],
 )
 
 
@@ -58,17 +61,18 @@ def run(
     return result
 
 
-def _doubts_about_inputs(steps: Sequence[Step], start: Result) -> list[str]:
+def _doubts_about_inputs(steps: Sequence[Step], start: Result) -> list[Caution]:
     doubts = []
     for role in INPUTS:
         names = list(dict.fromkeys(step.inputs[role] for step in steps if role in step.inputs))
         if len(names) > (role in start.items):
             given = "only one is" if role in start.items else "none is"
-            doubts.append(
+            text = (
                 f"This recipe was made with the {role} {' and '.join(map(repr, names))}, and "
                 f"{given} given now, so its result may differ. Give that, or take it out of the "
                 "recipe's inputs."
             )
+            doubts.append(Caution(text, "missing_input"))
     return doubts
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._core import checks
-from .._core.execution import tiles
+from .._core.execution import cautions, tiles
 from .._core.execution.progress import Progress, Stages, report_share
 from .._core.frames import Axes, Frames, Spacing
 from ._equation import Equation
@@ -204,9 +203,8 @@ def _settle(
                 return
             first = first or change
             done = max(done, math.log(first / change) / math.log(first / tolerance))
-    warnings.warn(
+    text = (
         f"Inpainting stopped after {_MOST_ROUNDS} rounds with a change of {change:.2g}, above the "
-        f"tolerance {tolerance:g}. A higher contrast settles sooner.",
-        RuntimeWarning,
-        stacklevel=4,
+        f"tolerance {tolerance:g}. A higher contrast settles sooner."
     )
+    cautions.issue([cautions.Caution(text, "inpainting_unsettled", [])], RuntimeWarning)

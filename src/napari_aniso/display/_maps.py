@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import filters
 from .._core import directions
-from .._core.execution import graphs, lazy, tiles
+from .._core.execution import cautions, graphs, lazy, tiles
 from .._core.execution.progress import Progress
 from .._core.execution.tiles import Box
 from ..fibers import segment
@@ -69,7 +69,7 @@ def shading_of(field: OrientationField, progress: Progress = None) -> Shading:
         fibres, is_grey = smooth + field.response * is_grey, True
     fibres = -fibres if is_grey and field._polarity == "dark" else fibres
     brightness = fibre_brightness(fibres, field.confidence)
-    if field._phases is not None and NO_FIBRES not in field.warnings:
+    if field._phases is not None and NO_FIBRES.code not in cautions.codes(field.warnings):
         # Lit on all that counts as fibre, and only there, so that the map shows what is measured.
         brightness = (field._phases == FIBRE) * np.maximum(brightness, np.float32(_DIMMEST))
     return Shading(fibres, brightness, level)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._core import checks
+from .._core.execution.cautions import Caution
 from ._payload import Payload
 from ._sources import Planes, as_lazy
 from ._stored import Stored, library, tell
@@ -76,7 +77,10 @@ def _values(path: Path, sides: list[int], dtype: str, skip: int) -> np.ndarray:
         raise ValueError(f"its size must have 3 numbers, not {sides}.")
     data = Payload(np.dtype(dtype), skip=skip).read([path], tuple(sides[::-1]))
     if spare := path.stat().st_size - skip - data.nbytes:
-        tell(f"{path.name} has {spare} bytes more than its header says. Check that it is its own.")
+        tell(
+            f"{path.name} has {spare} bytes more than its header says. Check that it is its own.",
+            "spare_bytes",
+        )
     return data
 
 
@@ -95,7 +99,7 @@ def read_txm(path: Path) -> Stored:
     if path.suffix.lower() == ".txm":
         return Stored(data, "zyx", dict.fromkeys("zyx", size), "µm")
     doubt = "A .txrm file holds projections, not a volume. Open its reconstruction, the .txm file."
-    return Stored(data, "tyx", dict.fromkeys("yx", size), "µm", doubt=doubt)
+    return Stored(data, "tyx", dict.fromkeys("yx", size), "µm", doubt=Caution(doubt, "projections"))
 
 
 def _stream(number: int) -> str:

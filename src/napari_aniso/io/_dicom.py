@@ -10,7 +10,7 @@ import numpy as np
 
 from ._errors import wrap_read_errors
 from ._sources import Planes, as_lazy
-from ._stored import Series, Stored, axis_lengths, chosen, library, tell
+from ._stored import STRETCHED, Series, Stored, axis_lengths, chosen, library, tell
 
 
 def is_dicom(path: Path) -> bool:
@@ -83,7 +83,11 @@ def _ordered(slices: list[tuple[Any, int]]) -> tuple[list, dict[str, float], dic
         or len({tuple(one) for one in places}) == len({id(h) for h, _ in slices}) == 1
     ):
         if len({id(header) for header, _ in slices}) > 1:
-            tell("The slices state no positions, so they were ordered by their instance numbers.")
+            tell(
+                "The slices state no positions, so they were ordered by their instance numbers.",
+                "slice_order",
+                STRETCHED,
+            )
         step = _tag(*slices[0], "SpacingBetweenSlices") or _tag(*slices[0], "SliceThickness")
         slices = sorted(slices, key=lambda one: int(one[0].get("InstanceNumber") or 0))
         return slices, {"z": float(step)} if step else {}, {}

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.execution import lazy
+from .._core.execution.cautions import Caution
 from ._arrays import array_axes
 from ._stored import Series, Stored, chosen, library
 from ._volume import in_one_unit
@@ -47,8 +48,9 @@ def read_hdf5(path: Path, series: Series = None) -> Stored:
         source = _DataSet(path.absolute(), one.name, one.shape, one.dtype)
         data = lazy.as_dask(source, one.chunks or (1,) * (one.ndim - 2) + one.shape[-2:])
         is_scan = {"theta", "data_white", "rotation_angle", "image_key"} & set(one.parent)
-        doubt = f"{one.name} lies beside angles or flat fields, so it may hold projections."
-        return Stored(data, doubt=doubt * bool(is_scan), **_calibration(one))
+        text = f"{one.name} lies beside angles or flat fields, so it may hold projections."
+        doubt = Caution(text, "projections") if is_scan else None
+        return Stored(data, doubt=doubt, **_calibration(one))
 
 
 def _is_signal(data: Any) -> bool:

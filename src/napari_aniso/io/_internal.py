@@ -17,6 +17,7 @@ from ._formats import (
 )
 from ._notes import axis_names, field_as_volume, on_axes, volume_as_field
 from ._raw_names import RAW_ENDINGS, guessed_layout, is_raw
+from ._saved_analysis import material_as_data, material_from_data
 from ._sources import Planes
 from ._stored import series_in
 from ._text import read_text

@@ -31,7 +31,10 @@ def _planes(
     for name in sorted(set(outer) - {*kept, *fixed}):
         if outer[name] > 1:
             tell(
-                f"The file has {outer[name]} images along its axis {name}. Only the first was read."
+                f"The file has {outer[name]} images along its axis {name}. "
+                "Only the first was read.",
+                "several_images",
+                [],
             )
     shape = (*kept.values(), *(sizes[name] for name in inner))
     planes = partial(_at_places, read, dict.fromkeys(outer, 0) | dict(fixed), kept)

@@ -9,16 +9,22 @@ from .._core import checks
 from .._core.execution import lazy
 from ..orientation import OrientationField
 from ..orientation._internal import channels_to_save, split_channels, with_arrays, with_spacing
+from ._saved_analysis import analysis_as_data, analysis_from_data
 from ._volume import NO_UNIT, Volume, unit_factor
 
-KEY, VERSION = "napari-aniso", 2
+KEY, VERSION = "napari-aniso", 3
+
+
+def _version_for(field: dict[str, Any]) -> int:
+    """Return the earliest that holds these notes, so that earlier releases open what they can."""
+    if field.get("warnings") or field.get("material") or field.get("fit") is not None:
+        return 3
+    return 2 if field.get("phases") or field.get("image") else 1
 
 
 def notes_of(volume: Volume) -> dict[str, Any]:
-    # Version 2 adds channels to a field. All else stays open to releases that know only the first.
-    field = volume._field or {}
     return {
-        "version": VERSION if field.get("phases") or field.get("image") else 1,
+        "version": _version_for(volume._field or {}),
         **{name: getattr(volume, name) for name in ("axes", "spacing", "unit", "origin", "recipe")},
         "interval": volume.interval,
         "rotation": volume._rotation,
@@ -119,7 +125,7 @@ def field_as_volume(field: OrientationField, spatial: tuple[int, ...], **about: 
         "axes": list(field.axes),
         "spacing": list(field.spacing),
         "method": field.method,
-        "warnings": list(field.warnings),
+        **analysis_as_data(field),
         "phases": field._phases is not None,
         "image": field._image is not None,
         "diameter": field._diameter,
@@ -145,7 +151,7 @@ def volume_as_field(volume: Volume) -> OrientationField:
         spacing=tuple(map(float, notes["spacing"])),
         axes=axes,
         method=notes["method"],
-        warnings=tuple(notes.get("warnings", ())),
+        **analysis_from_data(notes),
         _diameter=notes.get("diameter"),
         _polarity=notes.get("polarity"),
     )

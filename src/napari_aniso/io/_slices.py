@@ -16,7 +16,7 @@ from ._notes import KEY, in_ome_order, notes_of, ome_axes
 from ._numbering import TIFFS, images_in, numbered_series
 from ._pictures import picture_kind, read_picture
 from ._sources import Planes, as_lazy
-from ._stored import Series, Stored, tell
+from ._stored import STRETCHED, Series, Stored, tell
 from ._text import read_text
 from ._tiff import planes_of, read_tiff, write_planes
 from ._tiff_metadata import description_of, linked_files
@@ -82,16 +82,23 @@ def read_slices(folder: Path, series: Series = None) -> Stored:
         return dataclasses.replace(stored, data=data, axes=axes, notes=notes)
     if notes is not None:
         tell(
-            f"The folder was written with {notes['slices']} slices, and holds {len(slices.files)}."
+            f"The folder was written with {notes['slices']} slices, and holds {len(slices.files)}.",
+            "slice_count",
+            STRETCHED,
         )
     if step != 1:
         tell(
             f"The slices' numbers rise in even steps of {step:g}. If slices were left out, give "
-            "the spacing along z."
+            "the spacing along z.",
+            "slice_steps",
+            STRETCHED,
         )
     logs = (one for one in folder.iterdir() if one.suffix.lower() == ".log" and one.is_file())
     if any("[acquisition]" in read_text(one).lower() for one in logs if one.stat().st_size < 2**20):
-        tell("The folder's log is a scan's, so these may be projections. Open its reconstruction.")
+        tell(
+            "The folder's log is a scan's, so these may be projections. Open its reconstruction.",
+            "projections",
+        )
     return stored
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,12 +10,15 @@ import numpy as np
 
 from .._core import checks
 from .._core.execution import cautions
+from .._core.execution.cautions import DIAMETER, DIRECTIONS, LENGTH, Caution
 from ._notes import transposed, with_notes
 from ._volume import Volume
 
 # An image's number in its file or folder, or its name. None is the main one.
 Series = int | str | None
 _MOST_NAMED = 8
+# What a wrong voxel size along one axis changes. The fibre fraction stays as it is.
+STRETCHED = DIRECTIONS, DIAMETER, LENGTH
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Stored:
         The voxel size and the first voxel's position, for the axes that have them, by their names.
     notes : dict or None
         Our own, if we wrote the file.
-    doubt : str
+    doubt : Caution or None
         About the axes. It is issued unless the user names them.
     """
 
@@ -40,12 +43,13 @@ class Stored:
     unit: str | None = None
     starts: Mapping[str, float] = field(default_factory=dict)
     notes: dict[str, Any] | None = None
-    doubt: str = ""
+    doubt: Caution | None = None
     interval: float | None = None
 
     def volume(self, axes: str | None = None, has_spacing: bool = False) -> Volume:
         """`axes` replaces the file's names. If the user `has_spacing`, none is missed."""
-        cautions.issue([self.doubt] * (axes is None and bool(self.doubt)))
+        if axes is None and self.doubt is not None:
+            cautions.issue([self.doubt])
         volume = Volume(self.data, axes=axes or self.axes, unit=self.unit, interval=self.interval)
         names = [name for name in volume.axes if name in "zyx"]
         sizes = {name: abs(one) for name, one in self.sizes.items() if 0 < abs(one) < np.inf}
@@ -62,7 +66,9 @@ class Stored:
         if sizes and lacking and not has_spacing:
             tell(
                 f"The file states no voxel size along {' and '.join(lacking)}, so {usual:g} "
-                f"{volume.unit} was taken. Give the spacing if it differs."
+                f"{volume.unit} was taken. Give the spacing if it differs.",
+                "voxel_size_assumed",
+                STRETCHED,
             )
         ordered = iter(sorted(names, reverse=True))
         return transposed(
@@ -70,8 +76,8 @@ class Stored:
         )
 
 
-def tell(sentence: str) -> None:
-    cautions.issue([sentence])
+def tell(sentence: str, code: str, concerns: Iterable[str] = cautions.FIGURES) -> None:
+    cautions.issue([Caution(sentence, code, concerns)])
 
 
 def chosen(
@@ -87,7 +93,9 @@ def chosen(
         if len(names) > 1:
             tell(
                 f"There are {len(names)} {kind} ({listed}). Number {best} was read; "
-                "choose another with series."
+                "choose another with series.",
+                "several_images",
+                [],
             )
         return best
     if isinstance(series, str):
@@ -132,7 +140,9 @@ def axis_lengths(vectors: Any) -> np.ndarray:
     if np.abs(np.diag(units)).min() < 0.9999:
         tell(
             "The file's axes are turned in its own space. Directions and positions refer to the "
-            "voxels' rows, columns and slices."
+            "voxels' rows, columns and slices.",
+            "turned_axes",
+            [],
         )
     return lengths
 

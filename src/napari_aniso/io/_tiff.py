@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 
 from .._core.execution import lazy, tiles
+from .._core.execution.cautions import Caution
 from .._core.execution.progress import Report
 from ._notes import KEY, in_ome_order, notes_of
 from ._sources import Planes, RawFile, as_lazy
@@ -122,7 +123,7 @@ def read_tiff(path: Path, series: Series = None) -> Stored:
         stated = calibration(file, numbers[0], companion or file.ome_metadata)
         imagej = file.imagej_metadata or {}
         stated.setdefault("interval", in_seconds(imagej.get("finterval"), imagej.get("tunit", "s")))
-        doubt = "" if stated.get("notes") else _doubt(file, letters, shape)
+        doubt = None if stated.get("notes") else _doubt(file, letters, shape)
     return Stored(data, named_axes(letters), doubt=doubt, **stated)
 
 
@@ -136,16 +137,17 @@ def _check_end(page: Any) -> None:
         raise ValueError("it is cut off: its last image ends beyond the end of the file.")
 
 
-def _doubt(file: tifffile.TiffFile, letters: str, shape: tuple[int, ...]) -> str:
+def _doubt(file: tifffile.TiffFile, letters: str, shape: tuple[int, ...]) -> Caution | None:
     """ImageJ and OME files that were written without axes call their slices channels."""
     imagej, count = file.imagej_metadata or {}, shape[letters.index("C")] if "C" in letters else 0
     is_plain = imagej.get("mode") == "grayscale" and not {"LUTs", "Ranges"} & set(imagej)
     if count and "Z" not in letters and (count > _MOST_CHANNELS + 3 * file.is_ome or is_plain):
-        return (
+        return Caution(
             f"The file calls its {count} planes channels, so each is a 2D image. If they are "
-            f"slices, name the axes as {named_axes(letters).replace('c', 'z')}."
+            f"slices, name the axes as {named_axes(letters).replace('c', 'z')}.",
+            "slices_as_channels",
         )
-    return ""
+    return None
 
 
 def planes_of(data: Any, leading: int, report: Report) -> Iterator[np.ndarray]:

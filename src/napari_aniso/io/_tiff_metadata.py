@@ -8,8 +8,9 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
+from .._core.execution.cautions import DIAMETER, LENGTH
 from ._notes import KEY
-from ._stored import tell
+from ._stored import STRETCHED, tell
 from ._text import beside, read_text
 from ._volume import NO_UNIT, in_one_unit, in_seconds, plain_unit
 
@@ -89,7 +90,9 @@ def calibration(file: tifffile.TiffFile, series: int, ome: str | None) -> dict[s
     if is_per_cm and not np.isclose(2.54 * x, _USUAL_DPI, 0.01).any():
         tell(
             f"The pixel size of {1e4 / x:.4g} µm comes from the file's resolution per cm, which "
-            "may be meant for print. Give the spacing to confirm or correct it."
+            "may be meant for print. Give the spacing to confirm or correct it.",
+            "print_resolution",
+            [DIAMETER, LENGTH],
         )
         return _named("yx", [1e4 / y, 1e4 / x], ["µm"] * 2)
     return {}
@@ -102,7 +105,11 @@ def _imagej(imagej: dict[str, Any], x: float, y: float) -> dict[str, Any]:
     elif unit not in (NO_UNIT, "inch"):
         sizes["z"] = 1  # ImageJ leaves out a spacing of 1.
         if imagej.get("slices", 1) > 1:
-            tell(f"The file states no spacing along z, so 1 {unit} was taken, as ImageJ does.")
+            tell(
+                f"The file states no spacing along z, so 1 {unit} was taken, as ImageJ does.",
+                "voxel_size_assumed",
+                STRETCHED,
+            )
     if unit == "inch" or ("unit" not in imagej and "z" not in sizes):
         # That is a resolution for print, of which only the proportions mean something.
         sizes, unit = {name: size * x for name, size in sizes.items()}, NO_UNIT

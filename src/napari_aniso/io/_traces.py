@@ -15,10 +15,11 @@ from ..fibers._internal import Lines
 from ._atomic import replacing
 from ._csv import write_csv
 from ._errors import wrap_read_errors
+from ._saved_analysis import analysis_as_data, analysis_from_data
 from ._volume import shown_unit
 
-FORMAT, VERSION = "napari-aniso-traces", 1
-_NOTED = ("shape", "spacing", "nominal_diameter", "warnings", "_usual_diameter", "_voxels")
+FORMAT, VERSION = "napari-aniso-traces", 2
+_NOTED = ("shape", "spacing", "nominal_diameter", "_usual_diameter", "_voxels")
 
 
 class Traced(NamedTuple):
@@ -91,6 +92,7 @@ class Traced(NamedTuple):
         traces = self.traces
         notes = {"format": FORMAT, "version": VERSION, **self._asdict()}
         notes["traces"] = {name.lstrip("_"): getattr(traces, name) for name in _NOTED}
+        notes["traces"] |= analysis_as_data(traces)
         arrays: dict[str, Any] = {"points": traces._points.points, "starts": traces._points.starts}
         with replacing(path, overwrite) as draft, draft.open("wb") as file:
             np.savez_compressed(file, notes=json.dumps(notes), specimen=traces._specimen, **arrays)
@@ -107,6 +109,7 @@ class Traced(NamedTuple):
             noted = {
                 name: tuple(one) if isinstance(one, list) else one for name, one in noted.items()
             }
+            noted |= analysis_from_data(notes["traces"])
             points, starts = arrays["points"], arrays["starts"]
             if (
                 points.shape != (starts[-1], len(noted["shape"]) + 3)

@@ -12,6 +12,7 @@ import numpy as np
 from .._core import checks
 from .._core.compiled.jit import kernel
 from .._core.execution import cautions, memory, tiles
+from .._core.execution.cautions import DIRECTIONS, Caution
 from .._core.execution.progress import Progress
 from .._core.execution.tiles import Box, Worker
 from .._core.frames import Frame, Frames
@@ -76,15 +77,17 @@ def with_doubts(field: OrientationField, frames: Frames, diameter: float) -> Ori
     voxels = np.take(frames.image.shape, frames.axes)
     extents, doubts = voxels * frames.spacing, []
     if diameter > np.sort(extents)[-2] / 2:
-        doubts.append(
+        text = (
             f"The diameter is {diameter:g}, and the image only {np.sort(extents)[-2]:g} wide, so "
             "the directions mean nothing. Check the diameter and its unit."
         )
+        doubts.append(Caution(text, "diameter_too_large"))
     elif frames.ndim == 3 and (voxels.min() < _FEWEST_SLICES or extents.min() < diameter):
-        doubts.append(
+        text = (
             f"The volume is too thin along {'zyx'[extents.argmin()]} to show directions in 3D. "
             "Analyse it as separate 2D slices."
         )
+        doubts.append(Caution(text, "thin_volume", [DIRECTIONS]))
     cautions.issue(doubts)
     return dataclasses.replace(field, warnings=tuple(doubts))
 

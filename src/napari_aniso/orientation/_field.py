@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core import directions
-from .._core.execution import graphs, lazy
+from .._core.execution import cautions, graphs, lazy
 from ._material import Material
 
 # What an analysis takes each voxel for.
@@ -43,7 +43,8 @@ class OrientationField:
     method : str
         The estimator's name.
     warnings : tuple of str
-        Reasons not to trust it. They go on to all that is measured from it.
+        Reasons not to trust it. They go on to all that is measured from it. Each has a `code`, and
+        the set of figures that it `concerns`.
 
     Examples
     --------
@@ -70,6 +71,9 @@ class OrientationField:
     # Of an analysis: what the survey found, and the share of the image that the result explains.
     _material: Material | None = None
     _fit: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", cautions.merged(self.warnings))
 
     def __getitem__(self, box: slice | tuple[slice, ...]) -> "OrientationField":
         parts = box if isinstance(box, tuple) else (box,)
@@ -123,8 +127,26 @@ def with_spacing(field: OrientationField, spacing: Sequence[float]) -> Orientati
             f"These directions were found for a voxel size of {field.spacing}, and do not hold for "
             f"{tuple(spacing)}, which has other proportions. Find them again."
         )
-    diameter = field._diameter and float(f"{field._diameter * factors[0]:.12g}")
-    return dataclasses.replace(field, spacing=tuple(spacing), _diameter=diameter)
+    return dataclasses.replace(
+        field,
+        spacing=tuple(spacing),
+        _diameter=field._diameter and _scaled(field._diameter, factors[0]),
+        _material=field._material and scaled_material(field._material, factors[0]),
+    )
+
+
+def scaled_material(material: Material, factor: float) -> Material:
+    """Return it for a unit in which all lengths are `factor` times as large."""
+    if factor == 1:
+        return material
+    diameters = tuple(_scaled(one, factor) for one in material.diameters)
+    return dataclasses.replace(
+        material, diameter=_scaled(material.diameter, factor), diameters=diameters
+    )
+
+
+def _scaled(length: float, factor: float) -> float:
+    return float(f"{length * factor:.12g}")
 
 
 def stack_channels(field: OrientationField) -> Any:

@@ -11,6 +11,7 @@ from ._field import (
     PORE,
     channels_to_save,
     checkpoint_field,
+    scaled_material,
     split_channels,
     with_arrays,
     with_spacing,

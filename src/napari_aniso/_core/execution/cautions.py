@@ -25,21 +25,26 @@ class Caution(str):
         return Caution, (str(self), self.code, sorted(self.concerns))
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("cautions", default=None)
+_collected: ContextVar[list[Caution] | None] = ContextVar("cautions", default=None)
 
 
-def issue(sentences: Iterable[str]) -> None:
-    """Give each to whoever is collecting, or else raise it as a UserWarning in the user's code."""
-    for sentence in sentences:
+def coded(sentence: str) -> Caution:
+    """Return it as a `Caution`. Plain text may be about anything, so it concerns all figures."""
+    return sentence if isinstance(sentence, Caution) else Caution(sentence, "general")
+
+
+def issue(sentences: Iterable[str], category: type[Warning] = UserWarning) -> None:
+    """Give each to whoever is collecting, or else raise it as a warning in the user's code."""
+    for sentence in map(coded, sentences):
         if (collected := _collected.get()) is None:
-            warnings.warn(sentence, UserWarning, stacklevel=_users_level())
+            warnings.warn(sentence, category, stacklevel=_users_level())
         elif sentence not in collected:
             collected.append(sentence)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
-    collected: list[str] = []
+def collecting() -> Iterator[list[Caution]]:
+    collected: list[Caution] = []
     token = _collected.set(collected)
     try:
         yield collected
@@ -47,9 +52,20 @@ def collecting() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def merged(*groups: Iterable[str]) -> tuple[str, ...]:
-    """In order, and each once."""
-    return tuple(dict.fromkeys(sentence for group in groups for sentence in group))
+def merged(*groups: Iterable[str]) -> tuple[Caution, ...]:
+    """Return them in order, each once, and each with a code."""
+    return tuple(dict.fromkeys(coded(sentence) for group in groups for sentence in group))
+
+
+def codes(sentences: Iterable[str]) -> list[str]:
+    """Return their codes in order, and each once."""
+    return list(dict.fromkeys(coded(one).code for one in sentences))
+
+
+def concerned(sentences: Iterable[str]) -> list[str]:
+    """Return those of the `FIGURES` that any of them concerns."""
+    named = {figure for one in sentences for figure in coded(one).concerns}
+    return [figure for figure in FIGURES if figure in named]
 
 
 def _users_level() -> int:

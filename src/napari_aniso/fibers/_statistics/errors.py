@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from ..._core.execution.cautions import DIRECTIONS, FRACTION, Caution
 from . import sums
 
 BLOCKS_PER_AXIS = {2: 64, 3: 16}
@@ -21,9 +22,11 @@ _WIDENING = {2: 1.2, 3: 1.35}
 _ORDER_WIDENING = 1.12
 # A region needs this many blocks, and this length of fibre in diameters.
 _FEWEST_BLOCKS, _LEAST_FIBRE = 20, 100
-TOO_SMALL = (
+TOO_SMALL = Caution(
     "A region holds too few fibres for a standard error, so its figures may be far from the "
-    "material's. Measure a larger one."
+    "material's. Measure a larger one.",
+    "small_region",
+    [DIRECTIONS, FRACTION],
 )
 
 

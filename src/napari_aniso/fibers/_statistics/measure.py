@@ -12,11 +12,12 @@ from scipy import sparse
 from ..._core import checks, directions
 from ..._core.directions import Direction
 from ..._core.execution import cautions, graphs, lazy, tiles
+from ..._core.execution.cautions import DIRECTIONS, FRACTION
 from ..._core.execution.progress import Progress, Stages, reporter
 from ..._core.execution.tiles import Box, Worker
 from ..._core.frames import Frames
 from ...orientation import OrientationField
-from .._checking.causes import ABOUT_THE_MASK, NO_FIBRES, NOTHING_COUNTED
+from .._checking.causes import NO_FIBRES, NOTHING_COUNTED
 from . import sums
 from .errors import BLOCKS_PER_AXIS, TOO_SMALL, Blocks
 from .measurements import Measurements, as_labels
@@ -197,8 +198,9 @@ def measure(
     times = None if interval is None or not apart else min(apart)
     if times is not None:
         edges[times] = edges[times] * checks.positive("interval", interval)
-    earlier = [one for one in field.warnings if mask is not None or one not in ABOUT_THE_MASK]
-    doubts = [] if total[..., sums.COUNTED].any() or NO_FIBRES in earlier else [NOTHING_COUNTED]
+    earlier = [one for one in field.warnings if mask is not None or not _is_about_the_mask(one)]
+    is_told = NO_FIBRES.code in cautions.codes(earlier)
+    doubts = [] if total[..., sums.COUNTED].any() or is_told else [NOTHING_COUNTED]
     cautions.issue(doubts)
     if (
         kind == "whole"
@@ -221,6 +223,12 @@ def measure(
         _has_mask=mask is not None,
         _has_pores=field._phases is not None,
     )
+
+
+def _is_about_the_mask(warning: str) -> bool:
+    """Return whether it doubts which voxels are fibre, but not their directions."""
+    concerns = cautions.coded(warning).concerns
+    return FRACTION in concerns and DIRECTIONS not in concerns
 
 
 def _grouped(

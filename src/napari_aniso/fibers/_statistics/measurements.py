@@ -36,7 +36,8 @@ class Measurements:
     axes, spacing : tuple
         Those of the field.
     warnings : tuple of str
-        Reasons not to trust these figures, each with a remedy.
+        Reasons not to trust these figures, each with a remedy. Each has a `code`, and the set of
+        figures that it `concerns`.
 
     Examples
     --------
@@ -60,6 +61,9 @@ class Measurements:
     _time_axis: int | None
     _has_mask: bool
     _has_pores: bool
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", cautions.merged(self.warnings))
 
     @property
     def shape(self) -> tuple[int, ...]:

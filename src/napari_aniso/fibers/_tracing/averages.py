@@ -3,14 +3,17 @@
 import numpy as np
 from scipy import ndimage
 
+from ..._core.execution.cautions import LENGTH, Caution
 from .box import DEEP
 from .lines import Lines
 
 # In diameters: an end this near the border or the specimen's surface may be no true one.
 CUT = 0.6
-TOO_LONG = (
+TOO_LONG = Caution(
     "The fibres are too long for this image: too few lie whole in it, so their average length is "
-    "unknown. The other figures hold. For lengths, use an image of twice their length or more."
+    "unknown. The other figures hold. For lengths, use an image of twice their length or more.",
+    "fibres_too_long",
+    [LENGTH],
 )
 
 

@@ -95,14 +95,17 @@ def trace(
     points = lines.points[:, 3 - frames.ndim :].copy()
     points[:, : WIDTH + frames.ndim - 2] *= usual
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
-    traces = Traces(Lines(points, lines.starts), frames.shape, *about, field)
+    traces = Traces(
+        Lines(points, lines.starts), frames.shape, *about, field, field._material, field._fit
+    )
     # A nominal diameter may rightly differ from the blurred fibres'.
     share = (
         dataclasses.replace(traces, nominal_diameter=None).fraction * counts[0] / max(counts[1], 1)
     )
     doubts = [NO_FIBRES] if not len(traces) else []
     if len(traces) and not 0.7 < share < 1.35:
-        doubts.append(NOT_TRACED.format("far less than" if share < 1 else "far more than"))
+        text = NOT_TRACED.format("far less than" if share < 1 else "far more than")
+        doubts.append(cautions.Caution(text, "traces_disagree"))
     traces = dataclasses.replace(
         traces, warnings=cautions.merged(field.warnings, doubts)
     )._checked()
@@ -152,7 +155,7 @@ def _traced(
         ((np.arange(n := min(size, _COARSE_SIDE)) + 0.5) * size / n).astype(int) for size in shape
     ]
     specimen, counts = np.zeros(list(map(len, samples)), bool), np.zeros(2, np.int64)
-    if NO_FIBRES in field.warnings:
+    if NO_FIBRES.code in cautions.codes(field.warnings):
         return Lines.of([], COLUMNS), specimen, counts
     arrays, parts = [frames.image, field._phases, field.vectors], {}
 

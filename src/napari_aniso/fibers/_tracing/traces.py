@@ -14,7 +14,7 @@ from ..._core import checks, directions
 from ..._core.execution import cautions, lazy, tiles
 from ..._core.numerics.resampling import Resampled
 from ...orientation import OrientationField
-from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
+from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, Material
 from .._statistics.measure import TRACED
 from .averages import CUT, TOO_LONG, average_lengths
 from .kernels import STEP
@@ -22,7 +22,9 @@ from .lines import Lines, unit
 from .linking import bridge
 from .painting import COUNT_BITS, looked_up, painted, repainted
 
-EDITED = "Some fibres were edited by hand, which the recipe does not repeat."
+EDITED = cautions.Caution(
+    "Some fibres were edited by hand, which the recipe does not repeat.", "edited_by_hand", []
+)
 # Curvature is taken over this many points to either side.
 _BEND_POINTS = 4
 
@@ -41,7 +43,8 @@ class Traces:
     nominal_diameter : float or None
         The diameter that was given, which then stands for every fibre in volumes.
     warnings : tuple of str
-        Reasons not to trust the figures, each with a remedy.
+        Reasons not to trust the figures, each with a remedy. Each has a `code`, and the set of
+        figures that it `concerns`.
 
     Examples
     --------
@@ -65,6 +68,12 @@ class Traces:
     _voxels: int
     # The field that was traced. Saved traces lack it.
     _source: OrientationField | None = None
+    # Those of the analysis, which saved traces keep.
+    _material: Material | None = None
+    _fit: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", cautions.merged(self.warnings))
 
     def __len__(self) -> int:
         return len(self._points)
@@ -329,7 +338,9 @@ class Traces:
         }
         about = {
             "method": TRACED,
-            "warnings": tuple(one for one in self.warnings if one != TOO_LONG),
+            "warnings": self.warnings,
+            "_material": self._material,
+            "_fit": self._fit,
         }
         if self._source is not None:
             return dataclasses.replace(self._source, **arrays, **about)  # type: ignore[arg-type]
@@ -345,7 +356,7 @@ class Traces:
 
     def _checked(self) -> "Traces":
         """Return the same, with the warning about the length if and only if that holds."""
-        others = (one for one in self.warnings if one != TOO_LONG)
+        others = (one for one in self.warnings if cautions.coded(one).code != TOO_LONG.code)
         is_too_long = len(self) > 0 and math.isnan(self.number_average_length)
         return dataclasses.replace(self, warnings=cautions.merged(others, [TOO_LONG] * is_too_long))
 

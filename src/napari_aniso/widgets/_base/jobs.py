@@ -32,7 +32,7 @@ class Job:
         self.cancelled = threading.Event()
         self.messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         # The warnings that the work has raised.
-        self.doubts: list[str] = []
+        self.doubts: list[cautions.Caution] = []
         self._first_progress: tuple[float, float] | None = None
 
     def progress(self, done: int, total: int) -> None:
@@ -89,7 +89,7 @@ class Runner(QObject):
         self._current: list[Job] = []
         self._next_tick = 0.0
         # Those of the job that ended last.
-        self.doubts: list[str] = []
+        self.doubts: list[cautions.Caution] = []
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._poll)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core import checks
 from ..._core.execution import cautions, lazy
+from ..._core.execution.cautions import DIAMETER, DIRECTIONS, LENGTH, Caution
 from ..._core.execution.progress import Progress
 from ..._core.execution.tiles import Box, shape_of, whole
 from ..._core.frames import Excerpt
@@ -66,7 +67,7 @@ class Overlay:
                 f"The layer {self.name!r} has the image's shape, but another scale or position. It "
                 "counts where it lies on screen. If it is to cover the image, give it the image's."
             )
-            cautions.issue([doubt])
+            cautions.issue([Caution(doubt, "layer_misplaced")])
         return lazy.as_dask(moved) if lazy.is_lazy(source.data) else moved[whole(shape)]
 
 
@@ -118,9 +119,9 @@ class Source:
             look |= {"colormap": layer.colormap.name, "gamma": layer.gamma}
         geometry = placement.geometry(spatial, data.ndim - 1 if layer.rgb else None)
         about = placement, str(layer.unique_id), look, tuple(history)
-        doubts = (f'{lack_in_words(lacking)} Click "Use the file\'s", and run again.',) * (
-            "scale" in lacking
-        )
+        text = f'{lack_in_words(lacking)} Click "Use the file\'s", and run again.'
+        doubt = Caution(text, "layer_lacks_voxel_size", [DIRECTIONS, DIAMETER, LENGTH])
+        doubts = (doubt,) if "scale" in lacking else ()
         return cls(layer.name, data, bool(layer.rgb), axes, geometry, *about, doubts=doubts)
 
     @property

@@ -49,7 +49,7 @@ class Task(QWidget):
     error : str or None
         Why the last run failed.
     warnings : tuple of str
-        Reasons not to trust the last run's result.
+        Reasons not to trust the last run's result. Each has a `code` and its `concerns`.
     finished : signal
         Sent when a run has ended in any way.
     """
@@ -246,7 +246,7 @@ class Task(QWidget):
         return name
 
     def _warn(self, sentences: Sequence[str]) -> None:
-        self.warnings = tuple(sentences)
+        self.warnings = cautions.merged(sentences)
         self._warning.setText("\n\n".join(f"⚠ {one}" for one in sentences))
         self._warning.setVisible(bool(sentences))
 

@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from ..._core import directions
 from ..._core.errors import report_error
 from ..._core.execution import lazy
+from ..._core.execution.cautions import Caution
 from ...batch import Recipe
 from ...batch._internal import MASK, MISSING, finest_spacing, save
 from ...io._internal import IMAGE, NO_UNIT, PathLike, formats_for
@@ -38,7 +39,7 @@ from .task import WARNING_STYLE, NewLayer, Task
 from .warm_up import WarmUp
 
 
-def _doubts_about_unit(recipe: Recipe, source: Source) -> list[str]:
+def _doubts_about_unit(recipe: Recipe, source: Source) -> list[Caution]:
     is_stated = any(step.arguments.get("spacing") is not None for step in recipe.steps)
     spacing = finest_spacing(recipe.steps)
     if (
@@ -47,10 +48,11 @@ def _doubts_about_unit(recipe: Recipe, source: Source) -> list[str]:
         or np.isclose(spacing, min(source.spacing), 1e-4, 0)
     ):
         return []
-    return [
+    text = (
         f"This recipe names no unit, and was made for a voxel size of {spacing:g}. Its lengths "
         f"were taken as {source.unit}. Check them."
-    ]
+    )
+    return [Caution(text, "recipe_lacks_unit")]
 
 
 class Tool(Task):
@@ -131,7 +133,8 @@ class Tool(Task):
             if layers:
                 self._inputs[role].value = layers[0]
             else:
-                doubts.append(f"This recipe was made with the {role} {named[role]!r}. Choose one.")
+                text = f"This recipe was made with the {role} {named[role]!r}. Choose one."
+                doubts.append(Caution(text, "missing_input"))
         self._warn(doubts)
 
     def save_recipe(self, path: PathLike, *, overwrite: bool = False) -> None:

@@ -1,0 +1,59 @@
+"""What a field and traces both save of their analysis: the warnings, the material and the fit."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from .._core import checks
+from ..fibers import Material, Traces
+from ..orientation import OrientationField
+from ._saved_warnings import warnings_as_data, warnings_from_data
+
+
+def analysis_as_data(result: OrientationField | Traces) -> dict[str, Any]:
+    """Return plain data for JSON. What is not known is None."""
+    material, fit = result._material, result._fit
+    return {
+        "warnings": warnings_as_data(result.warnings),
+        "material": None if material is None else material_as_data(material),
+        "fit": None if fit is None or math.isnan(fit) else float(fit),
+    }
+
+
+def analysis_from_data(notes: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments for a field or traces. Earlier versions lack the material and fit."""
+    material, fit = notes.get("material"), notes.get("fit")
+    return {
+        "warnings": warnings_from_data(notes.get("warnings", [])),
+        "_material": None if material is None else material_from_data(material),
+        "_fit": None if fit is None else checks.number("A saved fit", fit),
+    }
+
+
+def material_as_data(material: Material) -> dict[str, Any]:
+    """Return plain data for JSON, which has no NaN: an unknown diameter is None."""
+    return dataclasses.asdict(material) | {
+        "diameter": None if math.isnan(material.diameter) else float(material.diameter),
+        "diameters": [float(one) for one in material.diameters],
+    }
+
+
+def material_from_data(data: Any) -> Material:
+    match data:
+        case {"kind": str(kind), "polarity": str(polarity), "diameter": diameter, **rest} if (
+            isinstance(diameters := rest.get("diameters", []), list)
+            and isinstance(reasons := rest.get("reasons", {}), dict)
+        ):
+            name = "A material's diameter"
+            return Material(
+                kind,
+                checks.choice("A material's polarity", polarity, ("bright", "dark")),
+                math.nan if diameter is None else checks.positive(name, diameter),
+                tuple(checks.positive(name, one) for one in diameters),
+                {choice: str(reason) for choice, reason in reasons.items()},
+            )
+    raise ValueError(
+        "A material needs a kind, a polarity and a diameter, and may have a list of diameters and "
+        f"named reasons. This one is {data!r}."
+    )
