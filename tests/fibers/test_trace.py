@@ -48,6 +48,7 @@ def test_whole_fibres_reach_their_targets(name):
     result = score(found.lines, scan.lines, scan.image.shape, scan.diameter, found.diameter)
     assert result.f1 >= target and result.length_error < 0.03 and result.diameter_error < 0.1
     np.testing.assert_allclose(found.tensor(), scan.tensor, atol=0.02)
+    assert "broken_traces" not in codes(found)
     if make is tracing.tow:
         assert np.isnan(found.number_average_length) and "fibres_too_long" in codes(found)
         angles = references.vector_gap(

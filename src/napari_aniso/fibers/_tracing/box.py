@@ -13,13 +13,15 @@ from ..._core.numerics.interpolation import interpolated
 from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import FIBRE, OUTSIDE
 from . import kernels
+from .ends import goes_on
 from .levels import PHASES, crests, levels_of
 from .lines import Lines, unit
 from .linking import linked
 
 # The columns of a traced point after z, y and x. The depth is the distance to the specimen's
-# surface or the border, up to DEEP. Like all lengths here, it is in diameters.
-WIDTH, GREY, DEPTH, COLUMNS = 3, 4, 5, 6
+# surface or the border, up to DEEP. Like all lengths here, it is in diameters. The last column
+# is 1 where the fibre goes on past the point.
+WIDTH, GREY, DEPTH, GOES_ON, COLUMNS = range(3, 8)
 DEEP = 2.0
 _SHORTEST, _WIDEST, _SMOOTHING = 2.0, 2.0, 0.16
 _BATCH, _PILOTS = 4096, 150
@@ -87,7 +89,8 @@ def trace_box(
     width[measured] = np.median(widths, axis=1)
     depth = _depths(points, tangents, phases, voxels, first, (*[1] * len(lift), *whole))
     grey = image[_nearest(points, voxels, image.shape)]
-    return Lines(np.c_[points + first / voxels, width, grey, depth], lines.starts)
+    going_on = goes_on(lines, levels, voxels)
+    return Lines(np.c_[points + first / voxels, width, grey, depth, going_on], lines.starts)
 
 
 def _nearest(points: np.ndarray, voxels: np.ndarray, shape: tuple[int, ...]) -> tuple:

@@ -70,7 +70,7 @@ def _level(
     gain: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Pores and all that is outside the specimen become matrix."""
+    """Pores, particles and all that is outside the specimen become matrix."""
     depth, height, width = background.shape
     line = np.zeros((2, width + 1))
     for z in range(image.shape[0]):

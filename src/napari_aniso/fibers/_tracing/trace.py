@@ -13,11 +13,20 @@ from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
 from ..._core.frames import Axes, Frames, Spacing
 from ...orientation import OrientationField
-from ...orientation._internal import FIBRE, OUTSIDE, checked_length, checkpoint_field, with_arrays
+from ...orientation._internal import (
+    FIBRE,
+    OUTSIDE,
+    Material,
+    checked_length,
+    checkpoint_field,
+    with_arrays,
+)
 from .._checking.causes import NO_FIBRES
 from .._plan import Overrides, make_plan
 from .._statistics.measure import checked_field
-from .box import COLUMNS, WIDTH, trace_box
+from .averages import CUT
+from .box import COLUMNS, DEPTH, GOES_ON, WIDTH, trace_box
+from .ends import warnings_about_ends
 from .lines import Lines
 from .stitching import MARGIN, pieces_in, stitched
 from .traces import Traces
@@ -35,6 +44,8 @@ def trace(
     *,
     field: OrientationField | None = None,
     polarity: str | None = None,
+    kind: str | None = None,
+    material: Material | None = None,
     spacing: Spacing = None,
     axes: Axes = None,
     channel_axis: int | None = None,
@@ -57,7 +68,7 @@ def trace(
         is computed with it, and so is free of the blur.
     field : OrientationField, optional
         The image's directions, best from `analyze`. They also give `spacing`.
-    polarity, spacing, axes, channel_axis, mask, workers, progress
+    polarity, kind, material, spacing, axes, channel_axis, mask, workers, progress
         As in `analyze`.
 
     Returns
@@ -89,10 +100,11 @@ def trace(
         )
     nominal = None if diameter is None else checked_length("diameter", diameter, frames)
     stages = Stages(progress, [12 if field is None else 2 * (field._phases is None), 3])
-    field = _analysed(frames, field, Overrides(nominal, polarity), workers, stages.next())
+    overrides = Overrides(nominal, polarity, kind=kind, material=material)
+    field = _analysed(frames, field, overrides, workers, stages.next())
     usual = float(nominal or field._diameter or 0)
     lines, specimen, counts = _traced(frames, field, usual, workers, stages.next())
-    points = lines.points[:, 3 - frames.ndim :].copy()
+    points = lines.points[:, 3 - frames.ndim : GOES_ON].copy()
     points[:, : WIDTH + frames.ndim - 2] *= usual
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
     traces = Traces(
@@ -106,6 +118,8 @@ def trace(
     if len(traces) and not 0.7 < share < 1.35:
         text = NOT_TRACED.format("far less than" if share < 1 else "far more than")
         doubts.append(cautions.Caution(text, "traces_disagree"))
+    ends = lines.points[lines.ends.ravel()]
+    doubts += warnings_about_ends(ends[ends[:, DEPTH] >= CUT, GOES_ON])
     traces = dataclasses.replace(
         traces, warnings=cautions.merged(field.warnings, doubts)
     )._checked()
