@@ -98,7 +98,8 @@ def test_whole_scans_are_right_or_warn_and_no_fibres_is_a_failure(tmp_path):
     assert float(good["fibre fraction"]) == pytest.approx(scan.fraction, rel=0.05)
     assert (good["warnings"], good["polarity"]) == ("", "bright")
     assert "px thick" in results["good"].stderr and "Warning" not in results["good"].stderr
-    assert "saturated" in cut["warnings"] and "saturated" in results["cut"].stderr
+    assert "saturated" in cut["warning codes"].split() and "[saturated]" in results["cut"].stderr
+    assert "thick (in doubt)" in results["cut"].stderr and "doubt" not in results["good"].stderr
     assert "no fibres" in results["none"].stderr
     assert command("orient", tmp_path / "none.tif").exit_code == 1
 

@@ -20,10 +20,18 @@ from ._core import checks, directions
 from ._core.errors import logger, report_error
 from ._core.execution import cautions
 from .batch import Recipe, Step
-from .batch._internal import as_sample, content_of, run_on_file, save_summary, targets_for
+from .batch._internal import (
+    FIELD,
+    Result,
+    as_sample,
+    content_of,
+    run_on_file,
+    save_summary,
+    targets_for,
+)
 from .diffusion._internal import MODELS
-from .display._internal import Sample, in_words
-from .fibers._internal import ESTIMATORS, SPECIMENS, bins_for
+from .display._internal import Sample, figures_in_words, fit_in_words, in_words
+from .fibers._internal import ESTIMATORS, KINDS, SPECIMENS, bins_for
 from .io._internal import IMAGE, TABLE, TRACES, formats_for, series_in, shown_unit
 
 _app = typer.Typer(
@@ -42,6 +50,9 @@ _Diameter = Annotated[
     float | None, Option(help="Of the fibres, in the file's unit. Estimated if not given.")
 ]
 _Polarity = Annotated[str | None, Option(help="bright or dark fibres. Found if not given.")]
+_Kind = Annotated[
+    str | None, Option(help=f"The kind of image: {', '.join(KINDS)}. Found if not given.")
+]
 _Method = Annotated[
     str | None,
     Option(help=f"{', '.join(ESTIMATORS)}. If not given, it and its scales suit the image."),
@@ -186,7 +197,8 @@ def _analysis(method: str | None, slices: bool, **given: Any) -> Step:
     """Bad values are refused here, before any file is read."""
     if given["diameter"] is not None:
         checks.positive("--diameter", given["diameter"])
-    for name, options in (("polarity", ("bright", "dark")), ("specimen", SPECIMENS)):
+    choices = {"polarity": ("bright", "dark"), "kind": KINDS, "specimen": SPECIMENS}
+    for name, options in choices.items():
         if given[name] is not None:
             checks.choice(f"--{name}", given[name], options)
     if method is not None:
@@ -199,12 +211,13 @@ def _orient(
     diameter: _Diameter = None,
     method: _Method = None,
     polarity: _Polarity = None,
+    kind: _Kind = None,
     specimen: _Specimen = None,
     threshold: _Threshold = None,
     slices: _Slices = False,
 ) -> Recipe:
     """Find the specimen, the fibres, and their direction at every voxel."""
-    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    given = {"diameter": diameter, "polarity": polarity, "kind": kind, "specimen": specimen}
     return Recipe([_analysis(method, slices, **given, threshold=threshold)])
 
 
@@ -240,6 +253,7 @@ def _measure(
     diameter: _Diameter = None,
     method: _Method = None,
     polarity: _Polarity = None,
+    kind: _Kind = None,
     specimen: _Specimen = None,
     threshold: _Threshold = None,
     segment: Annotated[
@@ -250,7 +264,7 @@ def _measure(
     slices: _Slices = False,
 ) -> Recipe:
     """Measure whole scans, or the results of orient."""
-    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    given = {"diameter": diameter, "polarity": polarity, "kind": kind, "specimen": specimen}
     counting: dict[str, Any] = {} if segment else {"weights": "confidence", "whole_specimen": True}
     return Recipe(
         [
@@ -269,10 +283,13 @@ def _measure(
 
 @_on_files("trace", "fibres")
 def _trace(
-    diameter: _Diameter = None, polarity: _Polarity = None, specimen: _Specimen = None
+    diameter: _Diameter = None,
+    polarity: _Polarity = None,
+    kind: _Kind = None,
+    specimen: _Specimen = None,
 ) -> Recipe:
     """Trace single fibres, for their lengths, diameters and curvatures."""
-    given = {"diameter": diameter, "polarity": polarity, "specimen": specimen}
+    given = {"diameter": diameter, "polarity": polarity, "kind": kind, "specimen": specimen}
     return Recipe([_analysis(None, False, **given), _step("trace", diameter=diameter)])
 
 
@@ -343,13 +360,8 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                 failures += 1
                 continue
             samples += [as_sample(result, source.name)] if content == TABLE else []
-            done = Recipe._of(result)
-            choices = in_words(done.to_dict(), shown_unit(done.unit or ""))
-            if choices and not result.lacks_fibres:
-                _tell(source, choices)
-            if result.last == TRACES and not result.lacks_fibres:
-                figures = list(result.value.summary(shown_unit(done.unit or "")).items())[:7]
-                _tell(source, ", ".join(f"{name} {value:.5g}" for name, value in figures))
+            for line in _findings(result):
+                _tell(source, line)
             for doubt in cautions.merged(doubts, (_sentence_of(one.message) for one in remarks)):
                 typer.echo(f"Warning: {source}: {doubt} [{doubt.code}]", err=True)
             if result.lacks_fibres:
@@ -361,6 +373,22 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
         for path in save_summary(samples, targets[0].parent, title, files.overwrite):
             typer.echo(f"Summary: {path}", err=True)
     return failures
+
+
+def _findings(result: Result) -> list[str]:
+    """Return a line each for the choices, the fit and the traces' figures, where there are any."""
+    found = result.value if hasattr(result.value, "warnings") else result.items.get(FIELD)
+    if found is None or result.lacks_fibres:
+        return []
+    done = Recipe._of(result)
+    unit = shown_unit(done.unit or "")
+    lines = [in_words(done.to_dict(), unit, found), fit_in_words(found)]
+    if result.last == TRACES:
+        figures = {
+            name: one for name, one in found.summary(unit).items() if not name.startswith("a_")
+        }
+        lines.append(figures_in_words(figures, found.warnings))
+    return [line for line in lines if line]
 
 
 def _sentence_of(message: Warning | str) -> str:

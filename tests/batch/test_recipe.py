@@ -25,7 +25,7 @@ def test_version_1_opens_whole_and_runs(random):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 3', "Update napari-aniso"),
+        ('"version": 1', '"version": 4', "Update napari-aniso"),
         ('"gaussian"', '"gausian"', "Did you mean 'gaussian'"),
         ('"gaussian"', '"os.system"', "no known operation"),
         ('"diameter"', '"diametre"', "Did you mean 'diameter'"),

@@ -1,7 +1,10 @@
 """One click on a whole scan, and on to its figures."""
 
+import html
+
 import numpy as np
 import pytest
+from warned import codes
 
 from napari_aniso import fibers, phantoms
 
@@ -25,7 +28,7 @@ def test_one_click_shows_the_specimen_the_fibres_and_the_choices(viewer, finder,
     found = fibers.analyze(scan.image, spacing=2)
     np.testing.assert_array_equal(finder.layers["specimen"].data > 0, found.specimen)
     np.testing.assert_array_equal(finder.layers["directions"].data.any(axis=-1), found.fibers)
-    assert f"{found.diameter:g} µm thick" in finder._choices.text()
+    assert f"{found.diameter:g} µm thick" in finder._findings.choices.text()
     assert not finder.warnings and finder.diameter.value is None
     finder.keep_choices()
     assert found.choices.items() <= finder.recipe.steps[-1].arguments.items()
@@ -74,12 +77,13 @@ def test_a_warning_reaches_both_widgets_and_the_exports(viewer, dock, run, scan,
     viewer.add_image(scan.image.clip(None, 2.1))
     for widget in map(dock, ("Fibre orientation", "Measure fibres")):
         run(widget)
-        assert "saturated" in widget.message and "saturated" in widget._warning.text()
+        assert "saturated" in codes(widget)
+        assert all(one in widget._warning.text() for one in widget.warnings)
     for name in ("a.csv", "a.html"):
         widget.export(tmp_path / name)
         widget.wait(60)
-        assert "saturated" in (tmp_path / name).read_text("utf-8")
-    assert "saturated" in widget.message
+        assert widget.warnings[0] in html.unescape((tmp_path / name).read_text("utf-8"))
+    assert "saturated" in codes(widget)
 
 
 def test_a_samples_diameter_does_not_stay_for_the_next_image(viewer, dock, scan):

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..fibers import Material
+from ..io._internal import material_as_data, material_from_data
 from ._operations import OPTIONS
 
 
@@ -37,6 +39,8 @@ def check_keys(
 
 
 def encoded(value: Any) -> Any:
+    if isinstance(value, Material):
+        return {"type": Material.__name__, **material_as_data(value)}
     if type(value) in OPTIONS.values():
         return {"type": type(value).__name__, **encoded(dataclasses.asdict(value))}
     if isinstance(value, Mapping):
@@ -58,6 +62,8 @@ def decoded(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _option(data: dict[str, Any]) -> Any:
+    if data.get("type") == Material.__name__:
+        return material_from_data(data)
     check_known("type", data.get("type"), OPTIONS)
     kind = OPTIONS[data["type"]]
     check_keys(data["type"], data, ("type",), tuple(one.name for one in dataclasses.fields(kind)))

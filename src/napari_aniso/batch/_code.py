@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import is_dataclass
 from typing import Any
 
+from ..fibers import Material
 from ..io._internal import IMAGE, TABLE
 from ..orientation import estimate_diameter
 from ._operations import FIBRES, FIELD
@@ -67,7 +68,9 @@ class _Script:
         return value if isinstance(value, _Expression) else repr(value)
 
     def _part(self, thing: Any) -> str:
-        self.parts.add(part := str(thing.__module__.split(".")[1]))
+        # A material is defined beside the field that holds it, and is public in `fibers`.
+        part = "fibers" if isinstance(thing, Material) else str(thing.__module__.split(".")[1])
+        self.parts.add(part)
         return part
 
 

@@ -51,6 +51,8 @@ def _on_field(steps: list[Step], start: Result) -> tuple[list[Step], Result]:
         return steps, start
     made = (_makes(start.history, FIELD) or [first])[-1]
     known = {**made.arguments, **start.fibre_arguments} if start.history else start.fibre_arguments
+    if (material := start.field._material) is not None:
+        known["kind"] = material.kind
     known["axes"] = "slices" if len(start.field.axes) == 2 else None
     changed = [
         name

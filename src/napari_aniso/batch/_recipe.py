@@ -8,7 +8,14 @@ from typing import Any
 
 from .._core import checks
 from .._core.execution.progress import Progress
-from ..io._internal import PathLike, plain_unit, read_text, replacing
+from ..io._internal import (
+    PathLike,
+    material_as_data,
+    material_from_data,
+    plain_unit,
+    read_text,
+    replacing,
+)
 from ._arguments import check_keys, encoded, without_repeats
 from ._code import as_python
 from ._geometry import Geometry
@@ -17,7 +24,7 @@ from ._result import Result
 from ._runner import run
 from ._step import Step
 
-FORMAT, VERSION = "napari-aniso-recipe", 2
+FORMAT, VERSION = "napari-aniso-recipe", 3
 
 
 @dataclass(frozen=True)
@@ -156,12 +163,17 @@ class Recipe:
         steps = [
             {"operation": step.operation, "arguments": encoded(step.arguments)}
             | ({"inputs": dict(step.inputs)} if step.inputs else {})
+            | ({"material": material_as_data(step.material)} if step.material else {})
             for step in self.steps
         ]
         unit = {} if self.unit is None else {"unit": self.unit}
-        # Without a unit or inputs, it stays open to releases that know only the first version.
-        version = VERSION if unit or any(step.inputs for step in self.steps) else 1
-        return {"format": FORMAT, "version": version, **unit, "steps": steps}
+        return {"format": FORMAT, "version": self._version(), **unit, "steps": steps}
+
+    def _version(self) -> int:
+        """Return the earliest that holds it, so that earlier releases open what they can."""
+        if any(step.material or {"kind", "material"} & set(step.arguments) for step in self.steps):
+            return 3
+        return 2 if self.unit is not None or any(step.inputs for step in self.steps) else 1
 
     @classmethod
     def from_dict(cls, data: Any) -> "Recipe":
@@ -187,9 +199,13 @@ class Recipe:
             )
         if not isinstance(data["steps"], list):
             raise ValueError(f"A recipe's steps must be a list, not {data['steps']!r}.")
-        for step in data["steps"]:
-            check_keys("step", step, ("operation",), ("arguments", "inputs"))
-            for key in ("arguments", "inputs"):
-                if not isinstance(step.get(key, {}), dict):
-                    raise ValueError(f"A step's {key} must be named, not {step[key]!r}.")
-        return cls([Step(**step) for step in data["steps"]], data.get("unit"))
+        return cls([_step_from(step) for step in data["steps"]], data.get("unit"))
+
+
+def _step_from(data: Any) -> Step:
+    check_keys("step", data, ("operation",), ("arguments", "inputs", "material"))
+    for key in ("arguments", "inputs"):
+        if not isinstance(data.get(key, {}), dict):
+            raise ValueError(f"A step's {key} must be named, not {data[key]!r}.")
+    material = data.get("material")
+    return Step(**data | {"material": None if material is None else material_from_data(material)})

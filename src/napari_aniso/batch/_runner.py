@@ -104,6 +104,10 @@ def _advance(
     }
     items = {operation.makes: made} | {role: getattr(made, name) for role, name in parts.items()}
     step = step._with(**made.choices) if operation.chooses else step
+    if "field" not in given:  # A step that takes a field finds no material of its own.
+        step = dataclasses.replace(
+            step, material=getattr(items[operation.makes], "_material", None)
+        )
     geometry = result.geometry
     if operation.makes == IMAGE and geometry and operation.drops_channels:
         geometry = dataclasses.replace(geometry, channel_axis=None)

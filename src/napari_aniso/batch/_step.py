@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..fibers import Material
+from ..orientation._internal import scaled_material
 from ._arguments import check_known, decoded, encoded
 from ._operations import INPUTS, OPERATIONS, Operation
 
@@ -25,6 +27,8 @@ class Step:
     inputs : dict
         The names of the layers or files that it was given as "mask", "missing", "labels" or "marks"
         of the fibres. A run that lacks one of them warns.
+    material : Material, optional
+        What an analysis found when the step ran. It is a record, and has no effect on a new run.
 
     Examples
     --------
@@ -36,6 +40,7 @@ class Step:
     operation: str
     arguments: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     inputs: Mapping[str, str] = dataclasses.field(default_factory=dict)
+    material: Material | None = None
 
     def __post_init__(self) -> None:
         check_known("operation", self.operation, OPERATIONS)
@@ -46,6 +51,8 @@ class Step:
                 raise ValueError(f"The step {self.operation} needs the argument {name!r}.")
         for role in self.inputs:
             check_known("input", role, INPUTS)
+        if not isinstance(self.material, Material | None):
+            raise TypeError(f"material must be what survey returns, not {self.material!r}.")
         object.__setattr__(self, "arguments", decoded(encoded(dict(self.arguments))))
         object.__setattr__(self, "inputs", {role: str(one) for role, one in self.inputs.items()})
 
@@ -61,6 +68,8 @@ class Step:
         powers = self._entry.length_powers(self.arguments)
 
         def scaled(name: str, value: Any) -> Any:
+            if isinstance(value, Material):
+                return scaled_material(value, factor)
             if dataclasses.is_dataclass(value) and not isinstance(value, type):
                 fields = dataclasses.asdict(value).items()
                 return dataclasses.replace(value, **{key: scaled(key, one) for key, one in fields})
@@ -71,7 +80,10 @@ class Step:
             return float(f"{value * factor ** powers[name]:.12g}")
 
         changed = {name: scaled(name, value) for name, value in self.arguments.items()}
-        return self if factor == 1 else self._with(**changed)
+        material = scaled("material", self.material)
+        return (
+            self if factor == 1 else dataclasses.replace(self, arguments=changed, material=material)
+        )
 
     def _inheriting(self, known: Mapping[str, Any]) -> dict[str, Any]:
         """Return the arguments, with the `known` fibres in place of a diameter of "auto"."""

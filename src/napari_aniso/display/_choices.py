@@ -1,6 +1,11 @@
 """A recipe's steps and the choices of its analysis, for people to read."""
 
+import math
 from typing import Any
+
+from .._core.execution.cautions import DIAMETER
+from ..fibers import Material
+from ._marks import in_doubt
 
 _LENGTHS = ("diameter", "sigma_along", "sigma_across", "pooling", "sigma", "rho")
 
@@ -41,12 +46,45 @@ def choices_in(recipe: Any, unit: str) -> dict[str, Any]:
     return {caption: "" if value is None else value for caption, value in values}
 
 
-def in_words(recipe: Any, unit: str) -> str:
+def in_words(recipe: Any, unit: str, result: Any) -> str:
+    """Return the choices that led to a field, to measurements or to traces."""
     if not (choices := choices_in(recipe, unit)):
         return ""
     polarity, estimator = choices.pop("polarity"), choices.pop("estimator").replace("_", " ")
     lengths = {name.partition(" (")[0]: value for name, value in choices.items() if value != ""}
-    diameter = f", {lengths.pop('diameter'):g} {unit} thick" if "diameter" in lengths else ""
+    diameter = ""
+    if "diameter" in lengths:
+        diameter = f", {_thickness(lengths.pop('diameter'), unit, result)}"
     scales = "".join(f", {name} {value:g}" for name, value in lengths.items())
     fibres = f"{polarity} fibres".strip().capitalize()
     return f"{fibres}{diameter}. Directions by {estimator or 'a suited method'}{scales}."
+
+
+def _thickness(diameter: float, unit: str, result: Any) -> str:
+    """Name each population's diameter too, if there are several."""
+    sizes = getattr(result._material, "diameters", ())
+    each = f", in sizes of {' and '.join(f'{one:.3g}' for one in sizes)}" * (len(sizes) > 1)
+    return f"{diameter:g} {unit} thick{each}{in_doubt(DIAMETER, result.warnings)}"
+
+
+def fit_in_words(result: Any) -> str:
+    """Return "" for a field, measurements or traces whose fit is not known."""
+    if result._fit is None or math.isnan(result._fit):
+        return ""
+    return f"Fit {result._fit:.2f}: the share of the image that the analysis explains."
+
+
+def evidence_in_words(result: Any, unit: str) -> list[str]:
+    """Return a paragraph for each choice of the material, with its evidence and its runner-up."""
+    material: Material | None = result._material
+    if material is None:
+        return []
+    chosen = {
+        "kind": material.kind,
+        "polarity": material.polarity,
+        "diameter": _thickness(material.diameter, unit, result),
+    }
+    return [
+        f"{name.capitalize()}: {value}. {material.reasons.get(name, '')}".strip()
+        for name, value in chosen.items()
+    ]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from ._marks import KEY, MARK, Marked
 from ._measurement_plots import figure_bytes
 from ._plots import Drawing
 
@@ -28,6 +29,7 @@ td, th { padding: 2px 6px; text-align: right; border-bottom: 1px solid #ddd }
 td.text { text-align: left; min-width: 7em } pre { white-space: pre-wrap; font-size: 11px }
 .beside table { display: inline-table; margin-right: 3em; vertical-align: top; font-size: 14px }
 .warnings { background: #fff3cd; border-left: 4px solid #d98e04; padding: .6em 2em }
+td.doubtful { background: #fff3cd; white-space: nowrap }
 @media print { body { margin: 0; font-size: 12px } img { max-height: 58mm } }
 """
 
@@ -50,6 +52,11 @@ def listing(items: Sequence[str], tag: str = "ol", kind: str = "") -> str:
     return inner and f'<{tag} class="{kind}">{inner}</{tag}>'
 
 
+def warning_list(sentences: Sequence[str], has_marks: bool) -> str:
+    """Return the warnings, and the key to the marks if any figure has one."""
+    return listing(sentences, "ul", "warnings") + paragraph(KEY * has_marks)
+
+
 def figure(content: np.ndarray | Drawing, caption: str) -> str:
     if isinstance(content, np.ndarray):
         Image.fromarray(content).save(file := io.BytesIO(), "png")
@@ -62,11 +69,16 @@ def figure(content: np.ndarray | Drawing, caption: str) -> str:
 def grid(rows: Sequence[Sequence[Any]]) -> str:
     """Return a table whose first row has the titles."""
 
-    def cell(value: Any) -> str:
+    def text(value: Any) -> str:
         if isinstance(value, float):
-            return f"<td>{'–' if math.isnan(value) else f'{round(value, 4) + 0:.5g}'}</td>"
+            return "–" if math.isnan(value) else f"{round(value, 4) + 0:.5g}"
+        return escape(str(value))
+
+    def cell(value: Any) -> str:
+        if isinstance(value, Marked):
+            return f'<td class="doubtful">{MARK}&nbsp;{text(value.value)}</td>'
         is_text = isinstance(value, str) and "±" not in value
-        return ('<td class="text">' if is_text else "<td>") + f"{escape(str(value))}</td>"
+        return ('<td class="text">' if is_text else "<td>") + f"{text(value)}</td>"
 
     head = "".join(f"<th>{escape(str(one))}</th>" for one in rows[0])
     body = "".join(f"<tr>{''.join(map(cell, row))}</tr>\n" for row in rows[1:])

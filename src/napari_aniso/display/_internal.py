@@ -1,12 +1,13 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
 from ._brightness import fibre_brightness, limits, sample
-from ._choices import choices_in, in_words, steps_in
+from ._choices import choices_in, evidence_in_words, fit_in_words, in_words, steps_in
 from ._difference import largest_channel
 from ._glyphs import segments, tensor_glyphs
 from ._kernel import draw_kernel
 from ._legend import draw_turned_legend
 from ._maps import Shading, coloured_image, highlighted, lit_map, shading_of, tinted_fibres
+from ._marks import MARK, Marked, figures_in_words, marked, marked_caption
 from ._measurement_plots import draw_boundary, figure_bytes, plots_for
 from ._plots import Drawing, draw_contrast, draw_histograms, draw_history
 from ._report import is_headline, joined_with_errors, report_html

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._core import directions
+from .._core.execution.cautions import DIRECTIONS
 from ..fibers import Measurements
 from ._colours import direction_colours
 from ._legend import label_disc
+from ._marks import in_doubt
 from ._plots import ANGLE_TICKS, LINE_COLOURS, Drawing, add_key, single_axes, styled
 
 if TYPE_CHECKING:
@@ -60,7 +62,8 @@ def peaks_in_words(measurements: Measurements) -> str:
     peaks = [
         f"{one.angle:.1f}° ± {one.width:.1f}° ({one.share:.0%})" for one in measurements.peaks()
     ]
-    return f"peak{'s' * (len(peaks) > 1)} at {' and '.join(peaks)}" * bool(peaks)
+    doubt = in_doubt(DIRECTIONS, measurements.warnings)
+    return f"peak{'s' * (len(peaks) > 1)} at {' and '.join(peaks)}{doubt}" * bool(peaks)
 
 
 def _draw_rose(whole: Measurements, figure: "Figure", ink: str) -> None:

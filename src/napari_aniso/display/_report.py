@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from .._core import tables
+from .._core.execution import cautions
 from ..fibers import Measurements, Traces
 from . import _html as html
-from ._choices import history_in_words
+from ._choices import evidence_in_words, fit_in_words, history_in_words
 from ._legend import draw_legend
+from ._marks import marked, marked_caption
 from ._measurement_plots import peaks_in_words, plots_for
 from ._methods import methods_in_words
 from ._traces import FIGURES, draw_distribution
@@ -52,22 +55,22 @@ def joined_with_errors(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _headline(whole: Measurements, unit: str) -> str:
-    names, row = "xyz"[: len(whole.axes)], joined_with_errors(whole.rows(unit)[0])
+    names, row = "xyz"[: len(whole.axes)], marked(joined_with_errors(whole.rows(unit)[0]))
     matrix = [[a, *(row[f"a_{min(a, b)}{max(a, b)}"] for b in names)] for a in names]
     others = [
-        [name, one] for name, one in row.items() if not name.startswith(("a_", "eigen", "warn"))
+        [name, one] for name, one in row.items() if not name.startswith(("a_", "eigen", tables.FIT))
     ]
-    tables = html.grid([["a", *names], *matrix]) + html.grid([["", ""], *others])
+    grids = html.grid([["a", *names], *matrix]) + html.grid([["", ""], *others])
     peaks = peaks_in_words(whole)
-    return f'<div class="beside">{tables}</div>' + html.paragraph(
+    return f'<div class="beside">{grids}</div>' + html.paragraph(
         peaks and f"The angle has its {peaks}, with the width as a standard deviation."
     )
 
 
 def _groups(measurements: Measurements, unit: str) -> str:
     table = measurements.columns(unit)
-    rows = zip(*(one[:201].tolist() for one in table.values()), strict=True)
-    joined = [joined_with_errors(dict(zip(table, row, strict=True))) for row in rows]
+    rows = tables.rows_of({name: one[:201] for name, one in table.items()})
+    joined = [marked(joined_with_errors(row), measurements.warnings) for row in rows]
     return html.tables(joined, list(table).index("voxels"), math.prod(measurements.shape))
 
 
@@ -81,7 +84,7 @@ def _traces_section(traces: Traces, unit: str) -> str:
         for name in FIGURES
     )
     return (
-        html.grid([["", ""], *traces.summary(unit).items()])
+        html.grid([["", ""], *marked(traces.summary(unit), traces.warnings).items()])
         + html.paragraph(method)
         + "".join(plots)
     )
@@ -101,8 +104,14 @@ def report_html(
     frames, plots = measurements._by_frame(), plots_for(measurements, unit)
     methods, references = methods_in_words(recipe, unit, measurements._has_mask)
     text = escape(json.dumps(recipe, ensure_ascii=False))
+    warnings = measurements.warnings
+    captions = {
+        name: marked_caption(name.capitalize(), warnings, cautions.DIRECTIONS) for name in plots
+    }
     sections = {
-        "Warnings": html.listing(measurements.warnings, "ul", "warnings"),
+        "Warnings": html.warning_list(warnings, bool(cautions.concerned(warnings))),
+        "Material and fit": html.paragraph(fit_in_words(measurements))
+        + html.listing(evidence_in_words(measurements, unit), "ul"),
         "Single fibres": "" if traces is None else _traces_section(traces, unit),
         "Orientation, with standard errors": _groups(frames, unit)
         if frames.shape
@@ -111,7 +120,7 @@ def report_html(
         "Plots, of all frames together" if frames.shape else "Plots": html.figure(
             legend, "Colour code"
         )
-        + "".join(html.figure(one, name.capitalize()) for name, one in plots.items()),
+        + "".join(html.figure(one, captions[name]) for name, one in plots.items()),
         measurements.kind.capitalize(): _groups(measurements, unit)
         if measurements.kind != "whole"
         else "",

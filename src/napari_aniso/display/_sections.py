@@ -10,11 +10,13 @@ from PIL import Image
 from .._core.execution import lazy, tiles
 from .._core.execution.tiles import Box
 from ..orientation import OrientationField
-from ..orientation._internal import OUTSIDE, PORE
+from ..orientation._internal import OUTSIDE, PARTICLE, PORE
 from ._brightness import limits
 from ._colours import direction_map
 
 _PIXELS = 600
+_MATRIX_GREY = 90
+_PHASE_COLOURS = {OUTSIDE: (0, 0, 0), PORE: (230, 200, 0), PARTICLE: (60, 150, 255)}
 
 
 def _sections(field: OrientationField) -> Iterator[tuple[str, Box, Any, float]]:
@@ -48,6 +50,20 @@ def _map_in(field: OrientationField, brightness: Any, box: Box) -> np.ndarray:
     arrays = field.vectors, field.confidence if brightness is None else brightness
     vectors, shade = (lazy.read(one, box) for one in arrays)
     return direction_map(OrientationField(vectors, shade, shade, field.spacing, field.axes))
+
+
+def _phases_in(field: OrientationField, fibres: Any, box: Box) -> dict[str, np.ndarray]:
+    """Return the picture of what each voxel was taken for, under its caption."""
+    is_fibre = lazy.read(fibres, box) != 0
+    picture = np.full((*is_fibre.shape, 3), _MATRIX_GREY)
+    caption = "Fibres white, matrix grey, pores yellow"
+    if field._phases is not None:
+        phases = lazy.read(field._phases, box)
+        for phase, colour in _PHASE_COLOURS.items():
+            picture[phases == phase] = colour
+        caption += ", particles blue" * bool((phases == PARTICLE).any())
+    picture[is_fibre] = 255
+    return {caption: picture}
 
 
 def middle_slices(field: OrientationField, brightness: Any = None) -> dict[str, np.ndarray]:
@@ -86,12 +102,7 @@ def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str
             grey = 255 * np.nan_to_num((image - low) / (high - low)).clip(0, 1)
             kinds = {f"Image, {name}": np.stack([grey] * 3, axis=-1), **kinds}
         if fibres is not None:
-            phases = 1 if field._phases is None else lazy.read(field._phases, box)
-            codes = np.where(
-                lazy.read(fibres, box), 2, np.where(phases == PORE, 3, phases != OUTSIDE)
-            )
-            colours = np.array([(0, 0, 0), (90, 90, 90), (255, 255, 255), (230, 200, 0)])
-            kinds["Fibres white, matrix grey, pores yellow"] = colours[codes]
+            kinds |= _phases_in(field, fibres, box)
         decade = 10 ** math.floor(math.log10(width / 3))
         bar = max(one * decade for one in (1, 2, 5) if one * decade <= width / 3 * 1.001)
         for number, (kind, colours) in enumerate(kinds.items()):

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from .._core import tables
 from ..fibers import Measurements
 from . import _html as html
+from ._marks import marked
 from ._methods import methods_in_words
 from ._plots import ANGLE_TICKS, single_axes
 from ._report import is_headline, joined_with_errors
@@ -45,11 +47,12 @@ def sample_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
         )
         for row in own:
             keys = dict(zip(_KEYS, (one.name, one.group, row.pop("label", "whole")), strict=True))
-            notes.append({"warnings": row.pop("warnings", ""), "failure": one.failure})
+            doubts = {name: row.pop(name, "") for name in tables.WARNING_COLUMNS}
+            notes.append(doubts | {"failure": one.failure})
             rows.append(keys | {name: value for name, value in row.items() if is_headline(name)})
     names = list(dict.fromkeys(name for row in rows for name in row))
     return [
-        {name: row.get(name, math.nan) for name in names} | note
+        tables.in_order({name: row.get(name, math.nan) for name in names} | note)
         for row, note in zip(rows, notes, strict=True)
     ]
 
@@ -57,12 +60,15 @@ def sample_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
 def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
     """Return each group's means with their errors between samples, and for two groups Welch's p.
 
-    A sample counts once, since its regions and frames are not independent.
+    A sample counts once, since its regions and frames are not independent. A group has the
+    warnings of all its samples.
     """
     groups: dict[str, list[dict[str, Any]]] = {}
+    warnings: dict[str, list[str]] = {}
     for one in samples:
         if one.measurements is not None and one.measurements.count.any():
             groups.setdefault(one.group, []).append(one.measurements.pooled().rows()[0])
+            warnings.setdefault(one.group, []).extend(one.measurements.warnings)
     names = [
         name for name in _COMPARED if all(name in row for own in groups.values() for row in own)
     ]
@@ -75,9 +81,11 @@ def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
             names, own.mean(axis=0).tolist(), errors.tolist(), strict=True
         ):
             rows[-1] |= {name: mean, f"{name} error": error}
+        rows[-1] |= tables.warning_columns(warnings[group])
     if len(values) == 2 and min(map(len, values)) > 1:
         chances = stats.ttest_ind(*values, equal_var=False).pvalue.tolist()
         rows.append({"group": "p (Welch)", "samples": ""} | dict(zip(names, chances, strict=True)))
+        rows[-1] |= tables.warning_columns(one for own in warnings.values() for one in own)
     return rows
 
 
@@ -122,7 +130,6 @@ def study_html(samples: Sequence[Sample], title: str) -> str:
     rows, found = sample_rows(samples), [one for one in samples if one.measurements is not None]
     groups = group_rows(samples) if any(one.group for one in samples) else []
     skipped = (
-        "warnings",
         "failure",
         *["group"] * (not groups),
         "eigenvalue 1",
@@ -130,7 +137,7 @@ def study_html(samples: Sequence[Sample], title: str) -> str:
         "eigenvalue 3",
     )
     shown = [
-        {k: v for k, v in joined_with_errors(row).items() if k not in skipped}
+        {k: v for k, v in marked(joined_with_errors(row)).items() if k not in skipped}
         for row in rows
         if not row["failure"]
     ]
@@ -153,9 +160,9 @@ def study_html(samples: Sequence[Sample], title: str) -> str:
         "Failures": html.listing(
             [f"{one.name}: {one.failure}" for one in samples if one.failure], "ul", "warnings"
         ),
-        "Warnings": html.listing(list(doubts), "ul", "warnings"),
+        "Warnings": html.warning_list(list(doubts), any(row[tables.IN_DOUBT] for row in rows)),
         "Groups, with errors between samples": html.tables(
-            list(map(joined_with_errors, groups)), 1
+            [marked(joined_with_errors(row)) for row in groups], 1
         ),
         "Samples, with standard errors": html.tables(shown, 2 + bool(groups)),
         "Plots": "".join(

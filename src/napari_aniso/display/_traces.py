@@ -7,6 +7,7 @@ import numpy as np
 from ..fibers import Traces
 from ..fibers._internal import looked_up
 from ._colours import direction_colours
+from ._marks import marked_caption
 from ._plots import single_axes
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def traces_picture(traces: Traces, by: str, selected: np.ndarray) -> Any:
 
 def draw_distribution(traces: Traces, name: str, unit: str, figure: "Figure", ink: str) -> None:
     """The bars have the fibres' colours. Of lengths, the share of cut fibres is paler."""
-    label = f"{name} ({'1/' * (name == 'curvature')}{unit})"
+    label = marked_caption(f"{name} ({'1/' * (name == 'curvature')}{unit})", traces.warnings)
     axes, edges = single_axes(figure, ink, label, "fibres"), np.linspace(*_span(traces, name), 31)
     values, centres = getattr(traces, name), (edges[1:] + edges[:-1]) / 2
     is_pale = traces.is_cut & (name == "length")

@@ -1,6 +1,5 @@
 """Measurements as VTK files, plots and reports."""
 
-import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, tables
 from .._core.execution import cautions
 from ..display._internal import (
     Drawing,
@@ -206,11 +205,9 @@ class Findings(NamedTuple):
     boundary: dict[str, np.ndarray] | None = None
 
     def save_table(self, path: Path, overwrite: bool) -> None:
-        # Every table has a column for warnings, so that those of a batch can be joined.
-        notes = choices_in(self.recipe, self.unit)
-        notes["warnings"] = " ".join(self.measurements.warnings)
-        figures = dataclasses.replace(self.measurements, warnings=()).rows(self.unit)
-        rows = [{"image": self.title, **row, **notes} for row in figures]
+        notes = choices_in(self.recipe, self.unit) | tables.check_columns(self.measurements)
+        figures = tables.rows_of(self.measurements.columns(self.unit))
+        rows = [tables.in_order({"image": self.title, **row, **notes}) for row in figures]
         write_csv(path, rows, overwrite=overwrite)
 
     def save_report(self, path: Path, overwrite: bool) -> None:
@@ -237,7 +234,7 @@ class Findings(NamedTuple):
             dict(zip(names, one, strict=True))
             for one in np.transpose([*self.boundary.values()]).tolist()
         )
-        notes = {"warnings": " ".join(self.measurements.warnings)}
+        notes = tables.check_columns(self.measurements)
         write_csv(path, [{"image": self.title} | row | notes for row in rows], overwrite=overwrite)
 
     def save_pole_figure(self, path: Path, overwrite: bool) -> None:
@@ -254,15 +251,13 @@ class Findings(NamedTuple):
         self, path: Path, overwrite: bool, bins: list[dict], values: dict[str, np.ndarray]
     ) -> None:
         """Write a row for each group and bin."""
-        rows, tables = (
-            [],
-            {name: one.reshape(-1, len(bins)).tolist() for name, one in values.items()},
-        )
+        rows, notes = [], tables.check_columns(self.measurements)
+        by_group = {name: one.reshape(-1, len(bins)).tolist() for name, one in values.items()}
         for group, row in enumerate(self.measurements.rows(self.unit)):
             place = {"image": self.title} | dict(list(row.items())[: list(row).index("voxels")])
             for k, edges in enumerate(bins):
-                figures = {name: one[group][k] for name, one in tables.items()}
-                rows.append(place | edges | figures | {"warnings": row.get("warnings", "")})
+                figures = {name: one[group][k] for name, one in by_group.items()}
+                rows.append(place | edges | figures | notes)
         write_csv(path, rows, overwrite=overwrite)
 
     def save_grid(self, path: Path, overwrite: bool) -> None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core import checks
+from .._core import checks, tables
 from .._core.execution import cautions
 from ..display._internal import report_html, report_pictures
 from ..fibers import Traces, measure
@@ -40,24 +40,20 @@ class Traced(NamedTuple):
 
     def save_table(self, path: Path, overwrite: bool) -> None:
         table = self.traces.columns(shown_unit(self.unit))
-        rows = _rows({name: one.tolist() for name, one in table.items()}) or [
-            dict.fromkeys(table, "")
-        ]
-        write_csv(path, [self._named(row) for row in rows], overwrite=overwrite)
+        self._save_rows(path, tables.rows_of(table) or [dict.fromkeys(table, "")], overwrite)
 
     def save_summary(self, path: Path, overwrite: bool) -> None:
-        write_csv(
-            path, [self._named(self.traces.summary(shown_unit(self.unit)))], overwrite=overwrite
-        )
+        self._save_rows(path, [self.traces.summary(shown_unit(self.unit))], overwrite)
 
-    def _named(self, row: dict[str, Any]) -> dict[str, Any]:
-        return {"image": self.title, **row, "warnings": " ".join(self.traces.warnings)}
+    def _save_rows(self, path: Path, rows: list[dict[str, Any]], overwrite: bool) -> None:
+        notes = tables.check_columns(self.traces)
+        write_csv(path, [{"image": self.title} | row | notes for row in rows], overwrite=overwrite)
 
     def save_points(self, path: Path, overwrite: bool) -> None:
-        table = {"fibre": (self.traces._lines.owners + 1).tolist()}
+        table = {"fibre": self.traces._lines.owners + 1}
         for name, values in zip("xyz", self._places.T, strict=False):
-            table[f"{name} ({shown_unit(self.unit)})"] = values.tolist()
-        write_csv(path, _rows(table), overwrite=overwrite)
+            table[f"{name} ({shown_unit(self.unit)})"] = values
+        write_csv(path, tables.rows_of(table), overwrite=overwrite)
 
     def save_report(self, path: Path, overwrite: bool) -> None:
         traces = self.traces
@@ -119,10 +115,6 @@ class Traced(NamedTuple):
                 raise ValueError("its points do not fit its fibres, so it is damaged.")
             traces = Traces(Lines(points, starts), _specimen=arrays["specimen"], **noted)
             return cls(**notes | {"traces": traces})
-
-
-def _rows(table: dict[str, list]) -> list[dict[str, Any]]:
-    return [dict(zip(table, row, strict=True)) for row in zip(*table.values(), strict=True)]
 
 
 def _text(values: np.ndarray) -> str:

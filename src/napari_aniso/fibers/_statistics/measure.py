@@ -221,7 +221,9 @@ def measure(
         _blocks=parts,
         _time_axis=times,
         _has_mask=mask is not None,
-        _has_pores=field._phases is not None,
+        _has_phases=field._phases is not None,
+        _material=field._material,
+        _fit=field._fit,
     )
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import checks, directions
+from ..._core import checks, directions, tables
 from ..._core.execution import cautions
 from ..._core.numerics import eigen
+from ...orientation._internal import Material
 from . import sums
 from .errors import Blocks, error_shares
 from .peaks import Peak, fit_peaks
@@ -60,7 +61,10 @@ class Measurements:
     _blocks: Blocks
     _time_axis: int | None
     _has_mask: bool
-    _has_pores: bool
+    _has_phases: bool
+    # Those of the whole image's analysis, if the field is from one.
+    _material: Material | None
+    _fit: float | None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", cautions.merged(self.warnings))
@@ -122,7 +126,12 @@ class Measurements:
     @property
     def pore_fraction(self) -> np.ndarray:
         """The pores' share of the volume. NaN unless the field is from `analyze`."""
-        return self._share(sums.PORES, self._has_pores)
+        return self._share(sums.PORES, self._has_phases)
+
+    @property
+    def particle_fraction(self) -> np.ndarray:
+        """The share of beads, filler and the like. NaN unless the field is from `analyze`."""
+        return self._share(sums.PARTICLES, self._has_phases)
 
     def _share(self, column: int, is_known: bool) -> np.ndarray:
         region = self._sums[..., sums.REGION]
@@ -343,7 +352,7 @@ class Measurements:
             table[f"a_{''.join(sorted(names[k] for k in term))}"] = self.tensor4[
                 ..., term[0], term[1], term[2], term[3]
             ]
-        if self._has_pores:
+        if self._has_phases:
             table["pore fraction"] = self.pore_fraction
         if self.kind in ("whole", "labels"):
             table["fibre fraction error"] = self.fraction_error
@@ -353,10 +362,15 @@ class Measurements:
                 table[f"a_{''.join(sorted(names[i] + names[j]))} error"] = self.tensor_error[
                     ..., i, j
                 ]
+        if self._has_phases:
+            table[tables.PARTICLE_FRACTION] = self.particle_fraction
         return {name: np.broadcast_to(values, self.shape).ravel() for name, values in table.items()}
 
     def rows(self, unit: str = "px") -> list[dict[str, Any]]:
-        """`columns` as one dictionary for each group, with the "warnings" if there are any.
+        """`columns` as one dictionary for each group.
+
+        Each has the "fit" of the image's analysis, if there was one. If there are warnings, each
+        has the "warnings", the "warning codes" and the "figures in doubt".
 
         Parameters
         ----------
@@ -368,12 +382,9 @@ class Measurements:
         list of dict
             As `io.write_csv` takes them.
         """
-        table = self.columns(unit)
-        doubts = {"warnings": " ".join(self.warnings)} if self.warnings else {}
-        return [
-            dict(zip(table, row, strict=True)) | doubts
-            for row in zip(*(column.tolist() for column in table.values()), strict=True)
-        ]
+        notes: dict[str, Any] = tables.warning_columns(self.warnings) if self.warnings else {}
+        notes |= {} if self._fit is None else {tables.FIT: self._fit}
+        return [tables.in_order(row | notes) for row in tables.rows_of(self.columns(unit))]
 
     def __repr__(self) -> str:
         return f"Measurements(kind={self.kind!r}, shape={self.shape})"

@@ -11,11 +11,11 @@ from ..._core import directions
 from ..._core.compiled.jit import kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ...orientation._internal import OUTSIDE, PORE
+from ...orientation._internal import OUTSIDE, PARTICLE, PORE
 
 POLE_RINGS, POLE_SECTORS = 8, 24
 # The first columns. The fourth-order moments, the histogram and the pole figure follow.
-REGION, FIBRE, PORES, COUNTED, WEIGHT, REFERENCE, MOMENTS = range(7)
+REGION, FIBRE, PORES, PARTICLES, COUNTED, WEIGHT, REFERENCE, MOMENTS = range(8)
 
 
 def monomials(ndim: int) -> list[tuple[int, ...]]:
@@ -98,6 +98,7 @@ def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
     tallies = {REGION: inside, FIBRE: fibre}
     if phases is not None:
         tallies[PORES] = inside & (phases == PORE)
+        tallies[PARTICLES] = inside & (phases == PARTICLE)
     for column, chosen in tallies.items():
         sums[:, column] = (
             np.count_nonzero(chosen)

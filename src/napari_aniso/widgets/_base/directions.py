@@ -13,8 +13,9 @@ from ..._core.frames import Frames
 from ...batch import Step
 from ...batch._internal import Result
 from ...display._internal import Shading, limits, lit_map, segments
+from ...fibers import Analysis
 from ...fibers._internal import Overrides, Plan, make_plan
-from ...orientation._internal import OUTSIDE, PORE
+from ...orientation._internal import OUTSIDE, PARTICLE, PORE
 from .source import Source
 from .task import NewLayer
 
@@ -26,6 +27,13 @@ MAP_LOOK = {
     "contrast_limits": (-1, 255),
 }
 _MAP_OPACITY = 0.7
+_UNEXPLAINED_LOOK = {
+    "rgb": False,
+    "colormap": "inferno",
+    "contrast_limits": (0, 1),
+    "blending": "translucent_no_depth",
+    "opacity": 0.85,
+}
 # The colormap and the limits of each attribute of a field that can be a layer.
 _SCALARS = {
     "angle": ("hsv", (0, 180)),
@@ -47,6 +55,13 @@ def mask_layer(
     importlib.import_module("pandas")
     arguments = source.layer_arguments("", history, is_overlay=True)
     return "labels", marks.astype(np.uint8), arguments | {"name": name} | look
+
+
+def unexplained_layer(source: Source, result: Result) -> NewLayer:
+    """Return what an analysis leaves unexplained. It is dark where the result fits the image."""
+    values = Analysis(result.field, result.fibre_arguments).unexplained
+    arguments = source.layer_arguments("unexplained", result.history, is_unexplained=True)
+    return "image", values, arguments | _UNEXPLAINED_LOOK
 
 
 def map_notes(result: Result, shading: Shading) -> dict[str, Any]:
@@ -77,6 +92,8 @@ class Directions:
             return self.scalar(role, getattr(field, role), *_SCALARS[role])
         if role == "enhanced":
             return self.scalar(role, field.response, "gray", limits(field.response))
+        if role == "unexplained":
+            return unexplained_layer(self.source, self.result)
         return getattr(self, role)()
 
     def directions(self, title: str = "directions") -> NewLayer:
@@ -89,10 +106,12 @@ class Directions:
         return "image", lit_map(field, self.shading.brightness), arguments | look
 
     def specimen(self) -> NewLayer:
-        """It is 1 in the specimen and 2 in its pores, which are shown by their outlines."""
+        """It is 1 in the specimen, 2 in its pores and 3 in particles, and shows their outlines."""
         source, phases = self.source, self.result.field._phases
         marks = (phases != OUTSIDE).astype(np.uint8) + (phases == PORE)
-        look = {"opacity": 1, "colormap": {None: "transparent", 1: "white", 2: "yellow"}}
+        marks += np.uint8(2) * (phases == PARTICLE)
+        colours = {None: "transparent", 1: "white", 2: "yellow", 3: "dodgerblue"}
+        look = {"opacity": 1, "colormap": colours}
         return mask_layer(source, self.result.history, f"{source.name} specimen", marks, **look)
 
     def vectors(self) -> NewLayer:

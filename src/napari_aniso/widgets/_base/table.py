@@ -1,5 +1,6 @@
 """A table of figures."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -7,15 +8,20 @@ from typing import Any
 
 from magicgui import widgets
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtGui import QKeySequence
+from qtpy.QtGui import QColor, QKeySequence
 from qtpy.QtWidgets import QApplication, QHeaderView, QStyledItemDelegate
 
+from ...display._internal import MARK, Marked
 from ...io._internal import as_cell
 
 _ROW_HEIGHT = 20
+# That of the box with the warnings.
+_DOUBTFUL = QColor(230, 160, 20, 50)
 
 
 def as_text(value: object) -> str:
+    if isinstance(value, Marked):
+        return f"{MARK} {as_text(value.value)}"
     if not isinstance(value, float):
         return str(value)
     decimals = 3 if abs(value) < 1 else 2 if abs(value) < 10 else 1
@@ -90,6 +96,11 @@ class Table(widgets.Table):
             len(records) > 3 or any("±" in one for row in cells for one in row[1:]),
             QHeaderView.ResizeMode,
         )
+        for (row, name), (column, record) in itertools.product(
+            enumerate(names), enumerate(records)
+        ):
+            if isinstance(record.get(name), Marked):
+                table.item(row, column).setBackground(_DOUBTFUL)
         table.horizontalHeader().setSectionResizeMode(modes.Fixed if scrolls else modes.Stretch)
         if scrolls:
             table.resizeColumnsToContents()

@@ -23,6 +23,7 @@ from qtpy.QtWidgets import (
 from ..._core.compiled.jit import is_compiling
 from ..._core.errors import report_error
 from ..._core.execution import cautions
+from ...display._internal import MARK
 from .activity import Activity
 from .controls import LayerChoice, plain_label
 from .form import Form
@@ -247,7 +248,7 @@ class Task(QWidget):
 
     def _warn(self, sentences: Sequence[str]) -> None:
         self.warnings = cautions.merged(sentences)
-        self._warning.setText("\n\n".join(f"⚠ {one}" for one in sentences))
+        self._warning.setText("\n\n".join(f"{MARK} {one}" for one in sentences))
         self._warning.setVisible(bool(sentences))
 
     def _launch(

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
+from ..._core import tables
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
-from ...display._internal import draw_histograms
+from ...display._internal import draw_histograms, marked
 from ...fibers._internal import AGREEMENT_DEGREES, Comparison, Overrides
 from ...io._internal import TABLE, PathLike, formats_for, write_csv
 from .._base import estimators
@@ -184,9 +185,11 @@ class CompareWidget(FibreTool):
         layers, comparison, name = result
         self._restore()
         yield from super()._deliver(layers)
-        self.table = [{"image": name, **row} for row in comparison.rows]
+        notes = tables.warning_columns(self.warnings)
+        self.table = [{"image": name} | row | notes for row in comparison.rows]
         names = list(comparison.rows[0])[1:]
-        self._table.show_records(list(SHORT_NAMES.values()), comparison.rows, names)
+        records = [marked(row, self.warnings) for row in comparison.rows]
+        self._table.show_records(list(SHORT_NAMES.values()), records, names)
         histograms = {estimators.NAMES[key]: value for key, value in comparison.histograms.items()}
         self._plot.show_drawing(lambda figure, ink: draw_histograms(figure, histograms, ink))
         self._name_results(name)

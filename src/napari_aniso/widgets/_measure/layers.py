@@ -12,6 +12,7 @@ from ...display._internal import (
     highlighted,
     is_headline,
     joined_with_errors,
+    marked,
     tensor_glyphs,
 )
 from ...fibers._internal import by_distance
@@ -38,7 +39,9 @@ class Measured:
         is_drawn = "regions" in result.history[-1].arguments
         parts = [frames] * (not is_drawn)
         parts += [found] * (found.kind in ("labels", "profile"))
-        records = [joined_with_errors(row) for part in parts for row in part.rows(source.unit)]
+        records = [
+            marked(joined_with_errors(row)) for part in parts for row in part.rows(source.unit)
+        ]
         count, records = len(records), records[:_MOST_COLUMNS]
         self.remark = f"The table shows {len(records)} of {count}; Export has all." * (
             count > len(records)

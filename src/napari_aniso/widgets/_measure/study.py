@@ -4,7 +4,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ...display._internal import Sample, draw_overlay, group_rows, joined_with_errors, sample_rows
+from ...display._internal import (
+    MARK,
+    Sample,
+    draw_overlay,
+    group_rows,
+    joined_with_errors,
+    marked,
+    sample_rows,
+)
 from .._base.controls import Choice, Text
 from .._base.form import Button, Form
 from .._base.plot import Plot
@@ -20,6 +28,7 @@ _SHOWN = (
     "a_yy",
     "a_zz",
     "a_xy",
+    "fit",
 )
 
 
@@ -104,12 +113,14 @@ class Study:
             list(row)[: list(row).index("voxels")] if "voxels" in row else ["group"] for row in rows
         ]
         titles = [
-            "⚠ " * bool(row.get("warnings"))
+            f"{MARK} " * bool(row.get("warnings"))
             + "\n".join(f"{row[name]}" for name in own if name != "group" or len(own) == 1)
             for row, own in zip(rows, places, strict=True)
         ]
         self._table.show_records(
-            titles, rows, [name for name in _SHOWN if any(name in row for row in rows)]
+            titles,
+            list(map(marked, rows)),
+            [name for name in _SHOWN if any(name in row for row in rows)],
         )
         self._plot.show_drawing(
             partial(draw_overlay, list(self._samples.values()), self.plot.value)

@@ -14,10 +14,10 @@ from ..._core.execution import cautions
 from ..._core.execution.tiles import Box
 from ...batch import Recipe, Step
 from ...batch._internal import FIBRES, LABELS, MARKS, Result, as_sample, run, save
-from ...display._internal import Drawing, draw_boundary, plots_for, tinted_fibres
+from ...display._internal import Drawing, draw_boundary, fit_in_words, plots_for, tinted_fibres
 from ...fibers._internal import bins_for
 from ...io._internal import STUDY, TABLE, PathLike, formats_for, writer_for
-from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle
+from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle, plain_label
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK
 from .._base.form import set_visible
@@ -230,6 +230,7 @@ class MeasureWidget(PreviewTool):
         chosen.changed.connect(self.highlight, max_args=0)
         self._table = Table()
         results.add_wide(self._table.native)
+        self._fit = results.add_wide(plain_label())
         maps = results.add_folded("Maps")
         maps.add_button(
             "Colour the image",
@@ -525,6 +526,7 @@ class MeasureWidget(PreviewTool):
             self._viewer.layers.selection.active = self.layer.value
         self._measured, found, unit = measured, measured.measurements, measured.source.unit
         self._table.show_records(*measured.table)
+        self._fit.setText(fit_in_words(found))
         self._glyph_button.setVisible(found.kind == "grid")
         self._offer_plots(plots_for(found, unit))
         self.study._add(measured.key, as_sample(measured.result, measured.title))

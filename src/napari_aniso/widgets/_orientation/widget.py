@@ -1,6 +1,7 @@
 """The Fibre orientation widget."""
 
 import contextlib
+import dataclasses
 import warnings
 from typing import Any
 
@@ -11,31 +12,32 @@ from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
 from ...batch._internal import Result
-from ...display._internal import in_words, shading_of
-from ...fibers._internal import SPECIMENS, Overrides, Plan
+from ...display._internal import shading_of
+from ...fibers._internal import KINDS, SPECIMENS, Overrides, Plan
 from ...io._internal import IMAGE, PathLike, formats_for
 from ...orientation import OrientationField
 from .._base import estimators
-from .._base.controls import Automatic, Choice, Toggle, plain_label
+from .._base.controls import Automatic, Choice, Toggle
 from .._base.dialogs import export_button
-from .._base.directions import Directions, plan_for
+from .._base.directions import Directions, plan_for, unexplained_layer
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Job, Work
 from .._base.layers import is_whole_map, record_of, source_layer
 from .._base.legend import Legend
 from .._base.preview_tool import PreviewTool
-from .._base.source import Source
+from .._base.source import Source, result_in_layer
 from .._base.streaming import result_of
 from .._base.task import Delivery
 from .._base.vectors import follow_view
 from .._measure.widget import MeasureWidget
+from .findings import Findings, FindingsPanel
 
 
 class OrientationWidget(PreviewTool, FibreTool):
     """Finds the specimen, the fibres, and their direction at every voxel.
 
     A run adds `layers["directions"]` and "specimen", and on request "enhanced", "angle",
-    "elevation", "inclination", "confidence" and "vectors".
+    "elevation", "inclination", "confidence" and "vectors". `add_unexplained` adds "unexplained".
 
     Parameters
     ----------
@@ -46,7 +48,7 @@ class OrientationWidget(PreviewTool, FibreTool):
     ----------
     diameter, method, polarity, mask : controls
         `method` is the name of a function in `orientation`. None leaves a choice to the image.
-    specimen, threshold, equalize : controls
+    kind, specimen, threshold, equalize : controls
         As in `fibers.analyze`.
     scales : dict
         For each method, the controls of its further arguments by their names.
@@ -92,6 +94,9 @@ class OrientationWidget(PreviewTool, FibreTool):
         }
         advanced = form.add_folded("Advanced")
         self.mask = advanced.add(self._mask_choice())
+        tooltip = "The kind of image. Resolved is CT or fluorescence in which single fibres show."
+        kinds = {None: "automatic"} | {name: name for name in KINDS}
+        self.kind = advanced.add(Choice("Kind of image", tooltip, kinds))
         tooltip = "Leave out air, padding, scale bars and blobs, or take all of the image."
         options = dict(zip(SPECIMENS, ("find it", "all of the image"), strict=True))
         self.specimen = advanced.add(Choice("Specimen", tooltip, options))
@@ -106,11 +111,13 @@ class OrientationWidget(PreviewTool, FibreTool):
             for name in estimators.NAMES
         }
         self._add_preview()
-        self._chosen = self._results.add_group()
-        self._choices = self._chosen.add_wide(plain_label())
-        tooltip = "Put these choices into the controls, to treat further samples in the same way."
-        self._chosen.add_button("Keep these choices", tooltip, self.keep_choices)
-        self._chosen.hide()
+        keeping = "Put these choices into the controls, to treat further samples in the same way."
+        checking = "Add a layer in which fibres that were missed or invented light up."
+        self._findings = FindingsPanel(
+            self._results.add_group(),
+            ("Keep these choices", keeping, self.keep_choices),
+            ("Show unexplained", checking, self.add_unexplained),
+        )
         self._legend = self._results.add_wide(Legend(napari_viewer))
         tooltip = "Save the directions, to measure them later or elsewhere."
         self._legend.actions_form.add_buttons(
@@ -137,6 +144,34 @@ class OrientationWidget(PreviewTool, FibreTool):
         """Set the controls to all that the last run chose, which fixes it in `recipe`."""
         if (layer := self.layers.get("directions")) is not None:
             self.recipe = Recipe.from_dict(record_of(layer)["recipe"])
+
+    def add_unexplained(self) -> None:
+        """Start on `layers["unexplained"]`, in which missed and invented fibres light up.
+
+        While that layer is open, each new run on its image renews it.
+        """
+
+        def prepare() -> Work:
+            if (layer := self.layers.get("directions")) is None:
+                raise ValueError("There is no direction map yet. Find the directions first.")
+            # The map gives the place, even if its image has been closed.
+            record, result = record_of(layer), result_in_layer(self._viewer, layer)
+            source = dataclasses.replace(
+                Source.of(layer), name=record["source"], layer_id=record["source_id"]
+            )
+            return lambda job: {"unexplained": unexplained_layer(source, result())}
+
+        def deliver(layers: dict) -> str:
+            self._add_layers(layers)
+            return "The new layer is dark where the result fits, and yellow where it does not."
+
+        self._launch(prepare, deliver)
+
+    def _shows_unexplained(self, source: Source) -> bool:
+        records = map(record_of, self._viewer.layers)
+        return any(
+            "is_unexplained" in one and one["source_id"] == source.layer_id for one in records
+        )
 
     @property
     def _scaled_method(self) -> str:
@@ -175,7 +210,7 @@ class OrientationWidget(PreviewTool, FibreTool):
         widget.parent().raise_()
 
     def _recipe(self, source: Source) -> Recipe:
-        names = ("diameter", "polarity", "specimen", "threshold", "equalize")
+        names = ("diameter", "polarity", "kind", "specimen", "threshold", "equalize")
         given = {name: getattr(self, name).value for name in names}
         given |= {"estimator": self.method.value}
         given |= estimators.typed_scales(self._scaled_method, self.scales[self._scaled_method])
@@ -189,12 +224,13 @@ class OrientationWidget(PreviewTool, FibreTool):
             self.method.value = "structure_tensor"
         estimators.set_scales(self._scaled_method, self.scales[self._scaled_method], arguments)
         self._take_fibres(arguments)
+        self.kind.value = arguments.get("kind")
         self.specimen.value = arguments.get("specimen", SPECIMENS[0])
         self.threshold.value, self.equalize.value = map(arguments.get, ("threshold", "equalize"))
 
     def _forget_result(self) -> None:
         super()._forget_result()
-        self._chosen.hide()
+        self._findings.show(Findings())
 
     def _switch_preview(self) -> None:
         self._previewed = {}
@@ -229,25 +265,24 @@ class OrientationWidget(PreviewTool, FibreTool):
         )
         roles = ["elevation", "inclination"] * ("angle" in asked and len(source.axes) == 3)
         roles = sorted([*roles, *asked, "specimen", "directions"], key="vectors".__eq__)
+        roles += ["unexplained"] * self._shows_unexplained(source)
         if "vectors" in roles and lazy.is_lazy(source.data):
             raise ValueError(
                 "Vectors need an image in memory. Measure a grid, and show its glyphs."
             )
 
-        def work(job: Job) -> tuple[dict, str, bool]:
+        def work(job: Job) -> tuple[dict, Findings, bool]:
             stages = Stages(job.progress, [19, 1])
             result = result_of(source, recipe, "directions", stages.next())
             found = Directions(source, result, shading_of(result.field, stages.next()))
-            choices = in_words(Recipe._of(result).to_dict(), source.unit) * (
-                not result.lacks_fibres
-            )
+            findings = Findings.of(result, source.unit)
             any_found = lazy.is_lazy(source.data) or bool(np.any(result.field.confidence))
-            return {role: found.layer(role) for role in roles}, choices, any_found
+            return {role: found.layer(role) for role in roles}, findings, any_found
 
         return work
 
     def _deliver(self, result: Any) -> Delivery:
-        layers, choices, any_found = result
+        layers, findings, any_found = result
         yield from super()._deliver(layers)
         if (outline := self.layers.get("specimen")) is not None:
             # The outline is hidden in 3D display, but napari slices it first, and would complain.
@@ -257,6 +292,5 @@ class OrientationWidget(PreviewTool, FibreTool):
             self._viewer.layers.move(self._viewer.layers.index(outline), len(self._viewer.layers))
         if "vectors" in self.layers:
             follow_view(self._viewer, self.layers["vectors"])
-        self._choices.setText(choices)
-        self._chosen.visible = bool(choices)
+        self._findings.show(findings)
         return "" if any_found else "No direction was found: the image is flat, or all masked."

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._core import tables
 from ..._core.execution import lazy
 from ...batch._internal import FIBRES, FIELD, Result
-from ...display._internal import traces_picture
+from ...display._internal import marked, marked_caption, traces_picture
 from ...fibers import Traces
 from ...io._internal import NO_UNIT, TRACES, shown_unit
 from .._base.directions import MAP_LOOK
@@ -29,7 +30,11 @@ class Shown:
         items = {**result.items, FIELD: field, FIBRES: arrays[0] != 0}
         self.result, self.title = dataclasses.replace(result, items=items), title
         self.unit = shown_unit(getattr(result.geometry, "unit", NO_UNIT))
-        self.columns, self.summary = self.traces.columns(self.unit), self.traces.summary(self.unit)
+        warnings, fit = self.traces.warnings, self.traces._fit
+        self.columns = self.traces.columns(self.unit)
+        self.titles = [marked_caption(name, warnings) for name in self.columns]
+        self.summary = marked(self.traces.summary(self.unit), warnings)
+        self.summary |= {} if fit is None else {tables.FIT: fit}
         # With its field, the layer is a direction map that Measure fibres takes.
         record = {
             **arguments["metadata"][METADATA_KEY],

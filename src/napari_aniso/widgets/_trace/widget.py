@@ -332,7 +332,7 @@ class TraceWidget(FibreTool):
         self._shown, self.selected, self._clicked = shown, np.arange(0), None
         names = [name for name in shown.summary if not name.endswith("by number")]
         self._table.show_records(["all fibres"], [shown.summary], names)
-        self._list.show_columns(shown.columns)
+        self._list.show_columns(dict(zip(shown.titles, shown.columns.values(), strict=True)))
         self._draw()
         self._results.show()
 
