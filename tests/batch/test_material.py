@@ -57,6 +57,8 @@ def test_a_given_material_is_saved_converted_and_copied_as_code():
         ('"polarity": "dark"', '"polarity": "grey"', "polarity must be"),
         ('"diameter": 12.0', '"diameter": "12"', "must be a number"),
         ('"diameter": 12.0', '"diametre": 12', "needs a kind, a polarity and a diameter"),
+        ('"diameters"', '"diametres"', "may have a list of diameters"),
+        ('"Dark explains 90 %, and bright 20 %."', "null", "reasons as named texts"),
     ],
 )
 def test_a_mistake_in_the_material_is_named(old, new, words):
@@ -81,6 +83,21 @@ def test_the_command_takes_the_kind(tmp_path, name):
     wrong, right = (CliRunner().invoke(_app, [*words, one]) for one in ("woolly", "resolved"))
     assert (wrong.exit_code, right.exit_code) == (2, 0) and "--kind" in wrong.stderr
     assert f"Fit {fibers.analyze(SHORT.image).fit:.2f}" in right.stderr
+
+
+def test_a_resumed_run_has_the_warnings_of_a_whole_one(tmp_path):
+    def stop(done, total):
+        if any((tmp_path / "a.zarr.partial").glob("*/")):
+            raise KeyboardInterrupt
+
+    io.write(tmp_path / "a.tif", io.Volume(SHORT.image))
+    recipe = Recipe([Step("analyze", {"spacing": 2}, {"mask": "holder"})], "µm")
+    with pytest.raises(KeyboardInterrupt):
+        run_file(recipe, tmp_path / "a.tif", tmp_path / "a.zarr", lazy=True, progress=stop)
+    run_file(recipe, tmp_path / "a.tif", tmp_path / "a.zarr", lazy=True)
+    found = io.read_field(tmp_path / "a.zarr")
+    assert codes(found)[-2:] == ["voxel_size_from_recipe", "missing_input"]
+    assert found.warnings[-2].concerns == {"diameter", "length"}
 
 
 def test_a_cluster_keeps_the_codes_the_material_and_the_fit(tmp_path):

@@ -62,9 +62,10 @@ def decoded(arguments: dict[str, Any]) -> dict[str, Any]:
 
 
 def _option(data: dict[str, Any]) -> Any:
+    fields = {name: value for name, value in data.items() if name != "type"}
     if data.get("type") == Material.__name__:
-        return material_from_data(data)
+        return material_from_data(fields)
     check_known("type", data.get("type"), OPTIONS)
     kind = OPTIONS[data["type"]]
     check_keys(data["type"], data, ("type",), tuple(one.name for one in dataclasses.fields(kind)))
-    return kind(**{name: value for name, value in data.items() if name != "type"})
+    return kind(**fields)

@@ -42,8 +42,10 @@ def material_as_data(material: Material) -> dict[str, Any]:
 def material_from_data(data: Any) -> Material:
     match data:
         case {"kind": str(kind), "polarity": str(polarity), "diameter": diameter, **rest} if (
-            isinstance(diameters := rest.get("diameters", []), list)
+            set(rest) <= {"diameters", "reasons"}
+            and isinstance(diameters := rest.get("diameters", []), list)
             and isinstance(reasons := rest.get("reasons", {}), dict)
+            and all(isinstance(one, str) for one in reasons.values())
         ):
             name = "A material's diameter"
             return Material(
@@ -51,9 +53,9 @@ def material_from_data(data: Any) -> Material:
                 checks.choice("A material's polarity", polarity, ("bright", "dark")),
                 math.nan if diameter is None else checks.positive(name, diameter),
                 tuple(checks.positive(name, one) for one in diameters),
-                {choice: str(reason) for choice, reason in reasons.items()},
+                dict(reasons),
             )
     raise ValueError(
         "A material needs a kind, a polarity and a diameter, and may have a list of diameters and "
-        f"named reasons. This one is {data!r}."
+        f"reasons as named texts. This one is {data!r}."
     )
