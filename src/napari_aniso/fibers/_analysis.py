@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._core.execution import cautions
+from .._core.frames import Frames
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE, Material
 from ._checking.fit import unexplained_in
+from ._overrides import Overrides
+from ._plan import make_plan
+from ._segmentation.frames import Examination
 from ._statistics.measure import measure
 from ._statistics.measurements import Measurements
 
@@ -39,6 +43,7 @@ class Analysis:
 
     field: OrientationField
     choices: dict[str, Any]
+    _examination: Examination | None = None
 
     @cached_property
     def specimen(self) -> np.ndarray:
@@ -67,11 +72,17 @@ class Analysis:
         A missed fibre or an invented one is about 1 there, and the rest is near 0. It is computed
         anew when it is asked for, and is lazy for a lazy image.
         """
-        return unexplained_in(self.field, self.fibers)
+        field, examination = self.field, self._examination
+        if examination is None:
+            frames = Frames(field._image, spacing=field.spacing, axes=field.axes, mask=field._mask)
+            examination = make_plan(frames, Overrides(self.diameter, self.polarity), None, None).examination
+        if examination is None:
+            return np.zeros_like(field.confidence, np.float32)
+        return unexplained_in(examination, self.diameter, field._phases, self.fibers)
 
     @property
     def fit(self) -> float:
-        """From 0 to 1: the share of the image, noise aside, that a drawing of the result explains."""
+        """The share of the image, noise aside, that a drawing of the result explains."""
         return np.nan if self.field._fit is None else self.field._fit
 
     @property

@@ -10,7 +10,9 @@ from ..filters._internal import Method
 from ..orientation._internal import OUTSIDE, Material
 from ._analysis import Analysis
 from ._checking.causes import NO_FIBRES
-from ._plan import SCALES, Overrides, make_plan, whole_frames
+from ._overrides import SCALES, Overrides
+from ._plan import make_plan, whole_frames
+from ._stages import analysis_of
 
 
 def analyze(
@@ -106,8 +108,7 @@ def analyze(
     overrides = Overrides(
         diameter, polarity, specimen, threshold, estimator, equalize, scales, kind, material
     )
-    stages = Stages(progress, [3, 17])
-    return make_plan(frames, overrides, workers, stages.next()).analysis(workers, stages.next())
+    return analysis_of(frames, overrides, workers, progress)
 
 
 def survey(
@@ -145,7 +146,7 @@ def survey(
     """
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     plan = make_plan(frames, Overrides(polarity=polarity, kind=kind), workers, progress, True)
-    cautions.issue([*plan.surveys.doubts(None), *[NO_FIBRES] * (plan.surveys.typical is None)])
+    cautions.issue([*plan.surveys.doubts_about_size(), *[NO_FIBRES] * (plan.surveys.typical is None)])
     return plan.material
 
 
@@ -198,4 +199,4 @@ def find_specimen(
                 )
             ]
         )
-    return found.phases(0).array(workers, stages.next()) != OUTSIDE
+    return found.phases(found.labels().array(workers, stages.next())) != OUTSIDE

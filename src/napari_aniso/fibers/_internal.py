@@ -1,8 +1,10 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
 from ._checking.causes import NO_FIBRES
-from ._plan import ESTIMATORS, KINDS, SPECIMENS, Overrides, Plan, make_plan
-from ._segmentation.frames import SHORTEST
+from ._material.survey import KINDS
+from ._overrides import ESTIMATORS, SPECIMENS, Overrides
+from ._plan import Plan, make_plan
+from ._segmentation.labels import phases_of
 from ._statistics.comparison import AGREEMENT_DEGREES, Comparison, compare
 from ._statistics.maps import by_distance
 from ._statistics.measure import bins_for

@@ -1,8 +1,6 @@
-"""The user's overrides, all that is chosen from the image, and carrying out the analysis."""
+"""All that is chosen from an image, and the stages that then label it and find its directions."""
 
 import dataclasses
-import inspect
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,38 +8,18 @@ import numpy as np
 
 from .. import orientation
 from .._core import checks
-from .._core.execution import cautions, graphs, lazy
-from .._core.execution.boxes import Computed
+from .._core.execution import graphs, lazy
+from .._core.execution.boxes import Computed, voxelwise
 from .._core.execution.progress import Progress, Stages
 from .._core.execution.tiles import Box
 from .._core.frames import Excerpt, Frames
 from ..orientation import OrientationField
-from ..orientation._internal import (
-    FIBRE,
-    Material,
-    Surveys,
-    checked_length,
-    checked_polarity,
-    checkpoint_field,
-    known_values,
-    survey_frames,
-    voxels_in,
-)
-from ._analysis import Analysis
-from ._checking.causes import NO_FIBRES, NO_SINGLE_FIBRES
-from ._checking.fit import fit_of
-from ._directions import rounded, suited
-from ._segmentation.frame_statistics import Options
-from ._segmentation.frames import SHORTEST, Examination, examine
-from ._segmentation.short_parts import tidied
-from ._segmentation.thresholds import thresholded
-
-ESTIMATORS = ("maximal_response", "structure_tensor", "hessian")
-SCALES = ("sigma_along", "sigma_across", "pooling", "step", "refine", "method", "sigma", "rho")
-KINDS = ("resolved",)
-SPECIMENS = ("found", "all")
-# In voxels, for the directions of an image in which no fibres were found.
-_USUAL_DIAMETER = 4
+from ..orientation._internal import Material, Surveys, known_values
+from ._material.survey import Findings, find_material
+from ._overrides import SPECIMENS, Overrides, parameters_of
+from ._segmentation.frames import Examination, examine
+from ._segmentation.labels import on_course, phases_of
+from ._segmentation.scene import Options
 
 
 def whole_frames(image: Any, **geometry: Any) -> Frames:
@@ -52,110 +30,77 @@ def whole_frames(image: Any, **geometry: Any) -> Frames:
 
 
 @dataclass(frozen=True)
-class Overrides:
-    """The arguments of `analyze`."""
-
-    diameter: float | None = None
-    polarity: str | None = None
-    specimen: str = SPECIMENS[0]
-    threshold: float | None = None
-    estimator: str | None = None
-    equalize: bool | None = None
-    scales: dict[str, Any] = dataclasses.field(default_factory=dict)
-    kind: str | None = None
-    material: Material | None = None
-
-    def settled(self) -> "Overrides":
-        """Return them with the material's choices in place of those that are not given."""
-        if self.material is None:
-            return self
-        if not isinstance(self.material, Material):
-            raise TypeError(f"material must be what survey returns, not {self.material!r}.")
-        missing = (one for one in ("kind", "polarity", "diameter") if getattr(self, one) is None)
-        return dataclasses.replace(self, **{one: getattr(self.material, one) for one in missing})
-
-    @classmethod
-    def of(cls, arguments: Mapping[str, Any]) -> "Overrides":
-        """From arguments of `analyze` by their names."""
-        own = {one.name for one in dataclasses.fields(cls)} & set(arguments)
-        scales = {name: arguments[name] for name in SCALES if name in arguments}
-        return cls(**{name: arguments[name] for name in own}, scales=scales)
-
-    @property
-    def about_the_image(self) -> tuple:
-        return self.polarity, self.specimen, self.threshold
-
-    @property
-    def given_scales(self) -> dict[str, Any]:
-        return {name: value for name, value in self.scales.items() if value is not None}
-
-    def candidates(self) -> list[str]:
-        """The estimators that take the given scales."""
-        named = self.estimator
-        names = ESTIMATORS if named is None else [checks.choice("estimator", named, ESTIMATORS)]
-        fitting = [one for one in names if set(self.given_scales) <= set(_parameters(one))]
-        if not fitting:
-            raise ValueError(
-                f"{', '.join(self.given_scales)} cannot be given to "
-                f"{named or 'one estimator'}. Give only the scales of the estimator that you want."
-            )
-        return fitting
-
-
-def _parameters(estimator: str) -> Any:
-    return inspect.signature(getattr(orientation, estimator)).parameters
-
-
-@dataclass(frozen=True)
 class Plan:
     """All choices for an image. Without an `examination`, the estimator takes it as it is."""
 
     frames: Frames
-    # What the image shows, and the same with regard to a given diameter.
-    unfocused: Surveys
-    surveys: Surveys
-    examination: Examination | None
     overrides: Overrides
+    findings: Findings
     choices: dict[str, Any]
     scales: dict[str, Any]
+    options: Options
+    examination: Examination | None = None
+
+    @classmethod
+    def of(cls, frames: Frames, overrides: Overrides, findings: Findings) -> "Plan":
+        """Choose the estimator for what the survey found."""
+        options = Options(
+            checks.choice("specimen", overrides.specimen, SPECIMENS) == "all",
+            None if overrides.threshold is None else checks.number("threshold", overrides.threshold),
+        )
+        equalize = overrides.estimator is None if overrides.equalize is None else overrides.equalize
+        checks.flag("equalize", equalize)
+        candidates, scales, material = overrides.candidates(), overrides.given_scales, findings.material
+        name, survey = candidates[0], findings.surveys.typical
+        if survey and overrides.estimator is None and material.diameter >= frames.spacing.min():
+            best, own = findings.kind.estimator(survey, material.diameter, frames.spacing)
+            if best in candidates:
+                name, scales = best, own | scales
+        choices = {"diameter": material.diameter, "polarity": material.polarity, "estimator": name, "equalize": equalize}
+        return cls(frames, overrides, findings, choices, scales, options)
 
     @property
     def material(self) -> Material:
-        polarity, diameter = self.choices["polarity"], self.choices["diameter"]
-        reasons = {
-            "kind": "Single fibres show." if self.surveys.found else "No single fibres show.",
-            "polarity": f"Most ridges are {polarity}.",
-            "diameter": f"The typical ridge is {diameter:g} wide.",
-        }
-        return Material(KINDS[0], polarity, diameter, (diameter,), reasons)
+        return self.findings.material
 
-    def phases(self, shortest: float) -> Computed:
+    @property
+    def surveys(self) -> Surveys:
+        return self.findings.surveys
+
+    def with_specimen(self, workers: int | None, progress: Progress) -> "Plan":
+        """Find the specimen, if there are fibres to tell it by. This reads all of the image."""
+        if not self.surveys.found:
+            return self
+        found = examine(self.frames, self.findings.kind, self.surveys, self.options, workers, progress)
+        return dataclasses.replace(self, examination=found)
+
+    def labels(self) -> Computed:
+        """Return what each voxel is taken for."""
         frames = self.frames
         if self.examination is not None:
-            return self.examination.phases(shortest)
+            return self.examination.labels()
         arrays, reach = [frames.image, frames.mask], [0] * len(frames.shape)
         return Computed(_is_known, arrays, reach, np.uint8, frames.axes)
 
-    def directions(
-        self, box: Box | None, workers: int | None, progress: Progress
-    ) -> OrientationField:
-        """In the box, or everywhere."""
+    def phases(self, labels: Any) -> Any:
+        return voxelwise(phases_of, [labels], np.uint8, self.frames.axes)
+
+    def directions(self, labels: Any, box: Box | None, workers: int | None, progress: Progress) -> OrientationField:
+        """Return them in the box, or everywhere."""
         frames, examination, choices = self.frames, self.examination, self.choices
         image, mask, stages = frames.image, frames.mask, Stages(progress, [1, 12])
-        levelling = stages.next()
+        levelling, name, scales = stages.next(), choices["estimator"], dict(self.scales)
         if examination is not None and (choices["equalize"] or not examination.is_tidy):
             # In a tow, even a filled pore has a surface, and the structure tensor would follow it.
-            fills_pores = choices["estimator"] != "structure_tensor"
-            image, mask = examination.levelled(choices["equalize"], fills_pores), None
+            image, mask = examination.levelled(labels, choices["equalize"], name != "structure_tensor"), None
             if box is None:
                 image = image.array(workers, levelling)
                 image = graphs.checkpoint(image) if lazy.is_dask(lazy.source_of(image)) else image
-        name, diameter, scales = choices["estimator"], choices["diameter"], dict(self.scales)
-        if "polarity" in _parameters(name):
+        if "polarity" in parameters_of(name):
             scales["polarity"] = choices["polarity"]
-        return getattr(orientation, name)(
+        field = getattr(orientation, name)(
             image if box is None else Excerpt(image, box),
-            diameter,
+            choices["diameter"],
             **scales,
             spacing=frames.spacing,
             axes=frames.axes,
@@ -163,52 +108,22 @@ class Plan:
             workers=workers,
             progress=stages.next(),
         )
+        if examination is None or not choices["equalize"]:
+            return field
+        return dataclasses.replace(field, vectors=on_course(field.vectors, labels if box is None else labels[box]))
 
     def preview(self, box: Box, progress: Progress) -> OrientationField:
         """Return the analysis of a box, with the choices for the whole image."""
-        field, shortest = self.directions(box, None, progress), SHORTEST * self.choices["diameter"]
-        phases = None if self.examination is None else self.phases(shortest)[box]
+        labels = self.labels()
+        field = self.directions(labels, box, None, progress)
+        phases = None if self.examination is None else phases_of(labels[box])
         arrays = (self.frames.image, self.frames.mask)
-        parts = (None if one is None else lazy.read(one, box) for one in arrays)
-        return self._completed(field, phases, *parts)
+        return self.completed(field, phases, *(None if one is None else lazy.read(one, box) for one in arrays))
 
-    def _completed(self, field: Any, phases: Any, image: Any = None, mask: Any = None) -> Any:
+    def completed(self, field: OrientationField, phases: Any, image: Any, mask: Any) -> OrientationField:
+        """Return the field with all that lets it be measured on its own."""
         fibres = {f"_{name}": self.choices[name] for name in ("diameter", "polarity")}
-        return dataclasses.replace(field, _phases=phases, _image=image, _mask=mask, **fibres)
-
-    def analysis(
-        self, workers: int | None, progress: Progress, field: OrientationField | None = None
-    ) -> Analysis:
-        """`field` has the directions, if they are known already."""
-        stages = Stages(progress, [15, 2])
-        with cautions.collecting():
-            field = field or self.directions(None, workers, stages.next())
-            phases = self.phases(SHORTEST * self.choices["diameter"]).array(workers, stages.next())
-            doubts = list(self.surveys.doubts(self.overrides.diameter))
-            if self.examination is not None:
-                doubts += self.examination.doubts()
-            elif self.overrides.diameter is None and self.overrides.threshold is None:
-                doubts.append(NO_FIBRES)
-            else:
-                field = checkpoint_field(field)
-                with cautions.collecting() as failures:
-                    fibres = self._thresholded(field, workers)
-                phases = np.where(fibres, np.uint8(FIBRE), phases)
-                doubts.append(NO_FIBRES if failures else NO_SINGLE_FIBRES)
-        warnings = cautions.merged(field.warnings, doubts)
-        cautions.issue(warnings)
-        field = dataclasses.replace(field, warnings=warnings)
-        field = self._completed(field, phases, self.frames.image, self.frames.mask)
-        fit = fit_of(field, phases == FIBRE)
-        field = dataclasses.replace(field, _material=self.material, _fit=fit)
-        return Analysis(field, self.choices | self.scales)
-
-    def _thresholded(self, field: OrientationField, workers: int | None) -> np.ndarray:
-        frames, diameter = self.frames, self.choices["diameter"]
-        rule = "global" if self.overrides.threshold is None else self.overrides.threshold
-        sign = checked_polarity(self.choices["polarity"])
-        fibres = graphs.checkpoint(thresholded(frames, field, diameter, sign, rule, workers, None))
-        return tidied(fibres, frames, 0, voxels_in(SHORTEST * diameter, frames.spacing))
+        return dataclasses.replace(field, _phases=phases, _image=image, _mask=mask, _material=self.material, **fibres)
 
 
 def _is_known(outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
@@ -228,48 +143,11 @@ def make_plan(
 
     What was found `earlier` in the same frames is used again where the overrides allow it.
     """
-    overrides = overrides.settled()
-    if overrides.kind is not None:
-        checks.choice("kind", overrides.kind, KINDS)
-    given = (
-        None
-        if overrides.diameter is None
-        else checked_length("diameter", overrides.diameter, frames)
-    )
-    sign = None if overrides.polarity is None else checked_polarity(overrides.polarity)
-    options = Options(
-        checks.choice("specimen", overrides.specimen, SPECIMENS) == "all",
-        None if overrides.threshold is None else checks.number("threshold", overrides.threshold),
-    )
-    equalize = overrides.estimator is None if overrides.equalize is None else overrides.equalize
-    candidates, stages = overrides.candidates(), Stages(progress, [1, 1])
-    checks.flag("equalize", equalize)
-
-    if earlier is not None and earlier.overrides.about_the_image != overrides.about_the_image:
-        earlier = None
-    unfocused = (
-        earlier.unfocused if earlier else survey_frames(frames, sign, workers, stages.next())
-    )
-    surveys, examination = unfocused.focused(given), None
-    if earlier is not None and earlier.surveys is surveys:
-        examination = earlier.examination
-    elif surveys.typical is not None and not is_quick:
-        examination = examine(frames, surveys, options, workers, stages.next())
-    survey, scales = surveys.typical, overrides.given_scales
-    usual = _USUAL_DIAMETER * frames.spacing.min()
-    diameter = given or rounded(usual if survey is None else survey.diameter)
-    name = candidates[0]
-    if survey is not None:
-        # Pieces are about a third of all fibres.
-        rough = 3 * float((survey.pieces.weight * survey.pieces.area).sum())
-        coverage = examination.typical.coverage if examination else rough
-        best, own = suited(survey, diameter, frames.spacing, coverage)
-        if overrides.estimator is None and best in candidates and diameter >= frames.spacing.min():
-            name, scales = best, own | scales
-    choices = {
-        "diameter": diameter,
-        "polarity": overrides.polarity or (survey.polarity if survey else "bright"),
-        "estimator": name,
-        "equalize": equalize,
-    }
-    return Plan(frames, unfocused, surveys, examination, overrides, choices, scales)
+    overrides, stages = overrides.settled(), Stages(progress, [1, 1])
+    if earlier is not None and earlier.overrides.about_the_image == overrides.about_the_image:
+        plan = Plan.of(frames, overrides, earlier.findings)
+        if earlier.examination is not None:
+            return dataclasses.replace(plan, examination=earlier.examination)
+    else:
+        plan = Plan.of(frames, overrides, find_material(frames, overrides, workers, stages.next()))
+    return plan if is_quick else plan.with_specimen(workers, stages.next())

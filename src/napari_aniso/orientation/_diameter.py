@@ -1,8 +1,7 @@
 """The fibres' diameter and polarity, from surveys of an image's frames."""
 
-import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,15 +12,30 @@ from .._core.execution.cautions import DIAMETER, FRACTION, Caution
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Axes, Frames, Spacing
 from ._estimate import checked_polarity
-from ._overlays import reader_without_overlays
-from ._strongest_ridge import diameter_of_strongest
-from ._survey import Survey, survey
+from ._ridge_sampling.overlays import reader_without_overlays
+from ._ridge_sampling.strongest import diameter_of_strongest
+from ._ridge_sampling.survey import TWO_SIZES, Contest, Survey, factor_between
 
-_MOST_FRAMES, _FEWEST_TO_FOCUS_ON = 12, 15
-# The blur's sigma over the radius, in 2D and 3D, beyond which a section no longer tells its size.
-_MOST_BLUR = {2: 0.72, 3: 0.62}
-# A given diameter or polarity is doubted if it is off, or outdone, by this factor.
-_MOST_MISMATCH = 2.0
+_MOST_FRAMES = 12
+
+BLURRED = Caution(
+    "The fibres are hardly wider than the blur, so their diameter and the fibre fraction may be "
+    "far too high. The directions hold. Scan at a finer resolution, or set a threshold that gives "
+    "the fibres their known diameter.",
+    "blurred",
+    [FRACTION, DIAMETER],
+)
+_ROUGH = Caution(
+    "No single fibres can be followed, so the diameter is that of the strongest ridge, which may "
+    "be no fibre. Check it against the image.",
+    "rough_diameter",
+    [DIAMETER],
+)
+_OTHER_POLARITY = Caution(
+    "Fibres of the other polarity explain more of the image than those of the one that was given. "
+    "Check whether they are bright or dark.",
+    "other_polarity",
+)
 
 
 def estimate_diameter(
@@ -38,8 +52,8 @@ def estimate_diameter(
     """The diameter of the typical fibre.
 
     Short pieces of fibre are found as ridges in scale space (Lindeberg 1998; Steger 1998), and a
-    blurred bar or disc is fitted to the cross-section of those with the most common width. It
-    serves fibres from 2 voxels thick to about 35 in 3D and 70 in 2D.
+    cross-section is fitted to them at each scale. The one that explains most of the image is taken.
+    It serves fibres from 2 voxels thick to about 35 in 3D and 70 in 2D.
 
     Parameters
     ----------
@@ -69,34 +83,14 @@ def estimate_diameter(
     """
     frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     stages = Stages(progress, [3, 1])
-    surveys = survey_frames(frames, checked_polarity(polarity), workers, stages.next())
-    cautions.issue(surveys.doubts(None))
+    surveys = survey_frames(frames, checked_polarity(polarity), None, workers, stages.next())
+    cautions.issue(surveys.doubts_about_size())
     if surveys.typical is not None:
-        cautions.issue(doubts_about_size(surveys.typical))
         return surveys.typical.diameter
     with cautions.collecting():
         rough = diameter_of_strongest(frames, polarity, workers, stages.next())
-    doubt = Caution(
-        "No single fibres can be followed, so the diameter is that of the strongest ridge, which "
-        "may be no fibre. Check it against the image.",
-        "rough_diameter",
-        [DIAMETER],
-    )
-    cautions.issue([doubt])
+    cautions.issue([_ROUGH])
     return rough
-
-
-def doubts_about_size(found: Survey) -> Iterator[str]:
-    if found.relative_blur > _MOST_BLUR[found.ndim]:
-        yield (
-            Caution(
-                "The fibres are hardly wider than the blur, so their diameter and the fibre fraction "
-                "may be far too high. The directions hold. Scan at a finer resolution, or set a "
-                "threshold that gives the fibres their known diameter.",
-                "blurred",
-                [FRACTION, DIAMETER],
-            )
-        )
 
 
 @dataclass(frozen=True)
@@ -105,12 +99,12 @@ class Surveys:
 
     found: dict[tuple[int, ...], Survey]
     looked_at: int
-    # Whether the polarity that was not asked for is far more convincing.
+    # Whether the polarity that was not asked for explains more.
     is_outdone: bool
 
     @property
     def typical_index(self) -> tuple[int, ...]:
-        return sorted(self.found, key=lambda index: self.found[index].width)[len(self.found) // 2]
+        return sorted(self.found, key=lambda one: self.found[one].diameter)[len(self.found) // 2]
 
     @property
     def typical(self) -> Survey | None:
@@ -119,76 +113,54 @@ class Surveys:
     def nearest(self, index: tuple[int, ...]) -> Survey:
         return self.found[min(self.found, key=lambda other: math.dist(other, index))]
 
-    def focused(self, diameter: float | None) -> "Surveys":
-        """On the ridges of this diameter, where there are some but others prevail."""
-        changed = {}
-        for index, one in self.found.items():
-            if diameter and max(diameter / one.width, one.width / diameter) > _MOST_MISMATCH:
-                pieces = one.pieces[np.abs(np.log(one.pieces.width / diameter)) < math.log(1.5)]
-                if len(pieces) >= _FEWEST_TO_FOCUS_ON:
-                    changed[index] = dataclasses.replace(one, pieces=pieces)
-        return dataclasses.replace(self, found=self.found | changed) if changed else self
-
-    def doubts(self, diameter: float | None) -> Iterator[str]:
-        """About the frames, and about what the user has given."""
+    def doubts(self, diameter: float | None) -> Iterator[Caution]:
+        """Yield those about the frames, and about what the user has given."""
         if self.is_outdone:
-            yield (
-                Caution(
-                    "The image shows far more fibres of the other polarity than of the one that was "
-                    "given. Check whether they are bright or dark.",
-                    "other_polarity",
-                )
-            )
+            yield _OTHER_POLARITY
         if (typical := self.typical) is None:
             return
         if len(self.found) < self.looked_at:
-            yield (
-                Caution(
-                    f"No fibres stand out in {self.looked_at - len(self.found)} of the "
-                    f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
-                    "frame were used for them. Check the fibres there, or leave those frames out.",
-                    "empty_frames",
-                )
+            text = (
+                f"No fibres stand out in {self.looked_at - len(self.found)} of the "
+                f"{self.looked_at} frames that were looked at, so the grey values of the nearest "
+                "frame were used for them. Check the fibres there, or leave those frames out."
             )
-        if diameter and not _fits(typical, diameter):
-            yield (
-                Caution(
-                    f"The diameter was given as {diameter:g}, but the fibres look about "
-                    f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out.",
-                    "diameter_mismatch",
-                )
+            yield Caution(text, "empty_frames")
+        if diameter and factor_between(typical.nearest(diameter).diameter, diameter) > TWO_SIZES:
+            text = (
+                f"The diameter was given as {diameter:g}, but the fibres look about "
+                f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out."
             )
+            yield Caution(text, "diameter_mismatch")
 
-
-def _fits(found: Survey, diameter: float) -> bool:
-    thinnest, thickest = found.widths
-    return thinnest / _MOST_MISMATCH < diameter < thickest * _MOST_MISMATCH
+    def doubts_about_size(self) -> list[Caution]:
+        """Return those about a diameter that is taken from the surveys alone."""
+        is_blurred = self.typical is not None and self.typical.main.is_blurred
+        return [*self.doubts(None), *[BLURRED] * is_blurred]
 
 
 def survey_frames(
-    frames: Frames, sign: int | None, workers: int | None, progress: Progress
+    frames: Frames, sign: int | None, diameter: float | None, workers: int | None, progress: Progress
 ) -> Surveys:
-    """With the polarity `sign`, or else the one that most frames show."""
+    """Survey some frames with the polarity `sign`, or else with the one that explains most."""
     every = list(frames.indices())
     picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_FRAMES)).round().astype(int)
-    stages, readers = Stages(progress, [4] * len(picks) + [1]), {}
+    stages, found = Stages(progress, [1] * len(picks)), {}
+
+    def surveyor(index: tuple[int, ...], report: Progress) -> Callable[[int | None], Survey | None]:
+        read = reader_without_overlays(*(frames.frame_of(one, index) for one in (frames.image, frames.mask)))
+        contest = Contest.of(read, frames.frame_shape, frames.spacing, workers, report)
+        return lambda own: contest.survey(own, diameter)
+
+    votes = 0
     for index in (every[pick] for pick in picks):
-        arrays = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
-        readers[index] = reader_without_overlays(*arrays)
-
-    def surveyed(index: tuple[int, ...], own: int | None, report: Progress) -> Survey | None:
-        return survey(readers[index], frames.frame_shape, frames.spacing, own, workers, report)
-
-    free = {index: one for index in readers if (one := surveyed(index, None, stages.next()))}
-    chosen = sign or (1 if sum(one.sign for one in free.values()) >= 0 else -1)
-    others = [one for one in free.values() if one.sign != chosen]
-    is_outdone = 2 * sum(one.rival < 1 / _MOST_MISMATCH**2 for one in others) > len(free)
-    again = Stages(stages.next(), [1] * len(others))
-    found = {
-        index: one if one.sign == chosen else surveyed(index, chosen, again.next())
-        for index, one in free.items()
-    }
-    kept = {index: one for index, one in found.items() if one is not None}
-    if sign is not None:  # The user has settled it.
-        kept = {index: dataclasses.replace(one, rival=0) for index, one in kept.items()}
-    return Surveys(kept, len(readers), is_outdone)
+        survey = surveyor(index, stages.next())
+        found[index] = free = survey(None)
+        votes += free.sign if free else 0
+        if free and sign not in (None, free.sign):
+            found[index] = survey(sign)
+    chosen = sign or (1 if votes >= 0 else -1)
+    for index, one in found.items():
+        if one and one.sign != chosen:
+            found[index] = surveyor(index, None)(chosen)
+    return Surveys({index: one for index, one in found.items() if one}, len(picks), votes * chosen < 0)

@@ -1,7 +1,6 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
-from ._blocks import known_values
-from ._diameter import Surveys, doubts_about_size, survey_frames
+from ._diameter import BLURRED, Surveys, survey_frames
 from ._estimate import checked_length, checked_polarity, voxels_in
 from ._field import (
     FIBRE,
@@ -18,6 +17,10 @@ from ._field import (
 )
 from ._hessian import tube_shape
 from ._material import Material
-from ._overlays import blanked, overlays_in
-from ._ridges import smoothed
-from ._survey import LEAST_EXPLAINED, Survey, blurred_section
+from ._ridge_sampling.blocks import box_at, known_values, spread_sites
+from ._ridge_sampling.drawing import Drawing, Pen
+from ._ridge_sampling.following import crests
+from ._ridge_sampling.overlays import blanked, overlays_in
+from ._ridge_sampling.pieces import Pieces, as_volume, lifted, noise_gain, sharpened, smoothed
+from ._ridge_sampling.populations import Population
+from ._ridge_sampling.survey import Survey

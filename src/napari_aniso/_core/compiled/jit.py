@@ -16,6 +16,7 @@ SHARED_FILES = (
     "_core/numerics/eigen.py",
     "_core/numerics/interpolation.py",
     "_core/numerics/lattice.py",
+    "_core/numerics/points.py",
     "_core/compiled/rows.py",
     "_core/compiled/simd.py",
     "_core/compiled/sums.py",

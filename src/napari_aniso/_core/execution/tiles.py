@@ -223,3 +223,17 @@ def run(
         del errors[1:]
         raise errors.pop()
     report(count * steps, count * steps)
+
+
+def mapped(
+    function: Callable[[Any], Any], tasks: Sequence[Any], workers: int | None, progress: Progress
+) -> list[Any]:
+    """Return the result of `function` for each task, computed as in `run`."""
+    results: list[Any] = [None] * len(tasks)
+
+    def work(number: int, worker: Worker) -> None:
+        results[number] = function(tasks[number])
+
+    if tasks:
+        run(work, range(len(tasks)), len(tasks), workers=workers, progress=progress)
+    return results

@@ -1,33 +1,112 @@
-"""How much of an image its fibres explain."""
+"""The check: how much of an image a drawing of the result explains, and what it leaves."""
 
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from ..._core.execution import lazy
-from ...orientation import OrientationField
-from ...orientation._internal import OUTSIDE, known_values, smoothed
+from ..._core.execution import lazy, tiles
+from ..._core.execution.progress import Progress
+from ..._core.execution.tiles import Box
+from ...orientation._internal import FIBRE, PARTICLE, PORE, box_at, spread_sites
+from .._segmentation.frames import Examination
 
-
-def _bands(field: OrientationField, fibres: Any, box: tuple) -> list[np.ndarray]:
-    sigmas = np.zeros(len(box))
-    sigmas[list(field.axes)] = (field._diameter or 1) / np.array(field.spacing)
-    inside = lazy.read(field._phases, box) != OUTSIDE
-    both = (known_values(lazy.read(one, box), inside) for one in (field._image, fibres))
-    return [np.nan_to_num(smoothed(one, sigmas / 4) - smoothed(one, 1.5 * sigmas)) for one in both]
-
-
-def fit_of(field: OrientationField, fibres: Any) -> float:
-    """Return the squared correlation of the fibres with the middle of the image."""
-    half = 256 if len(field.axes) == 2 else 40
-    box = tuple(slice(max(size // 2 - half, 0), size // 2 + half) for size in fibres.shape)
-    image, drawn = _bands(field, fibres, box)
-    return float(
-        np.vdot(image, drawn) ** 2 / max(np.vdot(image, image) * np.vdot(drawn, drawn), 1e-30)
-    )
+# By the number of dimensions: the side of a sample, in voxels and at least in diameters.
+_SIDE, _SIDE_IN_DIAMETERS = {2: 320, 3: 52}, {2: 16, 3: 7}
+_SAMPLES = 8
+# Noise excuses no more than this share of the image.
+_MOST_NOISE = 0.5
+# Noise is at most so many times as strong as white noise of the same finest grain.
+_MOST_CORRELATION = 2.5
+# A drawing with less than the image's power over this factor is held to its own power. Else fibres
+# that are half as thick would still explain three quarters.
+_FAINTNESS = 1.4
+# Two balls that touch are less than so many times as long as wide.
+_LONG = 2.6
 
 
-def unexplained_in(field: OrientationField, fibres: Any) -> np.ndarray:
-    """Return what is left of the image when the fibres are taken off."""
-    image, drawn = _bands(field, fibres, tuple(slice(0, size) for size in fibres.shape))
-    return np.abs(image - drawn * np.vdot(image, drawn) / max(np.vdot(drawn, drawn), 1e-30))
+class Check(NamedTuple):
+    """What the samples say about a result."""
+
+    # The share of the specimen's detail that the fibres explain, noise aside.
+    fit: float
+    # The volume of the particles that are long, over that of the fibres.
+    long_particles: float
+
+
+def check(examination: Examination, diameter: float, phases: Any, workers: int | None, progress: Progress) -> Check:
+    """Draw the result into samples of a fixed size that are spread over the specimen."""
+    frames, indices = examination.frames, examination.sampled
+    count = -(-_SAMPLES // len(indices))
+    tasks = [(index, box) for index in indices for box in _samples(examination.scenes[index], frames.frame_shape, count)]
+    sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
+    image, drawn, beyond_lines, beyond_marks, noise, fibres, long = np.sum([np.zeros(7), *sums], axis=0)
+    noise = min(noise, _MOST_NOISE * image)
+    # Any threshold explains its image, so marks that lie on no line count half.
+    left = (beyond_lines + beyond_marks) / 2 - noise
+    power = min(image - noise, _FAINTNESS * drawn)
+    return Check(float(np.clip(1 - left / power, 0, 1)) if power else 0.0, float(long / max(fibres, 1)))
+
+
+def _sums(examination: Examination, diameter: float, phases: Any, task: tuple[tuple[int, ...], Box]) -> np.ndarray:
+    """Return a sample's powers and volumes, in the order in which `check` names them."""
+    (index, box), frames = task, examination.frames
+    scene, whole = examination.scenes[index], tiles.whole(tiles.shape_of(box))
+    arrays = (frames.frame_of(one, index) for one in (frames.image, frames.mask, phases))
+    crops: list[Any] = [None if one is None else lazy.read(one, box) for one in arrays]
+    fibres = crops[-1] == FIBRE
+    found = examination.kind.comparison(scene, diameter, box, whole, *crops, fibres)
+    # Fibres that the sample's border cuts lengthwise cannot be followed.
+    margins = np.minimum(scene.survey.populations[-1].diameter / scene.spacing, np.divide(fibres.shape, 4))
+    inner = tiles.grown(whole, -margins.astype(int))
+    is_known, noise = np.isfinite(found.image[inner]), found.noise[np.isfinite(found.noise)]
+    deviation = np.median(np.abs(noise)) / 0.6745 if noise.size else 0.0
+    # Structure that is no fibre varies along the pieces too, but lacks the finest grain.
+    deviation = min(deviation, _MOST_CORRELATION * scene.white_noise)
+    parts = found.image, found.image - found.beyond_marks, found.beyond_lines, found.beyond_marks
+    powers = (np.square(one[inner][is_known]).sum(dtype=float) for one in parts)
+    long = _long_volume(crops[-1] == (PARTICLE if scene.survey.sign > 0 else PORE), scene.spacing)
+    return np.array([*powers, deviation**2 * is_known.sum(), fibres.sum(), long])
+
+
+def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
+    """Count the voxels of the connected parts that are far longer than wide."""
+    labels, count = ndimage.label(marks)
+    numbers, places = labels[marks] - 1, np.argwhere(marks) * spacing
+    sizes = np.bincount(numbers, minlength=count)
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return np.bincount(numbers, values, count) / sizes
+
+    offsets = [one - means(one)[numbers] for one in places.T]
+    moments = np.array([[means(first * second) for first in offsets] for second in offsets]).T
+    spreads = np.linalg.eigvalsh(moments + np.diag(spacing**2))
+    return int(sizes[spreads[:, -1] > _LONG**2 * spreads[:, -2]].sum())
+
+
+def _samples(scene: Any, shape: tuple[int, ...], count: int) -> list[Box]:
+    """Return boxes of a fixed size that are spread over the specimen."""
+    stretch, ndim = scene.spacing / scene.spacing.min(), len(shape)
+    side = max(_SIDE[ndim], _SIDE_IN_DIAMETERS[ndim] * scene.survey.populations[-1].diameter / scene.spacing.min())
+    if (occupied := scene.occupied(tiles.whole(shape))) is None:
+        return []
+    count = min(count, int(np.prod(tiles.shape_of(occupied) * stretch) / side**ndim))
+    cells = np.argwhere(scene.surface.outline.is_solid)
+    if count < 2 or not len(cells):
+        return [occupied]
+    places = (cells[:: len(cells) // 5000 + 1] + 0.5) * scene.grid.sides * stretch
+    return [box_at(one / stretch, side, shape, stretch) for one in spread_sites(places, count)]
+
+
+def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:
+    """Return the size of what the drawing leaves, in fibre heights. It is lazy for a lazy image."""
+    function = partial(_unexplained, examination.kind.comparison, diameter)
+    margin = np.ceil(3 * examination.typical.survey.populations[-1].diameter / examination.frames.spacing).astype(int)
+    return examination.computed(partial(function, margin), np.float32, [phases, fibres], margin, 0).array(None, None)
+
+
+def _unexplained(comparison_in: Any, diameter: float, margin: np.ndarray, scene: Any, outer: Box, inner: Box, *crops: Any) -> np.ndarray:
+    wider = tiles.overlap(tiles.grown(inner, margin), tiles.whole(crops[0].shape))
+    found = comparison_in(scene, diameter, outer, wider, *crops)
+    return np.nan_to_num(np.abs(found.beyond_marks[tiles.relative(inner, found.part)]))

@@ -1,4 +1,4 @@
-"""The level between the fibres, and how much of the image their grey value accounts for."""
+"""The level between the fibres, which uneven light and beam hardening bend."""
 
 import itertools
 from typing import Any
@@ -9,80 +9,52 @@ from scipy import ndimage
 from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import smoothed
 from .._specimen.cells import Cells
-from .._specimen.outline import Outline
 
 _FITTED_CELLS = 4000
-# From the first share of the specimen to the second, fibres go from apart to crowded.
-_APART, _CROWDED = 0.15, 0.42
+# The background is smooth over so many diameters.
+_SMOOTHNESS = 3
+# It shows within so many diameters of any place. In 2D, fibres lie over each other.
+_WIDEST_COVER = {2: 2.5, 3: 0.6}
+# Cells count that lie within this share of a fibre's height of the background, or so many times
+# their scatter.
+_BAND, _DEVIATIONS = 0.25, 2.5
 
 
 def background_of(
-    cells: Cells,
-    outline: Outline,
-    radii: np.ndarray,
-    noise: float,
-    places: np.ndarray,
-    bases: np.ndarray,
-    is_texture: bool,
-) -> tuple[np.ndarray, float]:
-    """The level in each cell, and the standard deviation about it.
+    cells: Cells, is_solid: np.ndarray, diameter: np.ndarray, places: np.ndarray, floors: np.ndarray, noise: float
+) -> np.ndarray:
+    """Return the level in each cell. `diameter` is that of the thickest fibres, in cells.
 
-    It is a grey opening of the cells' lowest values over `radii` cells, raised to the middle of
-    the noise. Beside pieces of fibre in the cells at `places`, the survey found the levels `bases`.
+    The survey found the levels `floors` in the cells at `places`.
     """
-    is_disturbed = outline.is_disturbed
-    # A void's rim reaches into the next cell.
-    wider = running_maximum(cells.low < outline.void_cut, [1] * len(radii)) | is_disturbed
-    is_disturbed = is_disturbed if wider.mean() > 0.97 else wider
-    if is_disturbed.all():
-        return np.zeros(cells.low.shape, np.float32), noise
-    low = np.where(is_disturbed, np.nan, cells.low)
-    # An opening cuts off a slope at the border, so it works on what a smooth trend leaves.
-    trend: np.ndarray = np.zeros(low.shape, np.float32)
-    for _ in range(3):
-        trend = trend + _paraboloid(_opened(low - trend, radii))
-    rest = smoothed(_opened(low - trend, radii), radii / 2)
-    if is_disturbed.any():
-        nearest = ndimage.distance_transform_edt(is_disturbed, None, False, True)
-        rest = rest[tuple(nearest)]
-    envelope = trend + rest
-
-    heights = np.where(is_disturbed, np.nan, cells.sample - envelope)
-    known, band = heights[~is_disturbed], max(0.15, 2.5 * noise)
-    level = float(np.quantile(known, 0.05))
-    for _ in range(8):
-        level = float(np.median(known[known <= level + band]))
-    # Among crowded fibres only the widest gaps come down to the background.
-    gaps = (bases - envelope[tuple(places.T)])[~is_disturbed[tuple(places.T)]]
-    widest = min(level, float(np.quantile(gaps, 0.25))) if gaps.size else level
-    # Beside a surface, the lowest side of a piece may be air.
-    widest = max(widest, float(np.quantile(known, 0.02)))
-    crowdedness = _crowdedness(known > widest + 0.5)
-    # Elsewhere the background shows all around, and its mean follows what the opening has missed.
-    offset = np.full(low.shape, level, np.float32)
-    # The mean of a texture is no background, but its faint streaks.
-    for width in () if is_texture else (2, 1.5, 1):
-        rest = heights - offset
-        is_background = np.abs(rest) < width * band
-        total, weight = (
-            smoothed(np.where(is_background, one, np.float32(0)), radii / 2) for one in (rest, 1)
-        )
-        offset += total / (weight + 0.01)
-    rest = (heights - offset)[~is_disturbed]
-    middle = float(np.median(rest[np.abs(rest) < band])) if (np.abs(rest) < band).any() else 0.0
-    below = middle - rest[rest <= middle]
-    clutter = float(np.median(below)) / 0.6745 if below.size else 0.0
-    offset += middle
-    return envelope + offset + np.float32(crowdedness) * (widest - offset), max(clutter, noise)
-
-
-def _crowdedness(is_fibre: np.ndarray) -> float:
-    return float(np.interp(is_fibre.mean(), (_APART, _CROWDED), (0, 1)))
-
-
-def _opened(values: np.ndarray, radii: np.ndarray) -> np.ndarray:
-    lowest = np.where(np.isnan(values), values, -running_maximum(-values, radii))
-    return np.where(np.isnan(values), values, running_maximum(lowest, radii))
+    radii = np.round(_WIDEST_COVER[is_solid.ndim] * diameter).astype(int)
+    low, high = (running_maximum(np.where(is_solid, one, np.nan), radii) for one in (-cells.low, cells.high))
+    low, spans, sigmas = -low, high + low, _SMOOTHNESS * diameter
+    if not is_solid.any():
+        return np.zeros(low.shape, np.float32)
+    scatter = np.float32(min(np.quantile(spans[is_solid], 0.05) / 2, _DEVIATIONS * noise))
+    low, spans = low + scatter, (spans - 2 * scatter).clip(0)
+    # The lowest level lies above the matrix in a crowd, and below it in fringes. Both go with the
+    # span of the levels.
+    at = tuple(places[is_solid[tuple(places.T)]].T)
+    if len(at[0]):
+        low -= np.median((low[at] - floors[is_solid[tuple(places.T)]]) / spans[at].clip(_BAND)) * spans
+    level = np.full(low.shape, np.median(low[is_solid]), np.float32)
+    for turn in range(6):
+        rest = low - level
+        band = max(_DEVIATIONS * float(np.median(np.abs(rest[is_solid]))) / 0.6745, _BAND)
+        counts = is_solid & (np.abs(rest) < band)
+        if not counts.any():
+            break
+        # A local mean flattens a slope at the border, so it works on what a smooth trend leaves.
+        if turn < 4:
+            level = level + _paraboloid(np.where(counts, rest, np.nan))
+        else:
+            total, weight = (smoothed(np.where(counts, one, np.float32(0)), sigmas) for one in (rest, 1))
+            level = level + total / (weight + 0.01)
+    if not is_solid.all():
+        level = level[tuple(ndimage.distance_transform_edt(~is_solid, None, False, True))]
+    return level.astype(np.float32)
 
 
 def _paraboloid(values: np.ndarray) -> np.ndarray:
@@ -99,33 +71,3 @@ def _paraboloid(values: np.ndarray) -> np.ndarray:
     # A specimen too thin to show a curvature gets none.
     weights = np.linalg.lstsq(matrix, values[index], rcond=0.01)[0]
     return np.asarray(sum(weight * term for weight, term in zip(weights, terms, strict=True)))
-
-
-def cut_for_grey_sum(
-    cells: Cells,
-    outline: Outline,
-    background: np.ndarray,
-    noise: float,
-    faintest: float,
-    cut: float,
-    attenuation: float,
-) -> tuple[float, float]:
-    """The share of a fibre's height at which to cut, and roughly the share that is then fibre.
-
-    `cut` is right for a lone fibre, of whose height the blur leaves the share `attenuation`. Blur
-    fills the gaps between crowded fibres, but keeps the sum of the grey values. So there the cut is
-    the one that gives the volume which that sum stands for.
-    """
-    chosen = ~outline.is_disturbed
-    if not chosen.any():
-        return cut, 0.0
-    height, peak = ((one - background)[chosen] for one in (cells.sample, cells.high))
-    nearby = running_maximum(cells.high - background, [1] * background.ndim)[chosen]
-    # A cell may hold only a fibre's flank.
-    peak = np.maximum(peak - noise, 0.85 * (nearby - 2 * noise))
-    shares = np.where(peak > faintest, height / peak.clip(faintest), 0)
-    # Neighbours give back part of the height that the blur takes.
-    volume = shares.mean() * (attenuation + (1 - attenuation) * shares.mean())
-    balanced = float(np.quantile(shares, 1 - np.clip(volume, 0, 1)).clip(0.35, 0.75))
-    cut += _crowdedness(shares > cut) * (balanced - cut)
-    return cut, float((shares > cut).mean())

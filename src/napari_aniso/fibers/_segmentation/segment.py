@@ -1,5 +1,6 @@
 """Which voxels are fibre."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -14,18 +15,19 @@ from ..._core.frames import Axes, Frames, Spacing
 from ...orientation import OrientationField
 from ...orientation._internal import (
     FIBRE,
+    MATRIX,
     checked_length,
     checked_polarity,
     checkpoint_field,
-    survey_frames,
     tube_shape,
     voxels_in,
 )
-from .._checking.causes import NO_SINGLE_FIBRES
+from .._checking.causes import NO_SINGLE_FIBRES, doubts_about_fit, doubts_about_scenes
+from .._checking.fit import check
+from .._overrides import Overrides
+from .._plan import make_plan
 from .._statistics.measure import checked_field
-from .frame_statistics import Options
-from .frames import SHORTEST, Examination, examine
-from .short_parts import tidied
+from .short_parts import SHORTEST, tidied
 from .thresholds import thresholded
 
 THRESHOLDS = ("auto", "global", "niblack")
@@ -118,17 +120,18 @@ def segment(
 
     is_auto = rule == "auto"
     stages = Stages(progress, [2, 2, 20 * (field is None and not is_auto), 4, 2 * frangi])
-    surveying, examining, searching = stages.next(), stages.next(), stages.next()
+    surveying, labelling, searching = stages.next(), stages.next(), stages.next()
     examination = None
     doubts: list[str] = []
     if isinstance(rule, str):
-        surveys = survey_frames(frames, sign, workers, surveying).focused(diameter)
-        doubts += surveys.doubts(diameter)
-        if surveys.typical is not None:
-            examination = examine(frames, surveys, Options(), workers, examining)
-            doubts += examination.doubts()
+        plan = make_plan(frames, Overrides(diameter, polarity), workers, surveying)
+        doubts += plan.surveys.doubts(diameter)
+        if (examination := plan.examination) is not None:
+            phases = plan.phases(graphs.checkpoint(plan.labels().array(workers, labelling)))
+            doubts += doubts_about_scenes(examination)
+            doubts += doubts_about_fit(check(examination, diameter, phases, workers, None))
     if is_auto and examination is not None:
-        fibres = examination.phases(0).array(workers, stages.next()) == FIBRE
+        fibres = phases == FIBRE
     else:
         field = field or checkpoint_field(
             orientation.maximal_response(
@@ -152,42 +155,34 @@ def segment(
         fibres &= spread > _LEAST_TUBE_SHAPE
     fibres = graphs.checkpoint(fibres)
     if examination is not None:
-        doubts += _doubts(examination, field, None if is_auto else fibres, workers)
+        doubts += _doubts(frames, phases, field, None if is_auto else fibres, workers)
     cautions.issue(doubts)
     return tidied(fibres, frames, erosion, shortest)
 
 
 def _doubts(
-    examination: Examination, field: OrientationField | None, fibres: Any, workers: int | None
-) -> list[str]:
-    """About what else is in the image, and about `fibres` from a plainer threshold."""
-    doubts, frames = [], examination.frames
+    frames: Frames, phases: Any, field: OrientationField | None, fibres: Any, workers: int | None
+) -> Iterator[Caution]:
+    """Yield those about what else is in the image, and about `fibres` from a plainer threshold."""
+    arrays = [phases, frames.image if frames.mask is None else frames.mask, phases if fibres is None else fibres]
+    found, counted, own = graphs.computed([one[frames.sample] for one in arrays], workers, lambda *_: None)
+    is_counted = np.isfinite(counted) if frames.mask is None else counted != 0
     is_analysed = field is not None and field._phases is not None
-    if examination.typical.disturbed > _MOST_OUTSIDE and not is_analysed:
-        doubts.append(
-            Caution(
-                "The image holds air, padding, pores or blobs. Their surfaces turn the directions, and "
-                "the fibre fraction is not of the specimen alone. Use analyze, which leaves them out.",
-                "untidy_image",
-                [DIRECTIONS, FRACTION],
-            )
+    is_other = is_counted & (found != FIBRE) & (found != MATRIX)
+    if is_other.mean() > _MOST_OUTSIDE and not is_analysed:
+        text = (
+            "The image holds air, padding, pores or particles. Their surfaces turn the directions, and "
+            "the fibre fraction is not of the specimen alone. Use analyze, which leaves them out."
         )
-    if fibres is not None:
-        expected = examination.phases(0).array(workers, None) == FIBRE
-        samples = [one[frames.sample] for one in (fibres, expected)]
-        own, other = graphs.computed(samples, workers, lambda *_: None)
-        shared, count = (own & other).sum(), other.sum()
-        if (
-            abs(own.sum() - count) > _MOST_DISAGREEMENT * count
-            or shared < (1 - 2 * _MOST_DISAGREEMENT) * count
-        ):
-            doubts.append(
-                Caution(
-                    f"This threshold marks {own.mean():.1%} of the image, and other voxels than the "
-                    f"local one, which marks {other.mean():.1%}. Check the fibres over the image, or "
-                    "leave the threshold automatic.",
-                    "threshold_disagrees",
-                    [DIRECTIONS, FRACTION],
-                )
-            )
-    return doubts
+        yield Caution(text, "untidy_image", [DIRECTIONS, FRACTION])
+    if fibres is None:
+        return
+    other = found == FIBRE
+    shared, count = (own & other).sum(), other.sum()
+    if abs(own.sum() - count) > _MOST_DISAGREEMENT * count or shared < (1 - 2 * _MOST_DISAGREEMENT) * count:
+        text = (
+            f"This threshold marks {own.mean():.1%} of the image, and other voxels than the "
+            f"automatic one, which marks {other.mean():.1%}. Check the fibres over the image, or "
+            "leave the threshold automatic."
+        )
+        yield Caution(text, "threshold_disagrees", [DIRECTIONS, FRACTION])

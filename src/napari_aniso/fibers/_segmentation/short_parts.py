@@ -12,6 +12,9 @@ from ..._core.execution.tiles import Box
 from ..._core.frames import Frames
 from ..._core.numerics.morphology import ball
 
+# Parts shorter than this many diameters are particles or noise.
+SHORTEST = 2
+
 
 def tidied(fibres: Any, frames: Frames, erosion: float, shortest: np.ndarray) -> Any:
     """Eroded by that length, and without the parts shorter than `shortest` voxels."""

@@ -81,7 +81,7 @@ def _levels(frames: Frames, samples: list[np.ndarray], gain: float) -> np.ndarra
             f"No fibres stand out from the noise{where}, so the mask is empty there. "
             "Check the diameter and polarity, or give a threshold."
         )
-        cautions.issue([message])
+        cautions.issue([cautions.Caution(message, "empty_mask")])
     return levels
 
 

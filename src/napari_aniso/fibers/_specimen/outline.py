@@ -1,185 +1,147 @@
-"""Where a frame is not specimen: air, padding and blobs, and the pores within.
+"""Where a frame is not specimen, found from the outside in: first padding, and then air.
 
-The fibres say what the specimen is: the level between them is the matrix. Fibres in air have
-nothing darker around them, and so all of their image is specimen.
-
-Levels are in units of the fibres' typical height over that matrix, with the fibres bright.
+Levels are in units of a fibre's height over the matrix, with the fibres bright.
 """
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
 
-from ..._core.execution import tiles
 from ..._core.numerics.morphology import running_maximum
 from .cells import Cells
 
-# How far a void lies below the matrix at least. Neighbours that touch hide the matrix, so the
-# margin grows with the crowding.
-_VOID_DEPTH, _DEPTH_PER_CROWDING = 0.2, 6.0
-_NOISE_DEVIATIONS = 5.0
-# Below the wider gaps, for a void that fills this share of the image.
-_LARGE_VOID_DEPTH, _LARGE_VOID = 0.25, 0.006
-# Below this share, such voids may also be pockets of matrix.
-_SURE_VOID = 0.03
-# Times the height of the brightest fibres. Fibres that cross in a projection add up, so a blob
-# that is hardly brighter must also be thick.
-_SPECK, _BRIGHT_BLOB = 3.5, 1.6
-# Where fibres fill this share of the cells, a blob as bright as they must be as large as air is.
-_MOST_CLUMPED = 0.08
+# Air lies so many fibre heights below the matrix at least, behind a step that is as high.
+_LEAST_STEP = 0.2
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
 _OPEN_AIR, _ENCLOSED_AIR = 0.015, 0.05
+# In a drawing whose background is clipped, this share of the cells comes down to the same value.
+_MOST_CLIPPED = 0.25
 
 
 @dataclass(frozen=True)
-class Levels:
-    """What the survey says about the grey values."""
+class Plateau:
+    """Air, or another area without fibres whose level is not the matrix's."""
 
-    # The robust standard deviation of the matrix's level from fibre to fibre.
-    spread: float
-    # The height of the brightest fibres.
-    brightest: float
-    # The width of the thickest fibres, in cells.
-    thickest: float
-    crowding: float
-    # How far the wider gaps between the fibres come down below the matrix's apparent level.
-    gap_depth: float
-    # Of the smoothed image.
-    noise: float
-    is_texture: bool
+    # Its level over the matrix beside it. It is negative for a void, and positive on the fibres' side.
+    level: float
+    is_filled: np.ndarray
 
 
 @dataclass(frozen=True)
 class Outline:
-    """Thresholds for the smoothed image, and the cells in which they hold."""
+    """The cells in which the specimen ends."""
 
-    # Below `void_cut` lies a void, whose level is `void_level`.
-    void_cut: float
-    void_level: float
-    # Above this lies a bright blob. It is infinite far from any.
-    bright_cut: np.ndarray
-    # Near a blob, all that is above `thick_cut` and thicker than a fibre belongs to it.
-    thick_cut: float
-    is_near_blob: np.ndarray
-    # Where a void or a blob surrounds the specimen, and is not enclosed in it.
-    is_open: np.ndarray
+    plateaus: tuple[Plateau, ...]
+    # The value of the padding, and the cells that may hold some.
+    padding: float
     is_padding: np.ndarray
-    # Cells that hold any of these.
-    is_disturbed: np.ndarray
-    # Cells that are known to hold no specimen at all.
+    # The cells that hold nothing but specimen, and those in which a plateau is not enclosed by it.
+    is_solid: np.ndarray
+    is_open: np.ndarray
+    # The cells that are known to hold no specimen at all.
     is_empty: np.ndarray
-    # Whether the voids are so shallow that they may be matrix.
-    is_doubtful: bool = False
+    # For fibres in air, each cell's depth below their envelope.
+    depth: np.ndarray | None = None
 
     @property
-    def has_surfaces(self) -> bool:
-        return bool(np.isfinite(self.void_cut) or self.is_near_blob.any())
+    def is_tidy(self) -> bool:
+        return not (self.plateaus or self.is_padding.any() or self.depth is not None)
+
+    @property
+    def has_air(self) -> bool:
+        return any((one.is_filled & self.is_open).mean() > _OPEN_AIR for one in self.plateaus)
 
     @cached_property
     def is_near_open(self) -> np.ndarray:
         """A cell that a mask cuts through looks solid, though the surface may lie in it."""
-        return _grown(self.is_open, 1)
+        return grown(self.is_open, 1)
+
+    def within(self, depth: np.ndarray) -> "Outline":
+        """Return the outline of fibres in air, whose envelope lies at the `depth` 0."""
+        is_empty = self.is_empty | ~grown(depth > 0, 1)
+        return dataclasses.replace(self, depth=depth, is_solid=self.is_solid & (depth > 0), is_empty=is_empty)
 
 
-def outline_of(cells: Cells, levels: Levels, is_all_specimen: bool) -> Outline:
-    if is_all_specimen:
-        nothing, far = np.zeros(cells.low.shape, bool), np.full(cells.low.shape, np.inf, "f4")
-        unknown = np.isnan(cells.low)
-        return Outline(-np.inf, -np.inf, far, np.inf, nothing, nothing, nothing, unknown, unknown)
-    depth, is_doubtful = _void_depth(cells, levels)
-    void_cut, void_level = _void_levels(cells, depth)
-    blobs = bright_cut, thick_cut, is_near_blob = _blobs(cells, levels)
-    in_blob = is_near_blob & (cells.low > thick_cut)
-    is_touched = (cells.low < void_cut) | (cells.high > bright_cut) | _grown(in_blob, 1)
-    is_filled = (cells.high < void_cut) | in_blob
-    is_padding = _grown(_padding(cells) & ~is_filled, 1)
-    is_solid = np.isfinite(cells.low) & ~is_touched & ~is_padding
-    is_open = _beyond(is_solid) | _grown(_hollows(is_filled), 2)
-    is_empty = np.isnan(cells.low) | is_padding | (is_open & (cells.high < void_cut))
-    cell_maps = is_open, is_padding, ~is_solid, is_empty
-    return Outline(void_cut, void_level, *blobs, *cell_maps, is_doubtful)
+def whole_outline(cells: Cells) -> Outline:
+    """Return the outline that takes all for specimen."""
+    nothing, is_known = np.zeros(cells.low.shape, bool), np.isfinite(cells.low)
+    return Outline((), np.nan, nothing, is_known, nothing, ~is_known)
 
 
-def _grown(marks: np.ndarray, radius: int) -> np.ndarray:
+def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
+    """No fibre is wider than `thickest` cells. `contrast` is that of the fibres' material."""
+    padding, is_all_padding = _padding(cells)
+    is_padding = grown(is_all_padding, 1)
+    is_known = np.isfinite(cells.low) & ~is_padding
+    # In the most even cells, the levels span no more than the noise does.
+    spans = (cells.high - cells.low)[is_known]
+    noise = float(np.quantile(spans, 0.1)) if spans.size else 0.0
+    found = _void(cells, is_known, contrast * _LEAST_STEP, noise), _fibre_like_air(cells, is_known, thickest, noise)
+    plateaus = tuple(one for one in found if one is not None)
+    is_filled = np.any([is_all_padding & False, *(one.is_filled for one in plateaus)], axis=0)
+    is_solid = is_known & ~grown(is_filled, 1)
+    is_open = _beyond(is_solid) | grown(_hollows(is_filled), 2)
+    is_empty = np.isnan(cells.low) | is_all_padding | (is_open & is_filled)
+    return Outline(plateaus, padding, is_padding, is_solid, is_open, is_empty)
+
+
+def grown(marks: np.ndarray, radius: int) -> np.ndarray:
     return running_maximum(marks, [radius] * marks.ndim) if marks.any() else marks
 
 
-def _void_depth(cells: Cells, levels: Levels) -> tuple[float, bool]:
-    """How far below the matrix a void begins, and whether that is in doubt."""
-    matrix = cells.sample[np.abs(cells.sample) < 0.4]
-    # Dark fringes and streaks beside the fibres are no pores.
-    unrest = float(np.median(np.abs(matrix - np.median(matrix)))) / 0.6745 if matrix.size else 0.0
-    safe = max(
-        _VOID_DEPTH + _DEPTH_PER_CROWDING * max(levels.crowding - 0.08, 0),
-        _NOISE_DEVIATIONS * max(unrest, levels.noise),
-        4 * levels.spread,
-    )
-    least = levels.gap_depth + _LARGE_VOID_DEPTH
-    large, sure = ((cells.high < -depth).mean() for depth in (least, safe))
-    if large < _LARGE_VOID or sure > large / 2:
-        return safe, False
-    is_shallow = np.median(cells.sample[cells.high < -least]) > -least - _LARGE_VOID_DEPTH
-    return least, bool((is_shallow or large < _SURE_VOID) and levels.crowding > 0.1)
-
-
-def _void_levels(cells: Cells, depth: float) -> tuple[float, float]:
-    """The level half-way down to the voids, and theirs. Without voids, both are −∞."""
-    is_void = cells.low < -depth
+def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Plateau | None:
+    """Find the areas below the matrix that end in a step. Light that only fades has none."""
+    is_void, steps, sizes = np.zeros(is_known.shape, bool), [], []
+    depth = least
+    while (is_low := is_known & ~is_void & (cells.high < min(noise / 2 - depth, -depth / 2))).any():
+        labels, count = ndimage.label(is_low)
+        # The cells beside an area are cut by its surface, and those beyond them are not.
+        touched = running_maximum(labels, [1] * labels.ndim)
+        is_beyond = is_known & (touched == 0) & ~grown(is_void, 1)
+        outer = running_maximum(touched, [1] * labels.ndim) * is_beyond
+        inner = labels * grown(is_beyond, 2)
+        numbers = np.intersect1d(inner, outer)[1:]
+        if len(numbers):
+            own, beside = (_medians(cells.sample, one, numbers) for one in (inner, outer))
+            is_step = beside - own > max(least, depth / 2)
+            is_void |= np.isin(labels, numbers[is_step])
+            # Crowded fibres raise the level beside it above the matrix's.
+            steps.append(np.maximum(own - beside, own)[is_step])
+            sizes.append(np.bincount(inner.ravel(), minlength=count + 1)[numbers[is_step]])
+        depth *= 2
     if not is_void.any():
-        return -np.inf, -np.inf
-    # A surface is a step. Light that only fades toward a corner is none.
-    inner, outer = is_void & _grown(~is_void, 1), (cells.low >= -depth) & _grown(is_void, 1)
-    if outer.any() and np.median(cells.low[outer]) - np.median(cells.low[inner]) < depth / 2:
-        return -np.inf, -np.inf
-    # Near the surface, since padding further out may have another level.
-    near = (cells.sample < -depth) & (_grown(outer, 2) | ~outer.any())
-    level = float(np.quantile(cells.sample[near], 0.3) if near.any() else cells.low[is_void].min())
-    return min(level / 2, -0.75 * depth), level
+        return None
+    level = np.median(np.repeat(np.concatenate(steps), np.concatenate(sizes)))
+    return Plateau(float(level), is_void)
 
 
-def _blobs(cells: Cells, levels: Levels) -> tuple[np.ndarray, float, np.ndarray]:
-    """The fields of `Outline` that concern blobs."""
-    above = 2 * levels.spread
-    bright = above + _BRIGHT_BLOB * levels.brightest + _NOISE_DEVIATIONS * levels.noise / 2
-    speck = bright + (_SPECK - _BRIGHT_BLOB) * levels.brightest
-    is_bright = _grown((cells.low > bright) | (cells.high > speck), 2)
-    half, radius = above + levels.brightest / 2, max(1, int(0.75 * levels.thickest + 0.25))
-    is_full = cells.low > half
-    cores = ~_grown(~is_full, radius)
-    if cores.any() and not levels.is_texture:
-        labels = ndimage.label(cores)[0]
-        sizes = np.bincount(labels.ravel())
-        # A tow's fibres show as texture, and a blob has none.
-        is_even = cells.high - cells.low < 0.1 + 6 * levels.noise
-        is_blob = np.bincount(labels.ravel(), is_even.ravel()) > 0.7 * sizes
-        others = np.isfinite(cells.low) & ~_grown(cores, radius + 1)
-        if levels.crowding > 0.12 or is_full.sum(where=others) > _MOST_CLUMPED * others.sum():
-            is_blob &= sizes > _OPEN_AIR * labels.size
-        # Fibres that lie side by side are thick and even too, but long.
-        lengths = [0, *(max(tiles.shape_of(box)) for box in ndimage.find_objects(labels))]
-        is_compact = lengths <= 2 + 3 * sizes ** (1 / labels.ndim)
-        cores &= (is_blob & (is_compact | (sizes > _ENCLOSED_AIR * labels.size / 2)))[labels]
-    is_near = is_bright | _grown(cores & (not levels.is_texture), radius + 2)
-    return np.where(is_bright, np.float32(bright), np.float32(np.inf)), half, is_near
+def _medians(values: np.ndarray, labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    return np.asarray(ndimage.median(values[labels > 0], labels[labels > 0], numbers))
 
 
-def _padding(cells: Cells) -> np.ndarray:
-    """An even area at the border, whatever its level, around a body that is noisy throughout."""
+def _fibre_like_air(cells: Cells, is_known: np.ndarray, thickest: int, noise: float) -> Plateau | None:
+    """Find large, even areas on the fibres' side of the matrix, like air around dark fibres."""
+    is_even = is_known & (cells.low > 0.5) & (cells.high - cells.low < _LEAST_STEP + noise)
+    is_air = _hollows(grown(~grown(~is_even & is_known, thickest), thickest) & is_even)
+    return Plateau(float(np.median(cells.sample[is_air])), is_air) if is_air.any() else None
+
+
+def _padding(cells: Cells) -> tuple[float, np.ndarray]:
+    """Find an even area at the border, whatever its value, around a body that is noisy throughout."""
     is_even = cells.raw_low == cells.raw_high
-    if not is_even.any():
-        return is_even
     labels = ndimage.label(is_even)[0]
     is_padding = np.isin(labels, _on_border(labels)) & is_even
-    body, rest = ~_grown(is_padding, 1), ~is_padding
-    beside = body & _grown(is_padding, 2)
-    if not beside.any() or body.sum() < rest.sum() / 2:
-        return np.zeros_like(is_even)
-    # A background that is clipped comes down to the same value all over.
-    level = np.median(cells.raw_low[is_padding])
-    is_clipped = (cells.raw_low[beside] == level) | (cells.raw_high[beside] == level)
-    return is_padding & (is_clipped.mean() < 0.25)
+    body = ~grown(is_padding, 1)
+    beside = body & grown(is_padding, 2)
+    if beside.any() and body.sum() > (~is_padding).sum() / 2:
+        value = float(np.median(cells.raw_low[is_padding]))
+        is_clipped = (cells.raw_low[beside] == value) | (cells.raw_high[beside] == value)
+        if is_clipped.mean() < _MOST_CLIPPED:
+            return value, is_padding
+    return np.nan, np.zeros_like(is_even)
 
 
 def _on_border(labels: np.ndarray) -> np.ndarray:

@@ -14,9 +14,7 @@ import math
 import numpy as np
 
 from ..._core.compiled.jit import inlined, kernel
-from ..._core.compiled.simd import pointer_to
-
-Vector = tuple[float, float, float]
+from ..._core.numerics.points import Vector, across, along, cross, dot, get, is_inside, normalised, put, sample, span
 
 STEP = 0.5
 # In `taken`: near a trace, where none may start, and on it.
@@ -32,72 +30,12 @@ _PLACE, _AHEAD, _BEND, _HEIGHT, _EDGE, _RADIUS, _COVARIANCE, _STATE = 0, 3, 6, 9
 
 
 @inlined
-def _along(start: Vector, distance: float, way: Vector) -> Vector:
-    return start[0] + distance * way[0], start[1] + distance * way[1], start[2] + distance * way[2]
-
-
-@inlined
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
-
-
-@inlined
-def _unit(a: Vector) -> Vector:
-    return _along((0.0, 0.0, 0.0), 1 / max(math.sqrt(_dot(a, a)), 1e-30), a)
-
-
-@inlined
-def _get(values: np.ndarray, start: int) -> Vector:
-    return float(values[start]), float(values[start + 1]), float(values[start + 2])
-
-
-@inlined
-def _put(values: np.ndarray, start: int, vector: Vector) -> None:
-    values[start], values[start + 1], values[start + 2] = vector
-
-
-@inlined
 def _spoke(way: Vector, number: int, count: int) -> Vector:
     """Return one of `count` unit vectors round `way`. Two of them lie in the slice."""
-    is_steep = abs(way[0]) > 0.9
-    a = _unit((-way[1], way[0], 0.0) if is_steep else (0.0, -way[2], way[1]))
-    b = way[1] * a[2] - way[2] * a[1], way[2] * a[0] - way[0] * a[2], way[0] * a[1] - way[1] * a[0]
+    a = across(way)
+    b = cross(way, a)
     turn = len(_COSINES) * number // count
-    return _along(_along((0.0, 0.0, 0.0), _COSINES[turn], a), _SINES[turn] * (count > 2), b)
-
-
-@inlined
-def _mix(first: float, second: float, share: float) -> float:
-    return first + share * (second - first)
-
-
-@inlined
-def _sample(levels: np.ndarray, scale: Vector, place: Vector) -> float:
-    """Interpolate linearly in contiguous `levels`. Beyond the border it is the nearest value."""
-    depth, height, width = levels.shape
-    z = min(max(0.0, place[0] * scale[0]), depth - 1.0)
-    y = min(max(0.0, place[1] * scale[1]), height - 1.0)
-    x = min(max(0.0, place[2] * scale[2]), width - 1.0)
-    k, j, i = int(z), int(y), int(x)
-    first = pointer_to(levels, (k * height + j) * width + i)
-    right, below, behind = (
-        int(i + 1 < width),
-        (j + 1 < height) * width,
-        (k + 1 < depth) * height * width,
-    )
-    z, y, x = z - k, y - j, x - i
-    a, b = _mix(first[0], first[right], x), _mix(first[below], first[below + right], x)
-    first = pointer_to(first, behind)
-    c, d = _mix(first[0], first[right], x), _mix(first[below], first[below + right], x)
-    return _mix(_mix(a, b, y), _mix(c, d, y), z)
-
-
-@kernel
-def _is_inside(shape: tuple, scale: Vector, place: Vector) -> bool:
-    is_inside = True
-    for axis in range(3):
-        is_inside &= -0.5 <= place[axis] * scale[axis] <= shape[axis] - 0.5
-    return is_inside
+    return along(along((0.0, 0.0, 0.0), _COSINES[turn], a), _SINES[turn] * (count > 2), b)
 
 
 @kernel
@@ -108,17 +46,11 @@ def _taken_at(taken: np.ndarray, scale: Vector, place: Vector) -> int:
 
 
 @kernel
-def _span(centre: float, radius: float, scale: float, size: int) -> range:
-    low, high = math.ceil((centre - radius) * scale), math.floor((centre + radius) * scale)
-    return range(max(low, 0), min(high + 1, size))
-
-
-@kernel
 def _take(taken: np.ndarray, scale: Vector, place: Vector, near: float, on: float) -> None:
-    for k in _span(place[0], near, scale[0], taken.shape[0]):
-        for j in _span(place[1], near, scale[1], taken.shape[1]):
+    for k in span(place[0], near, scale[0], taken.shape[0]):
+        for j in span(place[1], near, scale[1], taken.shape[1]):
             rest = (k / scale[0] - place[0]) ** 2 + (j / scale[1] - place[1]) ** 2
-            for i in _span(place[2], near, scale[2], taken.shape[2]):
+            for i in span(place[2], near, scale[2], taken.shape[2]):
                 square = rest + (i / scale[2] - place[2]) ** 2
                 mark = _ON if square < on * on else _NEAR if square < near * near else 0
                 taken[k, j, i] = max(taken[k, j, i], mark)
@@ -134,53 +66,53 @@ def _ring(
     for number in range(count // 2):
         spoke, pair = _spoke(way, number, count), 0.0
         for side in (-1.0, 1.0):
-            rim = _along(place, side * radius, spoke)
-            level = _sample(levels, scale, _along(rim, -STEP / 4, way))
-            level = (level + _sample(levels, scale, _along(rim, STEP / 4, way))) / (2 * height)
-            beyond = _sample(levels, scale, _along(rim, side * 0.4, spoke)) / height
+            rim = along(place, side * radius, spoke)
+            level = sample(levels, scale, along(rim, -STEP / 4, way))
+            level = (level + sample(levels, scale, along(rim, STEP / 4, way))) / (2 * height)
+            beyond = sample(levels, scale, along(rim, side * 0.4, spoke)) / height
             openness = min(max((0.55 - beyond) / 0.3, 0.0), 1.0)
             excess = min(level, 1.0) - state[_EDGE]
             weight = max(openness, min(max(1 - excess / 0.15, 0.04), 1.0))
             if count > 2:
-                excess = _sample(levels, scale, _along(place, 0.6 * side * radius, spoke)) / height
+                excess = sample(levels, scale, along(place, 0.6 * side * radius, spoke)) / height
                 # The blur of a neighbour reaches that far too.
                 excess, weight = excess - 0.24 * max(beyond - 0.15, 0.0), 1.0
-            pull = _along(pull, side * weight * excess, spoke)
+            pull = along(pull, side * weight * excess, spoke)
             weights, free, pair = weights + weight, free + openness / count, pair + level / 2
         narrowest = min(narrowest, pair)
     # Half of the spokes bear on each direction in 3D. The level falls by 1 over about 0.7.
     share = weights if count == 2 else weights / 2
-    return _along((0.0, 0.0, 0.0), 0.7 / max(share, 0.7), pull), weights / count, narrowest, free
+    return along((0.0, 0.0, 0.0), 0.7 / max(share, 0.7), pull), weights / count, narrowest, free
 
 
 @kernel
 def _start(levels: np.ndarray, scale: Vector, seed: np.ndarray, state: np.ndarray) -> float:
     """Centre the state on the fibre at a seed. Return how clean a place to start it is."""
-    place, way = _get(seed, 0), _get(seed, 3)
+    place, way = get(seed, 0), get(seed, 3)
     state[:] = 0.0
     state[_EDGE], state[_RADIUS], free, sway = 0.5, 0.5, 0.0, 0.0
     for _ in range(3):
         a = b = c = np.inf  # The three lowest of five.
         for k in range(-2, 3):
-            level = _sample(levels, scale, _along(place, k * STEP, way))
+            level = sample(levels, scale, along(place, k * STEP, way))
             a, b, c = min(a, level), min(b, max(a, level)), min(c, max(b, level))
         state[_HEIGHT] = max(c, 1e-3)
         shift, edge, free, sway = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
         for k in range(-1, 2):
             offset, _sure, own, openness = _ring(
-                levels, scale, _along(place, 1.0 * k, way), way, state
+                levels, scale, along(place, 1.0 * k, way), way, state
             )
-            shift, edge, free = _along(shift, 1 / 3, offset), edge + own / 3, free + openness / 3
-            sway += math.sqrt(_dot(offset, offset)) / 3
+            shift, edge, free = along(shift, 1 / 3, offset), edge + own / 3, free + openness / 3
+            sway += math.sqrt(dot(offset, offset)) / 3
         # Close neighbours also raise the ring, but only a thick fibre keeps all of it high.
         place, change = (
-            _along(place, 1.0, shift),
+            along(place, 1.0, shift),
             0.35 if edge > 0.85 else min(max(edge - 0.45, -0.2), 0.0),
         )
         state[_RADIUS] = min(max(state[_RADIUS] * (1 + change), 0.35), 1.1)
         state[_EDGE] = min(max(edge - 0.7 * change, 0.3), 0.7)
-    _put(state, _PLACE, place)
-    _put(state, _AHEAD, way)
+    put(state, _PLACE, place)
+    put(state, _AHEAD, way)
     state[_COVARIANCE], state[_COVARIANCE + 3], state[_COVARIANCE + 5] = 0.1**2, 0.04**2, 0.015**2
     evenness = a / state[_HEIGHT]
     return min(state[_HEIGHT], 1.0) * (0.5 + free) * evenness - 2 * sway - abs(state[_RADIUS] - 0.5)
@@ -194,13 +126,13 @@ def _update(state: np.ndarray, offset: Vector, sureness: float, suppleness: floa
     d, e = d + 2 * e + f + (suppleness * _SLOPE_DRIFT) ** 2, e + f
     f += (suppleness * _BEND_DRIFT) ** 2
     total = a + _OFFSET_ERROR**2 / max(sureness * sureness, 1e-3)
-    way = _unit(_along(_get(state, _AHEAD), b / total / STEP, offset))
-    bend = _along(_get(state, _BEND), c / total / STEP**2, offset)
-    _put(state, _PLACE, _along(_get(state, _PLACE), a / total, offset))
-    _put(state, _AHEAD, way)
-    _put(state, _BEND, _along(bend, -_dot(bend, way), way))
-    _put(state, _COVARIANCE, (a - a * a / total, b - a * b / total, c - a * c / total))
-    _put(state, _COVARIANCE + 3, (d - b * b / total, e - b * c / total, f - c * c / total))
+    way = normalised(along(get(state, _AHEAD), b / total / STEP, offset))
+    bend = along(get(state, _BEND), c / total / STEP**2, offset)
+    put(state, _PLACE, along(get(state, _PLACE), a / total, offset))
+    put(state, _AHEAD, way)
+    put(state, _BEND, along(bend, -dot(bend, way), way))
+    put(state, _COVARIANCE, (a - a * a / total, b - a * b / total, c - a * c / total))
+    put(state, _COVARIANCE + 3, (d - b * b / total, e - b * c / total, f - c * c / total))
 
 
 @kernel
@@ -213,33 +145,33 @@ def _follow(
     out: np.ndarray,
 ) -> int:
     """Go on from `state` until the fibre ends or `out` is full. Return the number of points."""
-    first, drift, shared = _get(state, _PLACE), (0.0, 0.0, 0.0), 0
+    first, drift, shared = get(state, _PLACE), (0.0, 0.0, 0.0), 0
     # Only in a projection can two fibres share a place for long.
     most_shared, kink = 14 if len(levels) == 1 else 3, _KINK * suppleness**0.3
     for count in range(len(out)):
-        way, bend = _get(state, _AHEAD), _get(state, _BEND)
-        place = _along(_along(_get(state, _PLACE), STEP, way), STEP**2 / 2, bend)
-        way = _unit(_along(way, STEP, bend))
+        way, bend = get(state, _AHEAD), get(state, _BEND)
+        place = along(along(get(state, _PLACE), STEP, way), STEP**2 / 2, bend)
+        way = normalised(along(way, STEP, bend))
         offset, sureness, edge, free = _ring(levels, scale, place, way, state)
         level = max(
-            _sample(levels, scale, place), _sample(levels, scale, _along(place, 0.5, offset))
+            sample(levels, scale, place), sample(levels, scale, along(place, 0.5, offset))
         )
-        back = _along(place, -1.0, first)
-        has_closed = count > 4 and _dot(back, back) < STEP**2
+        back = along(place, -1.0, first)
+        has_closed = count > 4 and dot(back, back) < STEP**2
         if (
             level < _LOWEST * state[_HEIGHT]
             or has_closed
-            or not _is_inside(levels.shape, scale, place)
+            or not is_inside(levels.shape, scale, place)
         ):
             return count - shared
-        drift = _along(_along(drift, -0.4, drift), 0.4 * min(2 * sureness, 1.0), offset)
-        if _dot(drift, drift) > kink * kink:
+        drift = along(along(drift, -0.4, drift), 0.4 * min(2 * sureness, 1.0), offset)
+        if dot(drift, drift) > kink * kink:
             return max(count - max(shared, 2), 0)
         shared = shared + 1 if _taken_at(taken, scale, place) == _ON else 0
         if shared > most_shared:
             return count + 1 - shared
-        _put(state, _PLACE, place)
-        _put(state, _AHEAD, way)
+        put(state, _PLACE, place)
+        put(state, _AHEAD, way)
         _update(state, offset, sureness, suppleness)
         # Crossings are brighter and wider, so both are learnt where the fibre is alone.
         change = min(max(level / state[_HEIGHT] - 1, -0.2), 0.2)
@@ -255,18 +187,18 @@ def _follow(
 @kernel
 def _tip(levels: np.ndarray, scale: Vector, last: np.ndarray) -> Vector:
     """Return where the fibre falls to half its height, or has a neck, beyond a trace's end."""
-    place, way, half = _get(last, _PLACE), _get(last, _AHEAD), last[_HEIGHT] / 2
-    before, reach = _sample(levels, scale, place), 0.02
+    place, way, half = get(last, _PLACE), get(last, _AHEAD), last[_HEIGHT] / 2
+    before, reach = sample(levels, scale, place), 0.02
     for number in range(1, 9):
-        ahead = _along(place, 0.1 * number, way)
-        level = _sample(levels, scale, ahead)
-        if not _is_inside(levels.shape, scale, ahead) or level > before < 1.5 * half:
+        ahead = along(place, 0.1 * number, way)
+        level = sample(levels, scale, ahead)
+        if not is_inside(levels.shape, scale, ahead) or level > before < 1.5 * half:
             break
         if level < half:
             reach = 0.1 * (number - 1 + max(before - half, 0.0) / max(before - level, 1e-9))
             break
         before, reach = level, 0.1 * number
-    return _along(place, max(reach, 0.02), way)
+    return along(place, max(reach, 0.02), way)
 
 
 @kernel
@@ -291,7 +223,7 @@ def follow_seeds(
     ahead, behind = np.empty((most_steps, _HEIGHT + 1)), np.empty((most_steps, _HEIGHT + 1))
     points, starts = [0.0][:0], [0]
     for seed in seeds:
-        if _taken_at(taken, scale, _get(seed, 0)):
+        if _taken_at(taken, scale, get(seed, 0)):
             continue
         _start(levels, scale, seed, state)
         # There and back again, so that the trace sets out with the fibre's curvature.
@@ -307,8 +239,8 @@ def follow_seeds(
             )
             if _follow(levels, scale, taken, other, suppleness, ahead[: count - 2]) == count - 2:
                 state[:] = other
-        _take(taken, scale, _get(seed, 0), 0.3, 0.0)
-        if _taken_at(taken, scale, _get(state, _PLACE)) == _ON:
+        _take(taken, scale, get(seed, 0), 0.3, 0.0)
+        if _taken_at(taken, scale, get(state, _PLACE)) == _ON:
             continue
         other[:] = state
         other[_AHEAD : _AHEAD + 3] *= -1
@@ -316,14 +248,14 @@ def follow_seeds(
         back = _follow(levels, scale, taken, other, suppleness, behind[1:])
         radius = state[_RADIUS]
         for number in range(6, back + 1):
-            _take(taken, scale, _get(behind[number], 0), 1.2 * radius + 0.1, 0.33)
+            _take(taken, scale, get(behind[number], 0), 1.2 * radius + 0.1, 0.33)
         count = _follow(levels, scale, taken, state, suppleness, ahead[1:])
         if back + count < 2:
             continue
         for number in range(-back - 1, count + 2):
             row = behind[min(-number, back)] if number < 0 else ahead[min(number, count)]
             is_tip = number < -back or number > count
-            place = _tip(levels, scale, row) if is_tip else _get(row, 0)
+            place = _tip(levels, scale, row) if is_tip else get(row, 0)
             points.extend([place[0], place[1], place[2], row[_HEIGHT]])
             if not is_tip:
                 _take(taken, scale, place, 1.2 * radius + 0.1, 0.33)
@@ -336,8 +268,8 @@ def smooth_lines(points: np.ndarray, starts: np.ndarray, sigma: float) -> np.nda
     """Fit a parabola around each point, with Gaussian weights along its line."""
     out, places = points.copy(), np.zeros(len(points))
     for row in range(1, len(points)):
-        step = _along(_get(points[row], 0), -1.0, _get(points[row - 1], 0))
-        places[row] = places[row - 1] + math.sqrt(_dot(step, step))
+        step = along(get(points[row], 0), -1.0, get(points[row - 1], 0))
+        places[row] = places[row - 1] + math.sqrt(dot(step, step))
     reach = math.ceil(2.5 * sigma / STEP)
     for line in range(len(starts) - 1):
         for row in range(starts[line], starts[line + 1]):
@@ -353,8 +285,8 @@ def smooth_lines(points: np.ndarray, starts: np.ndarray, sigma: float) -> np.nda
             for other in near:
                 s = (places[other] - places[row]) / sigma
                 weight = math.exp(-s * s / 2) * (a + b * s + c * s * s) / (a * m0 + b * m1 + c * m2)
-                mean = _along(mean, weight, _get(points[other], 0))
-            _put(out[row], 0, mean)
+                mean = along(mean, weight, get(points[other], 0))
+            put(out[row], 0, mean)
     return out
 
 
@@ -369,13 +301,13 @@ def widths_at(
     count = 2 if len(levels) == 1 else 8
     out = np.zeros((len(points), count // 2))
     for row in range(len(points)):
-        place, way, half = _get(points[row], 0), _get(ways[row], 0), 0.0
+        place, way, half = get(points[row], 0), get(ways[row], 0), 0.0
         for number in range(count):
             spoke, before, reach = _spoke(way, number, count), 0.0, 2.0
             for ring in range(17):
-                rim, level = _along(place, ring / 8, spoke), 0.0
+                rim, level = along(place, ring / 8, spoke), 0.0
                 for k in range(-1, 2):
-                    level += _sample(levels, scale, _along(rim, k * STEP, way))
+                    level += sample(levels, scale, along(rim, k * STEP, way))
                 half = level * (0.5 if count == 2 else 0.45) if ring == 0 else half
                 if ring > 3 and 1.8 * half > before < level:  # The valley before a neighbour.
                     reach = (ring - 1) / 8
@@ -405,18 +337,18 @@ def paint_segments(
     last = np.full(shape, -1, np.int32)
     corner = first[0] / scale[0], first[1] / scale[1], first[2] / scale[2]
     for number in range(len(segments)):
-        start, step = _along(_get(segments[number], 0), -1.0, corner), _get(segments[number], 3)
-        size, owner, middle = _dot(step, step), owners[number], _along(start, 0.5, step)
+        start, step = along(get(segments[number], 0), -1.0, corner), get(segments[number], 3)
+        size, owner, middle = dot(step, step), owners[number], along(start, 0.5, step)
         reach = radii[number] + math.sqrt(size) / 2
-        for k in _span(middle[0], reach, scale[0], shape[0]):
-            for j in _span(middle[1], reach, scale[1], shape[1]):
-                for i in _span(middle[2], reach, scale[2], shape[2]):
-                    gap = _along((k / scale[0], j / scale[1], i / scale[2]), -1.0, start)
-                    share = _dot(gap, step) / size
+        for k in span(middle[0], reach, scale[0], shape[0]):
+            for j in span(middle[1], reach, scale[1], shape[1]):
+                for i in span(middle[2], reach, scale[2], shape[2]):
+                    gap = along((k / scale[0], j / scale[1], i / scale[2]), -1.0, start)
+                    share = dot(gap, step) / size
                     if (share < 0 and segments[number, 6]) or (share > 1 and segments[number, 7]):
                         continue
-                    across = _along(gap, -min(max(share, 0.0), 1.0), step)
-                    square = _dot(across, across)
+                    aside = along(gap, -min(max(share, 0.0), 1.0), step)
+                    square = dot(aside, aside)
                     if square > radii[number] ** 2:
                         continue
                     if last[k, j, i] != owner:

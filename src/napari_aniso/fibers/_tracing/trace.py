@@ -22,7 +22,8 @@ from ...orientation._internal import (
     with_arrays,
 )
 from .._checking.causes import NO_FIBRES
-from .._plan import Overrides, make_plan
+from .._overrides import Overrides
+from .._stages import analysis_of
 from .._statistics.measure import checked_field
 from .averages import CUT
 from .box import COLUMNS, DEPTH, GOES_ON, WIDTH, trace_box
@@ -137,13 +138,9 @@ def _analysed(
     """Return the field with the specimen and the fibres, within the mask."""
     with cautions.collecting():
         if field is None:
-            stages = Stages(progress, [3, 17])
-            found = make_plan(frames, overrides, workers, stages.next())
-            return checkpoint_field(found.analysis(workers, stages.next()).field)
+            return checkpoint_field(analysis_of(frames, overrides, workers, progress).field)
         if field._phases is None:
-            return (
-                make_plan(frames, overrides, workers, progress).analysis(workers, None, field).field
-            )
+            return analysis_of(frames, overrides, workers, progress, field).field
     if frames.mask is not None:
         phases = voxelwise(_within_mask, [field._phases, frames.mask], np.uint8, frames.axes)
         field = dataclasses.replace(field, _phases=phases)

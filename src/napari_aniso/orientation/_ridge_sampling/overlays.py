@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.execution import tiles
-from .._core.execution.tiles import Box
-from ._blocks import Reader, reader_of
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from .blocks import Reader, reader_of
+from .scars import scars_in
 
 # In a larger image, only the corners of this size are searched.
 _CORNER = 2048
@@ -51,6 +52,7 @@ def overlays_in(image: Any, mask: Any) -> list[Box]:
             found.append((slice(shape[0] - depth, shape[0]), slice(0, shape[1])))
         start = [part.start for part in corner]
         found += [tiles.shifted(box, start) for box in _scale_bars(blanked(values, corner, found))]
+        found += [tiles.shifted(box, start) for box in scars_in(blanked(values, corner, found))]
     return [tiles.overlap(box, tiles.whole(shape)) for box in found]
 
 

@@ -9,58 +9,56 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._core.execution import lazy, tiles
-from .._core.execution.tiles import Box
+from ..._core.execution import lazy, tiles
+from ..._core.execution.tiles import Box
 
-# By the number of dimensions, in cubic voxels: the side of an image that is taken whole, of each
-# block of a larger one, and of the one wide block in which thick fibres are looked for.
-_WHOLE_SIDE = {2: 1100, 3: 112}
-_BLOCK_SIDE = {2: 512, 3: 64}
+# By the number of dimensions: the side of a block, in its own voxels.
+_SIDE = {2: 384, 3: 56}
+_SITES = 4
+# So many octaves have a block at each site. The coarser ones have one block, of this side in the
+# image's voxels.
+_FINE_OCTAVES, _OCTAVES = 2, {2: 5, 3: 4}
 _WIDE_SIDE = {2: 3072, 3: 256}
-_BLOCKS = 4
-_PROBE_SIDE = {2: 96, 3: 20}
-_PROBES_PER_AXIS = {2: 6, 3: 4}
-_OCTAVES = {2: 5, 3: 4}
-_FINE_OCTAVES = 2
+# Sites are chosen among this many probes along each axis.
+_PROBES = 4
 _SMALLEST_SIDE = 10
 
 # Takes a box of a frame, and gives its values with NaN where they do not count.
 Reader = Callable[[Box], np.ndarray]
 
 
-@dataclass(frozen=True)
-class Crop:
-    """A part of a frame as (image − `centre`) / `scale`, so that single precision serves."""
-
-    values: np.ndarray
-    centre: float
-    scale: float
-    noise: float
-    # The position of its first voxel, and the voxels' size.
-    origin: np.ndarray
-    spacing: np.ndarray
-
-    def nearest(self, places: np.ndarray) -> np.ndarray:
-        index = np.round((places - self.origin) / self.spacing).astype(int)
-        return self.values[
-            tuple(np.moveaxis(index.clip(0, np.array(self.values.shape) - 1), -1, 0))
-        ]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Block:
-    """A crop on cubic voxels of the size `step`, which doubles with each `octave`."""
+    """A part of a frame on cubic voxels of the size `step`, which doubles with each `octave`."""
 
-    crop: Crop
     values: np.ndarray
     step: float
     octave: int
+    # The position of its first voxel.
     origin: np.ndarray
+    # The standard deviation of white noise with the same effect at larger scales.
+    noise: float
 
     @property
-    def noise(self) -> float:
-        """Of white noise with the same effect at larger scales."""
-        return self.crop.noise / math.sqrt(np.prod(self.step / self.crop.spacing))
+    def spacing(self) -> np.ndarray:
+        return np.full(self.values.ndim, self.step)
+
+    @property
+    def middle(self) -> np.ndarray:
+        return self.origin + self.step * np.divide(self.values.shape, 2)
+
+    def contains(self, places: np.ndarray) -> np.ndarray:
+        offsets = places[..., -self.values.ndim :] - self.origin
+        return ((offsets > 0) & (offsets < self.step * np.array(self.values.shape))).all(axis=-1)
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The blocks hold (image − `centre`) / `scale`, so that single precision serves."""
+
+    blocks: list[Block]
+    centre: float
+    scale: float
 
 
 def noise_sd(values: np.ndarray) -> float:
@@ -91,20 +89,35 @@ def known_values(image: np.ndarray, mask: np.ndarray | None) -> np.ndarray:
     return values
 
 
-def blocks(read: Reader, shape: tuple[int, ...], spacing: np.ndarray) -> Iterator[Block]:
+def samples_of(read: Reader, shape: tuple[int, ...], spacing: np.ndarray) -> Samples:
     ndim, stretch = len(shape), spacing / spacing.min()
-    if math.prod(shape * stretch) <= _WHOLE_SIDE[ndim] ** ndim:
-        yield from _pyramid(read, tiles.whole(shape), spacing, range(_OCTAVES[ndim]))
-        return
-    centres = _sites(read, shape, stretch)
-    for centre in centres:
-        box = _box_at(centre, _BLOCK_SIDE[ndim], shape, stretch)
-        yield from _pyramid(read, box, spacing, range(_FINE_OCTAVES))
-    wide = _box_at(centres.mean(axis=0), _WIDE_SIDE[ndim], shape, stretch)
-    yield from _pyramid(read, wide, spacing, range(_FINE_OCTAVES, _OCTAVES[ndim]))
+    volume, side = math.prod(shape * stretch), _SIDE[ndim]
+    middle = np.divide(shape, 2)
+    sites = _sites(read, shape, stretch) if volume > _SITES * side**ndim else middle[None]
+    wanted: list[tuple[Box, int]] = []
+    for octave in range(_OCTAVES[ndim]):
+        if volume <= _SITES * (side * 2**octave) ** ndim and volume <= 2 * _WIDE_SIDE[ndim] ** ndim:
+            boxes = [tiles.whole(shape)]
+        elif octave < _FINE_OCTAVES:
+            boxes = [box_at(one, side * 2**octave, shape, stretch) for one in sites]
+        else:
+            boxes = [box_at(sites.mean(axis=0), _WIDE_SIDE[ndim], shape, stretch)]
+        wanted += [(box, octave) for box in boxes]
+    blocks: list[Block] = []
+    centre = scale = 0.0
+    for box, group in itertools.groupby(wanted, lambda one: one[0]):
+        values = read(box)
+        low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
+        if low < high:
+            centre, scale = (centre, scale) if scale else ((low + high) / 2, high - low)
+            values -= centre
+            values /= scale
+            octaves = [octave for _, octave in group]
+            blocks += _pyramid(values.astype(np.float32, copy=False), box, spacing, octaves)
+    return Samples(blocks, centre, scale)
 
 
-def _box_at(centre: np.ndarray, side: float, shape: tuple[int, ...], stretch: np.ndarray) -> Box:
+def box_at(centre: np.ndarray, side: float, shape: tuple[int, ...], stretch: np.ndarray) -> Box:
     """As near to a cube as the image allows. What a thin image lacks in depth, it gets in width."""
     sides, volume = np.zeros(len(shape), int), float(side) ** len(shape)
     for done, axis in enumerate(np.argsort(shape * stretch)):
@@ -118,24 +131,26 @@ def _box_at(centre: np.ndarray, side: float, shape: tuple[int, ...], stretch: np
 def _sites(read: Reader, shape: tuple[int, ...], stretch: np.ndarray) -> np.ndarray:
     """Centres that lie far apart, and where the image shows more than noise."""
     ndim = len(shape)
-    shares = (np.arange(_PROBES_PER_AXIS[ndim]) + 0.5) / _PROBES_PER_AXIS[ndim]
+    shares = (np.arange(_PROBES) + 0.5) / _PROBES
     centres = np.array(list(itertools.product(shares, repeat=ndim))) * shape
     textures = np.array(
-        [_texture(read(_box_at(one, _PROBE_SIDE[ndim], shape, stretch))) for one in centres]
+        [_texture(read(box_at(one, _SIDE[ndim] / 3, shape, stretch))) for one in centres]
     )
     # A few probes on a surface or a particle must not set the standard.
     known = textures[textures > 0]
     if known.size:
         least = math.sqrt(np.quantile(known, 0.85) * np.quantile(known, 0.1))
         centres = centres[textures >= min(least, np.quantile(known, 0.85) / 2)]
-    places = centres * stretch
-    # Each site is the middle of its share of the probes, which keeps it off the surface.
+    return spread_sites(centres * stretch, _SITES) / stretch
+
+
+def spread_sites(places: np.ndarray, count: int) -> np.ndarray:
+    """Choose so many of the places. Each is the middle of its share, which keeps it off a surface."""
     groups = [places]
-    while len(groups) < _BLOCKS and len(largest := max(groups, key=len)) > 1:
+    while len(groups) < count and len(largest := max(groups, key=len)) > 1:
         order = np.argsort(largest[:, largest.var(axis=0).argmax()], kind="stable")
         groups = [one for one in groups if one is not largest] + np.array_split(largest[order], 2)
-    nearest = [one[np.square(one - one.mean(axis=0)).sum(axis=1).argmin()] for one in groups]
-    return np.array(nearest) / stretch
+    return np.array([one[np.square(one - one.mean(axis=0)).sum(axis=1).argmin()] for one in groups])
 
 
 def _texture(values: np.ndarray) -> float:
@@ -159,19 +174,13 @@ def binned(values: np.ndarray, factors: list[int]) -> np.ndarray:
     return values
 
 
-def _pyramid(read: Reader, box: Box, spacing: np.ndarray, octaves: range) -> Iterator[Block]:
-    values, sizes = read(box), spacing.astype(float)
-    low, high = float(np.fmin.reduce(values, None)), float(np.fmax.reduce(values, None))
-    if not low < high:
-        return
-    values -= low
-    values /= high - low
-    values = values.astype(np.float32, copy=False)
+def _pyramid(
+    values: np.ndarray, box: Box, spacing: np.ndarray, octaves: list[int]
+) -> Iterator[Block]:
+    sizes = spacing.astype(float)
     origin = np.array([part.start for part in box]) * sizes
-    middle = _box_at(
-        np.array(values.shape) / 2, _WHOLE_SIDE[values.ndim], values.shape, np.ones(values.ndim)
-    )
-    crop = Crop(values, low, high - low, noise_sd(values[middle]), origin, spacing)
+    shape = values.shape
+    noise = noise_sd(values[box_at(np.divide(shape, 2), 2 * _SIDE[len(shape)], shape, sizes**0)])
     for octave in octaves:
         step = float(spacing.min()) * 2**octave
         factors = np.minimum((step / sizes + 1e-6).astype(int), values.shape).clip(1)
@@ -179,7 +188,8 @@ def _pyramid(read: Reader, box: Box, spacing: np.ndarray, octaves: range) -> Ite
         origin, sizes = origin + (factors - 1) / 2 * sizes, sizes * factors
         if np.sort(values.shape * sizes)[-2] < _SMALLEST_SIDE * step:
             return
-        yield Block(crop, _on_cubes(values, step / sizes), step, octave, origin)
+        cubes = _on_cubes(values, step / sizes)
+        yield Block(cubes, step, octave, origin, noise / math.sqrt(np.prod(step / spacing)))
 
 
 def _on_cubes(values: np.ndarray, strides: np.ndarray) -> np.ndarray:

@@ -1,0 +1,71 @@
+"""A result drawn into a box of its image: each fibre with the cross-section that was measured."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.execution.tiles import Box
+from ..._core.numerics.interpolation import interpolated
+from ..._core.numerics.morphology import dilated
+from ...orientation._internal import OUTSIDE, PARTICLE, PORE, Pieces, smoothed
+from .._segmentation.scene import Scene
+
+
+class Comparison(NamedTuple):
+    """Levels without their background, with NaN where no fibres could explain them."""
+
+    # The box of the crops that the arrays cover.
+    part: Box
+    image: np.ndarray
+    # The image less the fibres that go on along a line, and less all that was marked as fibre.
+    beyond_lines: np.ndarray
+    beyond_marks: np.ndarray
+    # Differences of the image between nearby places along a fibre, which only noise has.
+    noise: np.ndarray
+
+
+def comparison_in(
+    scene: Scene, diameter: float, outer: Box, inner: Box, image: np.ndarray, mask: Any, phases: np.ndarray, fibres: np.ndarray
+) -> Comparison:
+    """Draw the `fibres` with this diameter, whatever the image says about it."""
+    fibres = fibres != 0
+    part, reading = scene.read(outer, inner, image, mask, fibres)
+    phases, fibres, spacing = phases[part], fibres[part], scene.spacing
+    origin = np.add(*([one.start for one in box] for box in (outer, part))) * spacing
+    rest, is_drawn = reading.rest.copy(), np.zeros(fibres.shape, bool)
+    for population, layer in zip(scene.survey.populations[::-1], reading.layers, strict=True):
+        is_drawn.ravel()[layer.drawing.near.voxels] = True
+        factor = diameter / population.diameter
+        if population is scene.survey.nearest(diameter) and abs(factor - 1) > 0.01:
+            section = dataclasses.replace(layer.pen.section, radius=factor * layer.pen.section.radius)
+            pen = dataclasses.replace(layer.pen, section=section)
+            again = layer._replace(drawing=pen.draw(layer.drawing.pieces, origin, rest.shape))
+            rest += layer.image - again.image * np.float32(pen.peak / layer.pen.peak)
+    is_other = dilated(np.isin(phases, (PORE, PARTICLE)), scene.pens[0].blur / spacing + 1) & ~fibres
+    is_unknown = is_other | dilated(phases == OUTSIDE, scene.pens[0].section.diameter / spacing)
+    is_marked = fibres & ~is_drawn
+    marks = scene.pens[0].imaged(is_marked.astype(np.float32))
+    beyond_lines = rest
+    if rest.ndim == 2:
+        # Fibres that lie over each other cannot be followed there.
+        is_marked &= dilated(is_drawn, scene.pens[0].section.diameter / spacing)
+        beyond_lines = rest - scene.pens[0].imaged(is_marked.astype(np.float32))
+    sigmas = scene.survey.populations[-1].diameter / spacing
+
+    ceiling = 2 * max(one.usual for one in reading.layers)
+
+    def detail(values: np.ndarray) -> np.ndarray:
+        # One speck must not outweigh all the fibres.
+        values = np.where(is_unknown, np.float32(np.nan), values.clip(-ceiling, ceiling))
+        return values - smoothed(values, sigmas)
+
+    details = [detail(one) for one in (reading.smooth, beyond_lines, rest - marks)]
+    return Comparison(part, *details, _along(details[2], reading.layers[-1].drawing.pieces, origin, spacing, scene.survey.populations[0].diameter))
+
+
+def _along(values: np.ndarray, pieces: Pieces, origin: np.ndarray, spacing: np.ndarray, length: float) -> np.ndarray:
+    """Return the differences over this length along each piece, scaled to the noise of one place."""
+    ends = (pieces.place + np.array([-0.5, 0.5])[:, None, None] * length * pieces.way)[..., -values.ndim :]
+    first, second = interpolated(values, np.round((ends - origin) / spacing))
+    return (first - second) / np.sqrt(2)

@@ -1,0 +1,117 @@
+"""CT or fluorescence, in which a fibre is a cross-section that stays the same along a line."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, Caution
+from ...orientation._internal import BLURRED, Pen, Survey, survey_frames
+from .._checking.comparison import comparison_in
+from .._overrides import rounded
+from .._segmentation.scene import Scene, scene_of
+from .kind import Kind
+
+# Fibres are a tow if their neighbours fill this share, and have this mean squared cosine.
+_TOW_PACKING, _TOW_ALIGNMENT = 0.17, 0.9
+_DENSE_MAT = 0.35
+# A diameter in voxels.
+_THICK = 3.6
+# The noise's standard deviation over the fibres' height.
+_LIGHT_NOISE, _HEAVY_NOISE = 0.25, 0.8
+_MOST_CLIPPED = 0.3
+# The noise of the smoothed image, over the fibres' height in it.
+_MOST_NOISE = 0.2
+_MOST_ELONGATION = 0.3
+# In diameters.
+_SHORTEST_IN_ALL = 30
+
+_SATURATED = Caution(
+    "The fibres are saturated: their grey values are cut off, so they look too thick and the fibre "
+    "fraction is too high. Export or record the image with a wider range.",
+    "saturated",
+    [FRACTION, DIAMETER],
+)
+_NOISY = Caution(
+    "The noise is too strong to find the fibres' surfaces, so the fibre fraction is uncertain. The "
+    "directions suffer less. Denoise the image first, or scan for longer.",
+    "noise",
+    [FRACTION, DIAMETER],
+)
+_FEW_FIBRES = Caution(
+    "Only a few stretches of fibre could be followed, so all figures are "
+    "uncertain. Check the fibres over the image, or use a larger field of view.",
+    "few_fibres",
+)
+
+
+def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
+    if survey is None:
+        return dict.fromkeys(("kind", "polarity", "diameter"), "No single fibres stand out.")
+    section, other, size = survey.main.section, survey.other_polarity, survey.other_size
+    shape = "hollow" if section.bore else "flat" if section.aspect > 1 else "solid"
+    sizes = " and ".join(f"{one.diameter / voxel:.3g}" for one in survey.populations)
+    opposite = "dark" if survey.sign > 0 else "bright"
+    return {
+        "kind": f"Single fibres can be followed. They are {shape}"
+        f"{', with fringes' if section.fringe > section.blur else ''}. There is no runner-up.",
+        "polarity": f"{survey.polarity.capitalize()} fibres explain {survey.share:.0%} of the samples. "
+        + (f"The runner-up, {opposite}, explains {other.share:.0%}." if other else f"No {opposite} ones were found."),
+        "diameter": f"The cross-section that fits best has a diameter of {sizes} voxels. "
+        + (f"The runner-up, {size.diameter / voxel:.3g}, explains {size.share:.0%}." if size else "No other size was found."),
+    }
+
+
+def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[str, dict[str, Any]]:
+    """Return the name and the scales of the estimator that suits the fibres.
+
+    Narrow windows keep crossing and curved fibres apart. Wide ones beat noise, and cost nothing
+    where the neighbours are parallel. `make bench ARGS=scans` measures the outcome.
+    """
+    own = survey.nearest(diameter)
+    height = abs(own.contrast) * Pen(own.section, diameter, 0.0, spacing).peak
+    noisiness = float(np.interp(survey.noise / height, (_LIGHT_NOISE, _HEAVY_NOISE), (0, 1)))
+    is_tow = own.alignment > _TOW_ALIGNMENT and own.packing > _TOW_PACKING
+    # A needle strays from a curved fibre by its length squared over the radius.
+    straight = 0.3 / math.sqrt(max(own.curvature * diameter, 1e-3))
+    if survey.ndim == 2:
+        along = np.clip(straight * (1.1 + 0.3 * noisiness), 1, 2 + noisiness)
+        pooling = 0.25 + noisiness * (1.25 if is_tow else 0.15)
+        return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)
+    # Needles respond to the gaps in a tow, to fringes and to a tube's wall as well.
+    if is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur:
+        return "structure_tensor", _lengths(diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.65 if is_tow else 0.35) + 0.8 * noisiness)
+    along = np.clip(straight, 1.1, 1.6 + 0.9 * noisiness)
+    scales = _lengths(diameter, sigma_along=along, sigma_across=0.19 + 0.06 * noisiness, pooling=0.55)
+    if diameter > _THICK * spacing.min():
+        # The bank then runs on a coarser grid. Coming back averages directions, so fewer do.
+        scales["step"] = 13.0 if noisiness < 0.5 else 10.0
+    return "maximal_response", scales
+
+
+def _lengths(diameter: float, **factors: Any) -> dict[str, Any]:
+    return {name: rounded(factor * diameter) for name, factor in factors.items()}
+
+
+def _causes(scene: Scene) -> Iterator[Caution]:
+    """Yield the faults that a drawing can match, and so does not reveal."""
+    survey, main = scene.survey, scene.survey.main
+    if main.length < _SHORTEST_IN_ALL * main.diameter:
+        yield _FEW_FIBRES
+    if scene.clipped > _MOST_CLIPPED:
+        yield _SATURATED
+    if survey.ndim == 3 and main.elongation.max() > _MOST_ELONGATION and main.is_blurred:
+        text = (
+            f"The fibres look drawn out along {'zyx'[main.elongation.argmax()]}, as under a confocal "
+            "microscope. That raises the fibre fraction, and favours fibres that run across that axis. "
+            "Check the voxel size, and deconvolve the stack or analyse it as separate slices."
+        )
+        yield Caution(text, "drawn_out", [DIRECTIONS, FRACTION, DIAMETER])
+    elif main.is_blurred:
+        yield BLURRED
+    if scene.noise > _MOST_NOISE:
+        yield _NOISY
+
+
+RESOLVED = Kind("resolved", survey_frames, _reasons, scene_of, _estimator, comparison_in, _causes)

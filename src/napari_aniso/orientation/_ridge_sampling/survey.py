@@ -1,0 +1,243 @@
+"""The polarity, sizes and cross-sections of a frame's fibres.
+
+Each scale and polarity is a candidate. They are drawn into the same samples, and the one that
+explains most is taken.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.execution import tiles
+from ..._core.execution.progress import Progress, Stages
+from .blocks import Reader, Samples, samples_of
+from .candidates import Candidate, Ridges, ridges_in
+from .painting import neighbourhood
+from .populations import Match, Population, confirmed, refined, searched
+
+# So many of the most promising scales are fitted.
+_FITTED = 4
+# A finer detector must explain this much more to be preferred.
+_LEAST_GAIN = 0.02
+# Fibres must explain this share of the image at their scale.
+_LEAST_SHARE = 0.12
+# Diameters that differ by this factor are two sizes.
+TWO_SIZES = 1.6
+# A second population must explain this share of what the first leaves, and have this share of
+# its height.
+_SECOND_SHARE, _SECOND_HEIGHT = 0.3, 0.2
+# Thicker fibres must match the image around them to this share of their power.
+_MOST_MISFIT = 0.2
+# Thin fibres are sought within this share of a bundle's radius.
+_CORE = 0.75
+
+
+class Rival(NamedTuple):
+    """A candidate that was not taken."""
+
+    sign: int
+    diameter: float
+    share: float
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What the samples of one frame show."""
+
+    # From thin to thick.
+    populations: tuple[Population, ...]
+    # The standard deviation of white noise with the effect of the image's.
+    noise: float
+    # The share that the chosen candidate explained, and the best of the other polarity and size.
+    share: float
+    other_polarity: Rival | None
+    other_size: Rival | None
+
+    @property
+    def main(self) -> Population:
+        """The population with the greatest length."""
+        return max(self.populations, key=lambda one: one.length)
+
+    @property
+    def sign(self) -> int:
+        return 1 if self.main.contrast > 0 else -1
+
+    @property
+    def polarity(self) -> str:
+        return "bright" if self.sign > 0 else "dark"
+
+    @property
+    def diameter(self) -> float:
+        return self.main.diameter
+
+    @property
+    def ndim(self) -> int:
+        return self.main.places.shape[1]
+
+    def nearest(self, diameter: float) -> Population:
+        return min(self.populations, key=lambda one: factor_between(one.diameter, diameter))
+
+
+def factor_between(first: float, second: float) -> float:
+    return max(first / second, second / first)
+
+
+@dataclass(frozen=True)
+class Contest:
+    """The candidates for a frame, from the best to the worst."""
+
+    samples: Samples
+    candidates: list[Candidate]
+
+    @classmethod
+    def of(
+        cls,
+        read: Reader,
+        shape: tuple[int, ...],
+        spacing: np.ndarray,
+        workers: int | None,
+        progress: Progress,
+    ) -> "Contest":
+        stages, samples = Stages(progress, [3, 2, 1]), samples_of(read, shape, spacing)
+        ridges = ridges_in(samples, workers, stages.next())
+        ladders = [
+            sorted((one for one in ridges if one.detector.sign == sign), key=_sigma)
+            for sign in (1, -1)
+        ]
+        tried = _most_promising(ladders)
+        found = _fitted(tried, workers, stages.next())
+        # Fringes, particles and thinner fibres can hide the promise of thick ones.
+        leaders = [one.ridges.detector for one in sorted(found, key=lambda one: -one.score)[:1]]
+        coarser = [
+            one
+            for one in ridges
+            for leader in leaders
+            if one.detector.sign == leader.sign and 1.9 < one.detector.sigma / leader.sigma < 4.1
+            if one not in tried
+        ]
+        found += _fitted(coarser, workers, stages.next())
+        # Ridges are strongest at a scale that is too coarse to keep neighbours apart.
+        finer = {
+            coarse.detector: fine for one in ladders for fine, coarse in zip(one, one[1:], strict=False) if fine not in tried + coarser
+        }
+        rising = sorted(found, key=lambda one: -one.score)[:3]
+        while rising := [one for one in rising if one.ridges.detector in finer]:
+            again = _fitted([finer.pop(one.ridges.detector) for one in rising], workers, None, rising)
+            found, rising = found + again, again
+        return cls(samples, sorted(found, key=lambda one: -one.score))
+
+    def survey(self, sign: int | None, diameter: float | None) -> Survey | None:
+        """Take the best candidate of this polarity, and near this diameter if there is one."""
+        allowed = [one for one in self.candidates if sign in (None, one.sign)]
+        allowed = [one for one in allowed if one.score > _LEAST_SHARE]
+        if not allowed:
+            return None
+        best, matches = self._settled(allowed[0], allowed)
+        if diameter and all(factor_between(one.candidate.diameter, diameter) > TWO_SIZES for one in matches):
+            asked = [one for one in allowed if factor_between(one.diameter, diameter) < TWO_SIZES]
+            if asked and asked[0].score > best.score / TWO_SIZES:
+                own = refined(asked[0], self.samples)
+                # They may be the same fibres, fitted badly.
+                if factor_between(own.candidate.diameter, best.diameter) > TWO_SIZES:
+                    best, matches = asked[0], [own]
+        opposite = [one for one in self.candidates if one.sign != best.sign]
+        others = [
+            one
+            for one in self.candidates
+            if one.sign == best.sign
+            and all(factor_between(one.diameter, own.candidate.diameter) > TWO_SIZES for own in matches)
+        ]
+        return Survey(
+            tuple(one.population(self.samples) for one in matches),
+            self.samples.blocks[0].noise * self.samples.scale,
+            best.score,
+            *(Rival(one[0].sign, one[0].diameter, one[0].score) if one else None for one in (opposite, others)),
+        )
+
+    def _settled(self, best: Candidate, allowed: list[Candidate]) -> tuple[Candidate, list[Match]]:
+        """Set the best candidate against the best thinner one, and then the best thicker one."""
+        diameter = best.diameter
+        # The gaps between bundles can outdo the fibres in them, which have the other polarity.
+        fine = next((one for one in allowed if TWO_SIZES * one.diameter < diameter), None)
+        has_thinner = fine is not None and fine.sign == best.sign
+        own = refined(best, self.samples, has_thinner)
+        if fine is not None and (found := self._both(own, fine)) != [own]:
+            # The bright rims of thick fibres do not stand a closer look.
+            if found or (found := [refined(fine, self.samples)])[0].candidate.score > _SECOND_SHARE:
+                return (best if len(found) > 1 else fine), found
+        thicker = (one for one in allowed if one.diameter > TWO_SIZES * diameter)
+        if (coarse := next((one for one in thicker if one.sign == best.sign), None)) is not None:
+            thick = confirmed(coarse, self.samples, True)
+            if __import__("os").environ.get("DBG"): print("  thick",coarse.diameter,coarse.score,thick and (thick.candidate.diameter,thick.candidate.score,thick.misfit))
+            if thick and thick.misfit < _MOST_MISFIT and (found := self._both(thick, best)):
+                if len(found) > 1 or thick.candidate.score > own.candidate.score - _LEAST_SHARE:
+                    return (best if len(found) > 1 else coarse), found
+        return best, [refined(best, self.samples) if has_thinner else own]
+
+    def _both(self, thick: Match, fine: Candidate) -> list[Match]:
+        """Return two populations, or the thick one alone, or none if it is a bundle of thin ones."""
+        thin = self._beside(thick, fine)
+        if thin is not None and not _is_part_of(thick, thin):
+            return [self._apart(thick, thin), thick] if thin.candidate.sign == thick.candidate.sign else [thick]
+        if __import__("os").environ.get("DBG"): print("  both",thin is not None,fine.share,thick.candidate.share_at(fine))
+        return [] if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT else [thick]
+
+    def _beside(self, thick: Match, fine: Candidate) -> Match | None:
+        """Return the thinner fibres that are left when the thick ones are taken off, if any."""
+        rest = thick.taken_off(self.samples, fine.section.blur, False)
+        ridges = searched(rest, fine.ridges.detector)
+        again = ridges and ridges.without_far_levels().fitted()
+        if again is None or again.score < _SECOND_SHARE:
+            return None
+        thin = refined(again, rest)
+        is_apart = thick.candidate.diameter > TWO_SIZES * thin.candidate.diameter
+        return thin if is_apart and abs(thin.height) > _SECOND_HEIGHT * abs(thick.height) else None
+
+    def _apart(self, thick: Match, thin: Match) -> Match:
+        """Measure the thin fibres again where no thick one can hide them."""
+        return refined(thin.candidate, thick.taken_off(self.samples, thin.pen.section.blur, True))
+
+
+def _is_part_of(thick: Match, thin: Match) -> bool:
+    """Tell whether the thin fibres run along the thick ones: in a bundle, a wall or a fringe."""
+    ridges, pen = thin.candidate.ridges, thick.pen
+    in_core = in_reach = thin_length = thick_length = 0.0
+    for one in ridges.sightings:
+        if (holder := thick.candidate.ridges.sighting_around(one.block)) is None:
+            continue
+        geometry = one.block.origin, one.block.spacing, one.block.values.shape
+        near, voxels = neighbourhood(holder.pieces, pen.width, pen.radius, *geometry), one.pieces.voxels(*geometry)
+        owners, distances = (near.image(values)[voxels] for values in (near.owners + 1, near.distances()))
+        lengths = one.pieces.weight * (one.pieces.drop / ridges.usual).clip(0, 1) ** 2
+        ways = np.vstack([np.zeros(3), holder.pieces.way])[owners]
+        along = lengths * (one.pieces.way * ways).sum(axis=1) ** 4
+        in_core += along @ (distances < _CORE * pen.section.radius)
+        in_reach, thin_length = in_reach + along.sum(), thin_length + lengths.sum()
+        thick_length += holder.pieces.weight @ one.block.contains(holder.pieces.place)
+    return 2 * in_core > thick_length or 3 * in_reach > thin_length
+
+
+def _sigma(ridges: Ridges) -> float:
+    return ridges.detector.sigma
+
+
+def _most_promising(ladders: list[list[Ridges]]) -> list[Ridges]:
+    """Return the scales that promise more than their neighbours, each polarity's best first."""
+    peaks = []
+    for ladder in ladders:
+        promises = np.array([0, *(one.promise for one in ladder), 0])
+        tops = np.flatnonzero((promises[1:-1] >= promises[:-2]) & (promises[1:-1] > promises[2:]))
+        order = tops[np.argsort(-promises[tops + 1])]
+        peaks += [(rank > 0, -promises[k + 1], ladder[k]) for rank, k in enumerate(order)]
+    return [one[2] for one in sorted(peaks, key=lambda one: one[:2])[:_FITTED]]
+
+
+def _fitted(
+    ridges: list[Ridges], workers: int | None, progress: Progress, rivals: list[Candidate] | None = None
+) -> list[Candidate]:
+    """Return the candidates that can be fitted, and that each do better than their rival."""
+    found = tiles.mapped(lambda one: one.without_far_levels().fitted(), ridges, workers, progress)
+    least = [-math.inf] * len(found) if rivals is None else [one.score + _LEAST_GAIN for one in rivals]
+    return [one for one, bar in zip(found, least, strict=True) if one and one.score > bar]
