@@ -75,7 +75,9 @@ class Analysis:
         field, examination = self.field, self._examination
         if examination is None:
             frames = Frames(field._image, spacing=field.spacing, axes=field.axes, mask=field._mask)
-            examination = make_plan(frames, Overrides(self.diameter, self.polarity), None, None).examination
+            examination = make_plan(
+                frames, Overrides(self.diameter, self.polarity), None, None
+            ).examination
         if examination is None:
             return np.zeros_like(field.confidence, np.float32)
         return unexplained_in(examination, self.diameter, field._phases, self.fibers)

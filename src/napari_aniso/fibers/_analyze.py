@@ -146,7 +146,9 @@ def survey(
     """
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
     plan = make_plan(frames, Overrides(polarity=polarity, kind=kind), workers, progress, True)
-    cautions.issue([*plan.surveys.doubts_about_size(), *[NO_FIBRES] * (plan.surveys.typical is None)])
+    cautions.issue(
+        [*plan.surveys.doubts_about_size(), *[NO_FIBRES] * (plan.surveys.typical is None)]
+    )
     return plan.material
 
 

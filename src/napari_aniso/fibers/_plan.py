@@ -46,17 +46,28 @@ class Plan:
         """Choose the estimator for what the survey found."""
         options = Options(
             checks.choice("specimen", overrides.specimen, SPECIMENS) == "all",
-            None if overrides.threshold is None else checks.number("threshold", overrides.threshold),
+            None
+            if overrides.threshold is None
+            else checks.number("threshold", overrides.threshold),
         )
         equalize = overrides.estimator is None if overrides.equalize is None else overrides.equalize
         checks.flag("equalize", equalize)
-        candidates, scales, material = overrides.candidates(), overrides.given_scales, findings.material
+        candidates, scales, material = (
+            overrides.candidates(),
+            overrides.given_scales,
+            findings.material,
+        )
         name, survey = candidates[0], findings.surveys.typical
         if survey and overrides.estimator is None and material.diameter >= frames.spacing.min():
             best, own = findings.kind.estimator(survey, material.diameter, frames.spacing)
             if best in candidates:
                 name, scales = best, own | scales
-        choices = {"diameter": material.diameter, "polarity": material.polarity, "estimator": name, "equalize": equalize}
+        choices = {
+            "diameter": material.diameter,
+            "polarity": material.polarity,
+            "estimator": name,
+            "equalize": equalize,
+        }
         return cls(frames, overrides, findings, choices, scales, options)
 
     @property
@@ -71,7 +82,9 @@ class Plan:
         """Find the specimen, if there are fibres to tell it by. This reads all of the image."""
         if not self.surveys.found:
             return self
-        found = examine(self.frames, self.findings.kind, self.surveys, self.options, workers, progress)
+        found = examine(
+            self.frames, self.findings.kind, self.surveys, self.options, workers, progress
+        )
         return dataclasses.replace(self, examination=found)
 
     def labels(self) -> Computed:
@@ -85,14 +98,19 @@ class Plan:
     def phases(self, labels: Any) -> Any:
         return voxelwise(phases_of, [labels], np.uint8, self.frames.axes)
 
-    def directions(self, labels: Any, box: Box | None, workers: int | None, progress: Progress) -> OrientationField:
+    def directions(
+        self, labels: Any, box: Box | None, workers: int | None, progress: Progress
+    ) -> OrientationField:
         """Return them in the box, or everywhere."""
         frames, examination, choices = self.frames, self.examination, self.choices
         image, mask, stages = frames.image, frames.mask, Stages(progress, [1, 12])
         levelling, name, scales = stages.next(), choices["estimator"], dict(self.scales)
         if examination is not None and (choices["equalize"] or not examination.is_tidy):
             # In a tow, even a filled pore has a surface, and the structure tensor would follow it.
-            image, mask = examination.levelled(labels, choices["equalize"], name != "structure_tensor"), None
+            image, mask = (
+                examination.levelled(labels, choices["equalize"], name != "structure_tensor"),
+                None,
+            )
             if box is None:
                 image = image.array(workers, levelling)
                 image = graphs.checkpoint(image) if lazy.is_dask(lazy.source_of(image)) else image
@@ -110,7 +128,9 @@ class Plan:
         )
         if examination is None or not choices["equalize"]:
             return field
-        return dataclasses.replace(field, vectors=on_course(field.vectors, labels if box is None else labels[box]))
+        return dataclasses.replace(
+            field, vectors=on_course(field.vectors, labels if box is None else labels[box])
+        )
 
     def preview(self, box: Box, progress: Progress) -> OrientationField:
         """Return the analysis of a box, with the choices for the whole image."""
@@ -118,12 +138,18 @@ class Plan:
         field = self.directions(labels, box, None, progress)
         phases = None if self.examination is None else phases_of(labels[box])
         arrays = (self.frames.image, self.frames.mask)
-        return self.completed(field, phases, *(None if one is None else lazy.read(one, box) for one in arrays))
+        return self.completed(
+            field, phases, *(None if one is None else lazy.read(one, box) for one in arrays)
+        )
 
-    def completed(self, field: OrientationField, phases: Any, image: Any, mask: Any) -> OrientationField:
+    def completed(
+        self, field: OrientationField, phases: Any, image: Any, mask: Any
+    ) -> OrientationField:
         """Return the field with all that lets it be measured on its own."""
         fibres = {f"_{name}": self.choices[name] for name in ("diameter", "polarity")}
-        return dataclasses.replace(field, _phases=phases, _image=image, _mask=mask, _material=self.material, **fibres)
+        return dataclasses.replace(
+            field, _phases=phases, _image=image, _mask=mask, _material=self.material, **fibres
+        )
 
 
 def _is_known(outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:

@@ -21,7 +21,11 @@ from ._segmentation.thresholds import thresholded
 
 
 def analysis_of(
-    frames: Frames, overrides: Overrides, workers: int | None, progress: Progress, field: OrientationField | None = None
+    frames: Frames,
+    overrides: Overrides,
+    workers: int | None,
+    progress: Progress,
+    field: OrientationField | None = None,
 ) -> Analysis:
     """Run all stages. `field` has the directions, if they are known already."""
     overrides, stages = overrides.settled(), Stages(progress, [2, 1, 3, 0 if field else 12, 1])
@@ -36,7 +40,9 @@ def analysis_of(
     return Analysis(field, plan.choices | plan.scales, plan.examination)
 
 
-def _checked(plan: Plan, field: OrientationField, phases: Any, workers: int | None, progress: Progress) -> OrientationField:
+def _checked(
+    plan: Plan, field: OrientationField, phases: Any, workers: int | None, progress: Progress
+) -> OrientationField:
     """Return the whole result, with its fit and its warnings."""
     overrides, fit = plan.overrides, 0.0
     doubts = list(plan.surveys.doubts(overrides.diameter))

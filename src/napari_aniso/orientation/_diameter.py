@@ -140,7 +140,11 @@ class Surveys:
 
 
 def survey_frames(
-    frames: Frames, sign: int | None, diameter: float | None, workers: int | None, progress: Progress
+    frames: Frames,
+    sign: int | None,
+    diameter: float | None,
+    workers: int | None,
+    progress: Progress,
 ) -> Surveys:
     """Survey some frames with the polarity `sign`, or else with the one that explains most."""
     every = list(frames.indices())
@@ -148,7 +152,9 @@ def survey_frames(
     stages, found = Stages(progress, [1] * len(picks)), {}
 
     def surveyor(index: tuple[int, ...], report: Progress) -> Callable[[int | None], Survey | None]:
-        read = reader_without_overlays(*(frames.frame_of(one, index) for one in (frames.image, frames.mask)))
+        read = reader_without_overlays(
+            *(frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        )
         contest = Contest.of(read, frames.frame_shape, frames.spacing, workers, report)
         return lambda own: contest.survey(own, diameter)
 
@@ -163,4 +169,6 @@ def survey_frames(
     for index, one in found.items():
         if one and one.sign != chosen:
             found[index] = surveyor(index, None)(chosen)
-    return Surveys({index: one for index, one in found.items() if one}, len(picks), votes * chosen < 0)
+    return Surveys(
+        {index: one for index, one in found.items() if one}, len(picks), votes * chosen < 0
+    )

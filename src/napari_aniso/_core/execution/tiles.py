@@ -63,6 +63,10 @@ def slabs(box: Box, axis: int = 0) -> Iterator[Box]:
         yield (*box[:axis], slice(first, min(first + depth, stop)), *box[axis + 1 :])
 
 
+def start_of(box: Box) -> np.ndarray:
+    return np.array([part.start for part in box])
+
+
 def shape_of(box: Box) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in box)
 

@@ -40,17 +40,21 @@ def doubts_about_fit(found: Check) -> Iterator[Caution]:
         yield _LONG_PARTICLES
     if found.fit < LEAST_FIT:
         text = (
-            f"A drawing of the fibres that were found explains only {found.fit:.0%} of the image, so any "
-            "figure may be wrong. Look at what is unexplained: it may be fibres that are not "
-            "resolved, that hide each other or are cut across, or artefacts such as rings."
+            f"A drawing of the fibres that were found explains only {found.fit:.0%} of the image, "
+            "so any figure may be wrong. Look at what is unexplained: it may be fibres that are "
+            "not resolved, that hide each other or are cut across, or artefacts such as rings."
         )
         yield Caution(text, "poor_fit")
 
 
 def doubts_about_scenes(examination: Examination) -> list[Caution]:
-    """Return those about a quarter of the frames or more. A few slices may just graze the specimen."""
+    """Return those that a quarter of the frames share. A few may just graze the specimen."""
     scenes = [examination.scenes[index] for index in examination.sampled]
-    found = [one for scene in scenes for one in (*examination.kind.causes(scene), *_about_size(scene.surplus, scene.doubt))]
+    found = [
+        one
+        for scene in scenes
+        for one in (*examination.kind.causes(scene), *_about_size(scene.surplus, scene.doubt))
+    ]
     counts, examples = Counter(one.code for one in found), {one.code: one for one in found}
     return [one for code, one in examples.items() if 4 * counts[code] >= len(scenes)]
 
@@ -58,14 +62,14 @@ def doubts_about_scenes(examination: Examination) -> list[Caution]:
 def _about_size(surplus: float, doubt: float) -> Iterator[Caution]:
     if doubt > _MOST_DOUBT:
         text = (
-            "The specimen ends where its fibres do, but they are too few to tell that surface well. "
-            "So the fibre fraction is uncertain. Give the specimen as a mask."
+            "The specimen ends where its fibres do, but they are too few to tell that surface "
+            "well. So the fibre fraction is uncertain. Give the specimen as a mask."
         )
         yield Caution(text, "specimen_in_doubt", [FRACTION])
     if surplus > _MOST_SURPLUS:
         text = (
-            f"About {surplus:.0%} of what was taken for the specimen lies beyond the fibres, and may be "
-            "air, padding or a holder. If so, the fibre fraction is too low. Check the specimen over "
-            "the image, and give a mask if need be."
+            f"About {surplus:.0%} of what was taken for the specimen lies beyond the fibres, and "
+            "may be air, padding or a holder. If so, the fibre fraction is too low. Check the "
+            "specimen over the image, and give a mask if need be."
         )
         yield Caution(text, "specimen_too_large", [FRACTION])

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
 from ..._core.numerics.morphology import dilated
 from ...orientation._internal import OUTSIDE, PARTICLE, PORE, Pieces, smoothed
+from .._segmentation.reading import reading_of
 from .._segmentation.scene import Scene
 
 
@@ -26,23 +28,34 @@ class Comparison(NamedTuple):
 
 
 def comparison_in(
-    scene: Scene, diameter: float, outer: Box, inner: Box, image: np.ndarray, mask: Any, phases: np.ndarray, fibres: np.ndarray
+    scene: Scene,
+    diameter: float,
+    outer: Box,
+    inner: Box,
+    image: np.ndarray,
+    mask: Any,
+    phases: np.ndarray,
+    fibres: np.ndarray,
 ) -> Comparison:
     """Draw the `fibres` with this diameter, whatever the image says about it."""
     fibres = fibres != 0
-    part, reading = scene.read(outer, inner, image, mask, fibres)
+    part, reading = reading_of(scene, outer, inner, image, mask, fibres)
     phases, fibres, spacing = phases[part], fibres[part], scene.spacing
-    origin = np.add(*([one.start for one in box] for box in (outer, part))) * spacing
+    origin = (tiles.start_of(outer) + tiles.start_of(part)) * spacing
     rest, is_drawn = reading.rest.copy(), np.zeros(fibres.shape, bool)
     for population, layer in zip(scene.survey.populations[::-1], reading.layers, strict=True):
         is_drawn.ravel()[layer.drawing.near.voxels] = True
         factor = diameter / population.diameter
         if population is scene.survey.nearest(diameter) and abs(factor - 1) > 0.01:
-            section = dataclasses.replace(layer.pen.section, radius=factor * layer.pen.section.radius)
+            section = dataclasses.replace(
+                layer.pen.section, radius=factor * layer.pen.section.radius
+            )
             pen = dataclasses.replace(layer.pen, section=section)
             again = layer._replace(drawing=pen.draw(layer.drawing.pieces, origin, rest.shape))
             rest += layer.image - again.image * np.float32(pen.peak / layer.pen.peak)
-    is_other = dilated(np.isin(phases, (PORE, PARTICLE)), scene.pens[0].blur / spacing + 1) & ~fibres
+    is_other = (
+        dilated(np.isin(phases, (PORE, PARTICLE)), scene.pens[0].blur / spacing + 1) & ~fibres
+    )
     is_unknown = is_other | dilated(phases == OUTSIDE, scene.pens[0].section.diameter / spacing)
     is_marked = fibres & ~is_drawn
     marks = scene.pens[0].imaged(is_marked.astype(np.float32))
@@ -60,12 +73,16 @@ def comparison_in(
         values = np.where(is_unknown, np.float32(np.nan), values.clip(-ceiling, ceiling))
         return values - smoothed(values, sigmas)
 
-    details = [detail(one) for one in (reading.smooth, beyond_lines, rest - marks)]
-    return Comparison(part, *details, _along(details[2], reading.layers[-1].drawing.pieces, origin, spacing, scene.survey.populations[0].diameter))
+    left, pieces = detail(rest - marks), reading.layers[-1].drawing.pieces
+    noise = _along(left, pieces, origin, spacing, scene.thinnest.diameter)
+    return Comparison(part, detail(reading.smooth), detail(beyond_lines), left, noise)
 
 
-def _along(values: np.ndarray, pieces: Pieces, origin: np.ndarray, spacing: np.ndarray, length: float) -> np.ndarray:
-    """Return the differences over this length along each piece, scaled to the noise of one place."""
-    ends = (pieces.place + np.array([-0.5, 0.5])[:, None, None] * length * pieces.way)[..., -values.ndim :]
+def _along(
+    values: np.ndarray, pieces: Pieces, origin: np.ndarray, spacing: np.ndarray, length: float
+) -> np.ndarray:
+    """Return the difference over this length along each piece, scaled to one place's noise."""
+    sides = np.array([-0.5, 0.5])[:, None, None]
+    ends = (pieces.place + sides * length * pieces.way)[..., -values.ndim :]
     first, second = interpolated(values, np.round((ends - origin) / spacing))
     return (first - second) / np.sqrt(2)

@@ -35,21 +35,33 @@ class Check(NamedTuple):
     long_particles: float
 
 
-def check(examination: Examination, diameter: float, phases: Any, workers: int | None, progress: Progress) -> Check:
+def check(
+    examination: Examination, diameter: float, phases: Any, workers: int | None, progress: Progress
+) -> Check:
     """Draw the result into samples of a fixed size that are spread over the specimen."""
     frames, indices = examination.frames, examination.sampled
     count = -(-_SAMPLES // len(indices))
-    tasks = [(index, box) for index in indices for box in _samples(examination.scenes[index], frames.frame_shape, count)]
+    tasks = [
+        (index, box)
+        for index in indices
+        for box in _samples(examination.scenes[index], frames.frame_shape, count)
+    ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
-    image, drawn, beyond_lines, beyond_marks, noise, fibres, long = np.sum([np.zeros(7), *sums], axis=0)
+    image, drawn, beyond_lines, beyond_marks, noise, fibres, long = np.sum(
+        [np.zeros(7), *sums], axis=0
+    )
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
     left = (beyond_lines + beyond_marks) / 2 - noise
     power = min(image - noise, _FAINTNESS * drawn)
-    return Check(float(np.clip(1 - left / power, 0, 1)) if power else 0.0, float(long / max(fibres, 1)))
+    return Check(
+        float(np.clip(1 - left / power, 0, 1)) if power else 0.0, float(long / max(fibres, 1))
+    )
 
 
-def _sums(examination: Examination, diameter: float, phases: Any, task: tuple[tuple[int, ...], Box]) -> np.ndarray:
+def _sums(
+    examination: Examination, diameter: float, phases: Any, task: tuple[tuple[int, ...], Box]
+) -> np.ndarray:
     """Return a sample's powers and volumes, in the order in which `check` names them."""
     (index, box), frames = task, examination.frames
     scene, whole = examination.scenes[index], tiles.whole(tiles.shape_of(box))
@@ -58,7 +70,9 @@ def _sums(examination: Examination, diameter: float, phases: Any, task: tuple[tu
     fibres = crops[-1] == FIBRE
     found = examination.kind.comparison(scene, diameter, box, whole, *crops, fibres)
     # Fibres that the sample's border cuts lengthwise cannot be followed.
-    margins = np.minimum(scene.survey.populations[-1].diameter / scene.spacing, np.divide(fibres.shape, 4))
+    margins = np.minimum(
+        scene.survey.populations[-1].diameter / scene.spacing, np.divide(fibres.shape, 4)
+    )
     inner = tiles.grown(whole, -margins.astype(int))
     is_known, noise = np.isfinite(found.image[inner]), found.noise[np.isfinite(found.noise)]
     deviation = np.median(np.abs(noise)) / 0.6745 if noise.size else 0.0
@@ -88,7 +102,10 @@ def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
 def _samples(scene: Any, shape: tuple[int, ...], count: int) -> list[Box]:
     """Return boxes of a fixed size that are spread over the specimen."""
     stretch, ndim = scene.spacing / scene.spacing.min(), len(shape)
-    side = max(_SIDE[ndim], _SIDE_IN_DIAMETERS[ndim] * scene.survey.populations[-1].diameter / scene.spacing.min())
+    side = max(
+        _SIDE[ndim],
+        _SIDE_IN_DIAMETERS[ndim] * scene.survey.populations[-1].diameter / scene.spacing.min(),
+    )
     if (occupied := scene.occupied(tiles.whole(shape))) is None:
         return []
     count = min(count, int(np.prod(tiles.shape_of(occupied) * stretch) / side**ndim))
@@ -102,11 +119,23 @@ def _samples(scene: Any, shape: tuple[int, ...], count: int) -> list[Box]:
 def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:
     """Return the size of what the drawing leaves, in fibre heights. It is lazy for a lazy image."""
     function = partial(_unexplained, examination.kind.comparison, diameter)
-    margin = np.ceil(3 * examination.typical.survey.populations[-1].diameter / examination.frames.spacing).astype(int)
-    return examination.computed(partial(function, margin), np.float32, [phases, fibres], margin, 0).array(None, None)
+    margin = np.ceil(
+        3 * examination.typical.survey.populations[-1].diameter / examination.frames.spacing
+    ).astype(int)
+    return examination.computed(
+        partial(function, margin), np.float32, [phases, fibres], margin, 0
+    ).array(None, None)
 
 
-def _unexplained(comparison_in: Any, diameter: float, margin: np.ndarray, scene: Any, outer: Box, inner: Box, *crops: Any) -> np.ndarray:
+def _unexplained(
+    comparison_in: Any,
+    diameter: float,
+    margin: np.ndarray,
+    scene: Any,
+    outer: Box,
+    inner: Box,
+    *crops: Any,
+) -> np.ndarray:
     wider = tiles.overlap(tiles.grown(inner, margin), tiles.whole(crops[0].shape))
     found = comparison_in(scene, diameter, outer, wider, *crops)
     return np.nan_to_num(np.abs(found.beyond_marks[tiles.relative(inner, found.part)]))

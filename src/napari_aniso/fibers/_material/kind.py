@@ -16,8 +16,12 @@ class Kind:
     survey: Callable[..., Any]
     # Gives the survey's evidence in sentences.
     reasons: Callable[..., dict[str, str]]
-    # Finds a frame's specimen, and returns what can then label and level any box of it.
+    # Finds a frame's specimen, and all else that is known of the frame as a whole.
     scene_of: Callable[..., Any]
+    # Says what each voxel in a box of a scene is.
+    labels: Callable[..., Any]
+    # Gives a box of a scene as the estimator is to see it.
+    levelled: Callable[..., Any]
     # Chooses the estimator and its scales.
     estimator: Callable[..., tuple[str, dict[str, Any]]]
     # Draws a result in a box, for the check.

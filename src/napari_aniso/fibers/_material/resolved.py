@@ -10,6 +10,7 @@ from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, Caution
 from ...orientation._internal import BLURRED, Pen, Survey, survey_frames
 from .._checking.comparison import comparison_in
 from .._overrides import rounded
+from .._segmentation.labelling import labels_in, levelled_in
 from .._segmentation.scene import Scene, scene_of
 from .kind import Kind
 
@@ -53,14 +54,19 @@ def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
     shape = "hollow" if section.bore else "flat" if section.aspect > 1 else "solid"
     sizes = " and ".join(f"{one.diameter / voxel:.3g}" for one in survey.populations)
     opposite = "dark" if survey.sign > 0 else "bright"
-    return {
-        "kind": f"Single fibres can be followed. They are {shape}"
-        f"{', with fringes' if section.fringe > section.blur else ''}. There is no runner-up.",
-        "polarity": f"{survey.polarity.capitalize()} fibres explain {survey.share:.0%} of the samples. "
-        + (f"The runner-up, {opposite}, explains {other.share:.0%}." if other else f"No {opposite} ones were found."),
-        "diameter": f"The cross-section that fits best has a diameter of {sizes} voxels. "
-        + (f"The runner-up, {size.diameter / voxel:.3g}, explains {size.share:.0%}." if size else "No other size was found."),
-    }
+    fringes = ", with fringes" if section.fringe > section.blur else ""
+    polarity = f"{survey.polarity.capitalize()} fibres explain {survey.share:.0%} of the samples."
+    if other is None:
+        polarity += f" No {opposite} ones were found."
+    else:
+        polarity += f" The runner-up, {opposite}, explains {other.share:.0%}."
+    diameter = f"The cross-section that fits best has a diameter of {sizes} voxels."
+    if size is None:
+        diameter += " No other size was found."
+    else:
+        diameter += f" The runner-up, {size.diameter / voxel:.3g}, explains {size.share:.0%}."
+    kind = f"Single fibres can be followed. They are {shape}{fringes}. There is no runner-up."
+    return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 
 def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[str, dict[str, Any]]:
@@ -81,9 +87,13 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
         return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)
     # Needles respond to the gaps in a tow, to fringes and to a tube's wall as well.
     if is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur:
-        return "structure_tensor", _lengths(diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.65 if is_tow else 0.35) + 0.8 * noisiness)
+        return "structure_tensor", _lengths(
+            diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.65 if is_tow else 0.35) + 0.8 * noisiness
+        )
     along = np.clip(straight, 1.1, 1.6 + 0.9 * noisiness)
-    scales = _lengths(diameter, sigma_along=along, sigma_across=0.19 + 0.06 * noisiness, pooling=0.55)
+    scales = _lengths(
+        diameter, sigma_along=along, sigma_across=0.19 + 0.06 * noisiness, pooling=0.55
+    )
     if diameter > _THICK * spacing.min():
         # The bank then runs on a coarser grid. Coming back averages directions, so fewer do.
         scales["step"] = 13.0 if noisiness < 0.5 else 10.0
@@ -103,9 +113,10 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _SATURATED
     if survey.ndim == 3 and main.elongation.max() > _MOST_ELONGATION and main.is_blurred:
         text = (
-            f"The fibres look drawn out along {'zyx'[main.elongation.argmax()]}, as under a confocal "
-            "microscope. That raises the fibre fraction, and favours fibres that run across that axis. "
-            "Check the voxel size, and deconvolve the stack or analyse it as separate slices."
+            f"The fibres look drawn out along {'zyx'[main.elongation.argmax()]}, as under a "
+            "confocal microscope. That raises the fibre fraction, and favours fibres that run "
+            "across that axis. Check the voxel size, and deconvolve the stack or analyse it as "
+            "separate slices."
         )
         yield Caution(text, "drawn_out", [DIRECTIONS, FRACTION, DIAMETER])
     elif main.is_blurred:
@@ -114,4 +125,14 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _NOISY
 
 
-RESOLVED = Kind("resolved", survey_frames, _reasons, scene_of, _estimator, comparison_in, _causes)
+RESOLVED = Kind(
+    name="resolved",
+    survey=survey_frames,
+    reasons=_reasons,
+    scene_of=scene_of,
+    labels=labels_in,
+    levelled=levelled_in,
+    estimator=_estimator,
+    comparison=comparison_in,
+    causes=_causes,
+)

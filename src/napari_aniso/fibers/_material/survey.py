@@ -25,23 +25,36 @@ class Findings:
     material: Material
 
 
-def find_material(frames: Frames, overrides: Overrides, workers: int | None, progress: Progress) -> Findings:
+def find_material(
+    frames: Frames, overrides: Overrides, workers: int | None, progress: Progress
+) -> Findings:
     """Try each kind on samples of the frames, and take the one that explains most."""
     given = overrides.diameter
     given = None if given is None else checked_length("diameter", given, frames)
     sign = None if overrides.polarity is None else checked_polarity(overrides.polarity)
     names = KINDS if overrides.kind is None else [checks.choice("kind", overrides.kind, KINDS)]
     stages = Stages(progress, [1] * len(names))
-    tried = [(_KINDS[one], _KINDS[one].survey(frames, sign, given, workers, stages.next())) for one in names]
+    tried = [
+        (_KINDS[one], _KINDS[one].survey(frames, sign, given, workers, stages.next()))
+        for one in names
+    ]
     kind, surveys = max(tried, key=lambda one: one[1].typical.share if one[1].found else 0)
 
     survey = surveys.typical
-    diameter = given or rounded(survey.diameter if survey else _USUAL_DIAMETER * frames.spacing.min())
+    diameter = given or rounded(
+        survey.diameter if survey else _USUAL_DIAMETER * frames.spacing.min()
+    )
     own = survey and survey.nearest(diameter)
-    others = (rounded(one.diameter) for one in (survey.populations if survey else ()) if one is not own)
+    others = (
+        rounded(one.diameter) for one in (survey.populations if survey else ()) if one is not own
+    )
     reasons = kind.reasons(survey, float(frames.spacing.min()))
     for name in reasons:
         if getattr(overrides, name) is not None:
             reasons[name] = f"It was given. {reasons[name]}"
     polarity = overrides.polarity or (survey.polarity if survey else "bright")
-    return Findings(kind, surveys, Material(kind.name, polarity, diameter, tuple(sorted([diameter, *others])), reasons))
+    return Findings(
+        kind,
+        surveys,
+        Material(kind.name, polarity, diameter, tuple(sorted([diameter, *others])), reasons),
+    )

@@ -21,14 +21,21 @@ _BAND, _DEVIATIONS = 0.25, 2.5
 
 
 def background_of(
-    cells: Cells, is_solid: np.ndarray, diameter: np.ndarray, places: np.ndarray, floors: np.ndarray, noise: float
+    cells: Cells,
+    is_solid: np.ndarray,
+    diameter: np.ndarray,
+    places: np.ndarray,
+    floors: np.ndarray,
+    noise: float,
 ) -> np.ndarray:
     """Return the level in each cell. `diameter` is that of the thickest fibres, in cells.
 
     The survey found the levels `floors` in the cells at `places`.
     """
     radii = np.round(_WIDEST_COVER[is_solid.ndim] * diameter).astype(int)
-    low, high = (running_maximum(np.where(is_solid, one, np.nan), radii) for one in (-cells.low, cells.high))
+    low, high = (
+        running_maximum(np.where(is_solid, one, np.nan), radii) for one in (-cells.low, cells.high)
+    )
     low, spans, sigmas = -low, high + low, _SMOOTHNESS * diameter
     if not is_solid.any():
         return np.zeros(low.shape, np.float32)
@@ -38,7 +45,9 @@ def background_of(
     # span of the levels.
     at = tuple(places[is_solid[tuple(places.T)]].T)
     if len(at[0]):
-        low -= np.median((low[at] - floors[is_solid[tuple(places.T)]]) / spans[at].clip(_BAND)) * spans
+        low -= (
+            np.median((low[at] - floors[is_solid[tuple(places.T)]]) / spans[at].clip(_BAND)) * spans
+        )
     level = np.full(low.shape, np.median(low[is_solid]), np.float32)
     for turn in range(6):
         rest = low - level
@@ -50,7 +59,9 @@ def background_of(
         if turn < 4:
             level = level + _paraboloid(np.where(counts, rest, np.nan))
         else:
-            total, weight = (smoothed(np.where(counts, one, np.float32(0)), sigmas) for one in (rest, 1))
+            total, weight = (
+                smoothed(np.where(counts, one, np.float32(0)), sigmas) for one in (rest, 1)
+            )
             level = level + total / (weight + 0.01)
     if not is_solid.all():
         level = level[tuple(ndimage.distance_transform_edt(~is_solid, None, False, True))]

@@ -28,11 +28,11 @@ class Examination:
     sampled: list[tuple[int, ...]]
 
     def labels(self) -> Computed:
-        return self.computed(type(self.typical).labels, np.uint32, [], 0, OUTSIDE)
+        return self.computed(self.kind.labels, np.uint32, [], 0, OUTSIDE)
 
     def levelled(self, labels: Any, is_equalized: bool, fills_gaps: bool) -> Computed:
-        """See `Scene.levelled`."""
-        method = partial(type(self.typical).levelled, is_equalized=is_equalized, fills_gaps=fills_gaps)
+        """Return the image for the estimator, as `levelled_in` describes it."""
+        method = partial(self.kind.levelled, is_equalized=is_equalized, fills_gaps=fills_gaps)
         return self.computed(method, self.frames.dtype, [labels], None, np.nan)
 
     @property
@@ -40,7 +40,14 @@ class Examination:
         """Whether all that counts is specimen."""
         return all(scene.is_tidy for scene in self.scenes.values())
 
-    def computed(self, method: Callable[..., np.ndarray], dtype: Any, more: Sequence[Any], margin: Any, fill: float) -> Computed:
+    def computed(
+        self,
+        method: Callable[..., np.ndarray],
+        dtype: Any,
+        more: Sequence[Any],
+        margin: Any,
+        fill: float,
+    ) -> Computed:
         """Apply a function of a scene to the image, the mask and `more` arrays.
 
         It reaches as far as a scene does and `margin` beyond, or only to the voxel if that is None.
@@ -48,13 +55,20 @@ class Examination:
         frames = self.frames
         reach = np.max([scene.reach for scene in self.scenes.values()], axis=0)
         reach = 0 * reach if margin is None else reach + margin
-        function = partial(_by_frame, method, self.scenes, frames.axes, reach, np.dtype(dtype).type(fill))
+        function = partial(
+            _by_frame, method, self.scenes, frames.axes, reach, np.dtype(dtype).type(fill)
+        )
         arrays = [frames.image, frames.mask, *more]
         return Computed(function, arrays, frames.on_all_axes(reach, 0), dtype, frames.axes)
 
 
 def examine(
-    frames: Frames, kind: Kind, surveys: Surveys, options: Options, workers: int | None, progress: Progress
+    frames: Frames,
+    kind: Kind,
+    surveys: Surveys,
+    options: Options,
+    workers: int | None,
+    progress: Progress,
 ) -> Examination:
     """Find the specimen in each frame. `surveys` must have found fibres."""
     stages, scenes = Stages(progress, [1] * len(frames)), {}
@@ -76,7 +90,7 @@ def _by_frame(
     inner: Box,
     *crops: np.ndarray | None,
 ) -> np.ndarray:
-    """Apply a method of `Scene` to each frame in a box, where it has specimen."""
+    """Apply a function of a scene to each frame in a box, where it has specimen."""
     others = [axis for axis in range(len(outer)) if axis not in axes]
     out = np.full(tiles.shape_of(inner), fill)
     given = tuple(outer[axis] for axis in axes)

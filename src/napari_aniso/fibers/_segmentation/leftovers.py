@@ -5,10 +5,13 @@ Chords through a peak tell its shape. A line has one long chord, a sheet a fan, 
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.compiled.jit import kernel
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
 from ..._core.numerics.points import Vector, along, dot, get, is_inside, sample, span
 from ...orientation._internal import as_volume, crests, lifted
 
@@ -25,26 +28,34 @@ _OVERLAP = 1.5
 REACH = 2.5
 
 
+class Sizes(NamedTuple):
+    """Those of the fibres, against which a shape is judged."""
+
+    diameter: float
+    thickest: float
+    height: float
+    # How far beyond its surface a shape still shows.
+    halo: float
+
+
 def shapes_in(
     smooth: np.ndarray,
     rest: np.ndarray,
     is_left: np.ndarray,
-    diameter: float,
-    thickest: float,
-    height: float,
-    halo: float,
+    sizes: Sizes,
     spacing: np.ndarray,
-    first: np.ndarray,
+    box: Box,
 ) -> np.ndarray:
-    """Return LINE or BALL within `halo` of each such shape whose peak `is_left` in the `rest`.
+    """Return LINE or BALL on and around each such shape whose peak `is_left` in the `rest`.
 
-    The arrays start at the index `first` of their frame.
+    The arrays cover this box of their frame.
     """
     out, scale = np.zeros(rest.shape, np.uint8), lifted(1 / spacing, 1.0)
-    strides = lifted(np.round(diameter / 2 / spacing).astype(int).clip(1), 1)
-    peaks = crests(as_volume(rest), as_volume(is_left), strides, lifted(first, 0))
-    step = max(float(spacing.min()), diameter / 6)
-    _mark(as_volume(smooth), as_volume(rest), peaks, _rays(rest.ndim), scale, step, diameter, thickest, height, halo, as_volume(out))
+    strides = lifted(np.round(sizes.diameter / 2 / spacing).astype(int).clip(1), 1)
+    peaks = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
+    step = max(float(spacing.min()), sizes.diameter / 6)
+    volumes, rays = (as_volume(smooth), as_volume(rest)), _rays(rest.ndim)
+    _mark(*volumes, peaks, rays, scale, step, *sizes, as_volume(out))
     return out
 
 
@@ -110,7 +121,10 @@ def _mark(
         # What stands out more than a fibre does is thicker or denser, and must be longer too.
         width *= max(top / height, 1.0) ** (ndim - 1)
         # Only a stub shows of a fibre that leaves the specimen, or that goes on where it was drawn.
-        is_long = longest > (_STUB_ELONGATION if is_cut and size < thickest + halo / 2 else _ELONGATION) * width
+        is_long = (
+            longest
+            > (_STUB_ELONGATION if is_cut and size < thickest + halo / 2 else _ELONGATION) * width
+        )
         # A much thicker fibre goes on beyond the chords' reach.
         is_long |= longest >= 2 * reach and size < _CHORD_LEVEL * longest
         if is_long and ndim == 3 and across > _CHORD_LEVEL * longest:

@@ -164,22 +164,32 @@ def _doubts(
     frames: Frames, phases: Any, field: OrientationField | None, fibres: Any, workers: int | None
 ) -> Iterator[Caution]:
     """Yield those about what else is in the image, and about `fibres` from a plainer threshold."""
-    arrays = [phases, frames.image if frames.mask is None else frames.mask, phases if fibres is None else fibres]
-    found, counted, own = graphs.computed([one[frames.sample] for one in arrays], workers, lambda *_: None)
+    arrays = [
+        phases,
+        frames.image if frames.mask is None else frames.mask,
+        phases if fibres is None else fibres,
+    ]
+    found, counted, own = graphs.computed(
+        [one[frames.sample] for one in arrays], workers, lambda *_: None
+    )
     is_counted = np.isfinite(counted) if frames.mask is None else counted != 0
     is_analysed = field is not None and field._phases is not None
     is_other = is_counted & (found != FIBRE) & (found != MATRIX)
     if is_other.mean() > _MOST_OUTSIDE and not is_analysed:
         text = (
-            "The image holds air, padding, pores or particles. Their surfaces turn the directions, and "
-            "the fibre fraction is not of the specimen alone. Use analyze, which leaves them out."
+            "The image holds air, padding, pores or particles. Their surfaces turn the "
+            "directions, and the fibre fraction is not of the specimen alone. Use analyze, which "
+            "leaves them out."
         )
         yield Caution(text, "untidy_image", [DIRECTIONS, FRACTION])
     if fibres is None:
         return
     other = found == FIBRE
     shared, count = (own & other).sum(), other.sum()
-    if abs(own.sum() - count) > _MOST_DISAGREEMENT * count or shared < (1 - 2 * _MOST_DISAGREEMENT) * count:
+    if (
+        abs(own.sum() - count) > _MOST_DISAGREEMENT * count
+        or shared < (1 - 2 * _MOST_DISAGREEMENT) * count
+    ):
         text = (
             f"This threshold marks {own.mean():.1%} of the image, and other voxels than the "
             f"automatic one, which marks {other.mean():.1%}. Check the fibres over the image, or "

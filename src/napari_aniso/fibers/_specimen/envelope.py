@@ -42,7 +42,9 @@ def envelope_of(
         return None
     distances = ndimage.distance_transform_edt(~shares, sides)
     gap = max(float(distances[is_solid & (depth > 0)].mean()), float(sides.min()))
-    depth = _below_hull(_to_borders(shares, _HOLLOW * gap / sides), sides) + np.float32(_SAG * gap)
+    depth = _below_hull(_to_borders(shares, _HOLLOW * gap / sides), sides)
+    assert depth is not None
+    depth += np.float32(_SAG * gap)
     if (depth[is_solid] <= 0).mean() < _LEAST_SHARE:
         return None
     if not has_air and (is_hollow := is_solid & (depth > 0) & (distances > _HOLLOW * gap)).any():
@@ -50,7 +52,6 @@ def envelope_of(
         depth = np.minimum(depth, rim, dtype=np.float32)
     inside = depth[is_solid] > 0
     doubt = (np.abs(depth[is_solid]) < gap / 2).sum() / max(inside.sum(), 1)
-    if __import__("os").environ.get("DBG"): print("env",gap,1-inside.mean(),doubt)
     return Envelope(depth, 1 - float(inside.mean()), float(doubt))
 
 
@@ -72,7 +73,10 @@ def _below_hull(marks: np.ndarray, sides: np.ndarray) -> np.ndarray | None:
     corners = np.argwhere(marks & ((counts == 1) | (counts == counts[..., -1:]))) * sides
     if np.linalg.matrix_rank(corners - corners[0]) < 3:
         return None
-    places = [one * side for one, side in zip(np.indices(marks.shape, "f4", True), sides.tolist(), strict=True)]
+    places = [
+        one * side
+        for one, side in zip(np.indices(marks.shape, "f4", True), sides.tolist(), strict=True)
+    ]
     extent = (np.array(marks.shape) - 1) * sides
     depth = np.full(marks.shape, extent.sum(), np.float32)
     for plane in np.unique(spatial.ConvexHull(corners).equations.round(3), axis=0):

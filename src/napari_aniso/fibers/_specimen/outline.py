@@ -25,7 +25,7 @@ _MOST_CLIPPED = 0.25
 class Plateau:
     """Air, or another area without fibres whose level is not the matrix's."""
 
-    # Its level over the matrix beside it. It is negative for a void, and positive on the fibres' side.
+    # Its level over the matrix beside it, which is negative for a void.
     level: float
     is_filled: np.ndarray
 
@@ -62,7 +62,9 @@ class Outline:
     def within(self, depth: np.ndarray) -> "Outline":
         """Return the outline of fibres in air, whose envelope lies at the `depth` 0."""
         is_empty = self.is_empty | ~grown(depth > 0, 1)
-        return dataclasses.replace(self, depth=depth, is_solid=self.is_solid & (depth > 0), is_empty=is_empty)
+        return dataclasses.replace(
+            self, depth=depth, is_solid=self.is_solid & (depth > 0), is_empty=is_empty
+        )
 
 
 def whole_outline(cells: Cells) -> Outline:
@@ -79,7 +81,10 @@ def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
     # In the most even cells, the levels span no more than the noise does.
     spans = (cells.high - cells.low)[is_known]
     noise = float(np.quantile(spans, 0.1)) if spans.size else 0.0
-    found = _void(cells, is_known, contrast * _LEAST_STEP, noise), _fibre_like_air(cells, is_known, thickest, noise)
+    found = (
+        _void(cells, is_known, contrast * _LEAST_STEP, noise),
+        _fibre_like_air(cells, is_known, thickest, noise),
+    )
     plateaus = tuple(one for one in found if one is not None)
     is_filled = np.any([is_all_padding & False, *(one.is_filled for one in plateaus)], axis=0)
     is_solid = is_known & ~grown(is_filled, 1)
@@ -122,7 +127,9 @@ def _medians(values: np.ndarray, labels: np.ndarray, numbers: np.ndarray) -> np.
     return np.asarray(ndimage.median(values[labels > 0], labels[labels > 0], numbers))
 
 
-def _fibre_like_air(cells: Cells, is_known: np.ndarray, thickest: int, noise: float) -> Plateau | None:
+def _fibre_like_air(
+    cells: Cells, is_known: np.ndarray, thickest: int, noise: float
+) -> Plateau | None:
     """Find large, even areas on the fibres' side of the matrix, like air around dark fibres."""
     is_even = is_known & (cells.low > 0.5) & (cells.high - cells.low < _LEAST_STEP + noise)
     is_air = _hollows(grown(~grown(~is_even & is_known, thickest), thickest) & is_even)
@@ -130,7 +137,7 @@ def _fibre_like_air(cells: Cells, is_known: np.ndarray, thickest: int, noise: fl
 
 
 def _padding(cells: Cells) -> tuple[float, np.ndarray]:
-    """Find an even area at the border, whatever its value, around a body that is noisy throughout."""
+    """Find an even area of any value at the border, around a body that is noisy throughout."""
     is_even = cells.raw_low == cells.raw_high
     labels = ndimage.label(is_even)[0]
     is_padding = np.isin(labels, _on_border(labels)) & is_even

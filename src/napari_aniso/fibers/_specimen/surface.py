@@ -38,12 +38,18 @@ class Surface:
 
     def _opening(self, plateau: Plateau) -> np.ndarray:
         """Return the radii of a box that fits into the plateau, but into no fibre or its fringe."""
-        return self.thickest if plateau.level > 0 else np.ceil(self.blur * min(self.overshoot, 2)).astype(int)
+        return (
+            self.thickest
+            if plateau.level > 0
+            else np.ceil(self.blur * min(self.overshoot, 2)).astype(int)
+        )
 
     def without_padding(self, box: Box, values: np.ndarray) -> np.ndarray:
         """Put NaN into the `values` where they are padding."""
         if self.outline.is_padding[self.grid.touching(box)].any():
-            values[(values == self.outline.padding) & self.grid.nearest(self.outline.is_padding, box)] = np.nan
+            values[
+                (values == self.outline.padding) & self.grid.nearest(self.outline.is_padding, box)
+            ] = np.nan
         return values
 
     def outside(self, box: Box, smooth: np.ndarray) -> np.ndarray:
@@ -52,7 +58,9 @@ class Surface:
         if outline.depth is not None:
             beyond |= self.grid.interpolated(outline.depth, box) < 0
         for plateau in outline.plateaus:
-            is_near = outline.is_open & (grown(plateau.is_filled | outline.is_padding, 2) | (plateau.level < 0))
+            is_near = outline.is_open & (
+                grown(plateau.is_filled | outline.is_padding, 2) | (plateau.level < 0)
+            )
             if not is_near[self.grid.touching(box)].any():
                 continue
             radii = self._opening(plateau)

@@ -14,7 +14,19 @@ import math
 import numpy as np
 
 from ..._core.compiled.jit import inlined, kernel
-from ..._core.numerics.points import Vector, across, along, cross, dot, get, is_inside, normalised, put, sample, span
+from ..._core.numerics.points import (
+    Vector,
+    across,
+    along,
+    cross,
+    dot,
+    get,
+    is_inside,
+    normalised,
+    put,
+    sample,
+    span,
+)
 
 STEP = 0.5
 # In `taken`: near a trace, where none may start, and on it.
@@ -153,9 +165,7 @@ def _follow(
         place = along(along(get(state, _PLACE), STEP, way), STEP**2 / 2, bend)
         way = normalised(along(way, STEP, bend))
         offset, sureness, edge, free = _ring(levels, scale, place, way, state)
-        level = max(
-            sample(levels, scale, place), sample(levels, scale, along(place, 0.5, offset))
-        )
+        level = max(sample(levels, scale, place), sample(levels, scale, along(place, 0.5, offset)))
         back = along(place, -1.0, first)
         has_closed = count > 4 and dot(back, back) < STEP**2
         if (

@@ -145,7 +145,7 @@ def _sites(read: Reader, shape: tuple[int, ...], stretch: np.ndarray) -> np.ndar
 
 
 def spread_sites(places: np.ndarray, count: int) -> np.ndarray:
-    """Choose so many of the places. Each is the middle of its share, which keeps it off a surface."""
+    """Choose so many of the places. Each is the middle of its share, and so off any surface."""
     groups = [places]
     while len(groups) < count and len(largest := max(groups, key=len)) > 1:
         order = np.argsort(largest[:, largest.var(axis=0).argmax()], kind="stable")

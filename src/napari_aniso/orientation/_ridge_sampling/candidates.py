@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.execution import tiles
-from ..._core.execution.progress import Progress, Stages
+from ..._core.execution.progress import Progress
 from ..._core.numerics.morphology import running_maximum
-from .blocks import Block, Samples, binned
+from .blocks import Block, Samples
 from .following import PLACE
 from .painting import neighbourhood
 from .pieces import SHARPENING, WIDTH_PER_SIGMA, Detector, Pieces, noise_gain, sharpened, smoothed
@@ -64,7 +64,9 @@ class Sighting:
     @property
     def known_pieces(self) -> Pieces:
         block = self.block
-        return self.pieces[self.is_known[self.pieces.voxels(block.origin, block.spacing, block.values.shape)]]
+        return self.pieces[
+            self.is_known[self.pieces.voxels(block.origin, block.spacing, block.values.shape)]
+        ]
 
     def levels(self, radius: float) -> np.ndarray:
         return self.pieces.levels(self.smooth, self.block.origin, self.block.spacing, radius)
@@ -139,12 +141,16 @@ class Ridges:
     def without_far_levels(self, spans: float = 1.5) -> "Ridges":
         """Leave out the areas whose level is far from all that lies around the pieces."""
         ring, weights = self.detector.ring(self.ndim), self.pieces.weight * self.pieces.drop
-        levels = np.vstack([np.hstack([one.levels(k * ring) for one in self.sightings]) for k in (1, 3)])
+        levels = np.vstack(
+            [np.hstack([one.levels(k * ring) for one in self.sightings]) for k in (1, 3)]
+        )
         low = weighted_quantile(np.fmin.reduce(levels), 0.25, weights)
         high = weighted_quantile(np.fmax.reduce(levels), 0.75, weights)
         half = (slice(None, None, 2),) * self.ndim
         sightings = [
-            one.without(np.abs(one.smooth[half] - (low + high) / 2) > spans * (high - low), self.detector)
+            one.without(
+                np.abs(one.smooth[half] - (low + high) / 2) > spans * (high - low), self.detector
+            )
             for one in self.sightings
         ]
         return dataclasses.replace(self, sightings=sightings)
@@ -162,9 +168,13 @@ class Ridges:
             holder = self.sighting_around(block)
             if holder is not None and len(pieces := holder.pieces):
                 geometry = block.origin, block.spacing, block.values.shape
-                near = neighbourhood(pieces, self.detector.width, CORE_RADIUS * block.step, *geometry)
+                near = neighbourhood(
+                    pieces, self.detector.width, CORE_RADIUS * block.step, *geometry
+                )
                 window = window_on(one.is_known)
-                sums.append(spectrum_sums(block.values, window, near, self.strengths(pieces), block.step))
+                sums.append(
+                    spectrum_sums(block.values, window, near, self.strengths(pieces), block.step)
+                )
         return Spectrum.of(sums, self.ndim)
 
     def fitted(self) -> "Candidate | None":
@@ -207,8 +217,9 @@ class Candidate:
 
     def share_at(self, other: "Candidate") -> float:
         """Return the share that they explain on the samples of another, and at its scale."""
-        spectrum, step = self.spectrum, other.ridges.step
-        if other is not self and (spectrum := self.ridges.spectrum_on(other.ridges.sightings)) is None:
+        step, sightings = other.ridges.step, other.ridges.sightings
+        spectrum = self.spectrum if other is self else self.ridges.spectrum_on(sightings)
+        if spectrum is None:
             return 0.0
         return spectrum.share(self.section.scaled(1 / step), other.diameter / step)
 

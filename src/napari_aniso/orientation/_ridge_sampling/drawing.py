@@ -80,7 +80,9 @@ class Pen:
         squares = (distances / self.section.radius) ** 2
         owners, squares = near.owners[squares < 1], squares[squares < 1]
         # Over a whole disc, their mean is a half.
-        return 2 * np.bincount(owners, squares, count) >= _LEAST_ROOM * np.bincount(owners, None, count)
+        return 2 * np.bincount(owners, squares, count) >= _LEAST_ROOM * np.bincount(
+            owners, None, count
+        )
 
     def imaged(self, density: np.ndarray) -> np.ndarray:
         """Return the smoothed image of a density, in which a lone fibre has the height 1."""
@@ -99,10 +101,15 @@ class Drawing:
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """Return an image's mean near each piece. It is NaN if any of that is unknown."""
-        totals, counts = (np.bincount(self.near.owners, one, len(self.pieces)) for one in (values.ravel()[self.near.voxels], None))
+        totals, counts = (
+            np.bincount(self.near.owners, one, len(self.pieces))
+            for one in (values.ravel()[self.near.voxels], None)
+        )
         return totals / np.where(counts > 0, counts, np.nan)
 
-    def match(self, smooth: np.ndarray, usual: float, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    def match(
+        self, smooth: np.ndarray, usual: float, noise: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Return the factor for each piece that best matches an image, or `usual` if it is unknown.
 
         Also return the power that then is left beyond the `noise`, as a share of the drawing's.

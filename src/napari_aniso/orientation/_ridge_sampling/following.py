@@ -161,7 +161,12 @@ def _fitted(moments: np.ndarray, sums: np.ndarray) -> tuple[Vector, Vector, Vect
 
 @kernel
 def _follow(
-    levels: np.ndarray, scale: Vector, radius: float, least: float, work: np.ndarray, out: np.ndarray
+    levels: np.ndarray,
+    scale: Vector,
+    radius: float,
+    least: float,
+    work: np.ndarray,
+    out: np.ndarray,
 ) -> bool:
     """Follow the ridge at the place and way in `out`, and complete that row if it is a piece."""
     is_flat_image = len(levels) == 1
@@ -197,7 +202,9 @@ def _follow(
         side = side if is_closed[1 - side] else 1 - side
         s = (2 * side - 1) * (taken[side] + 1) * STEP
         guess = along(along(shift, s, slope), s * s / 2, bend)
-        own, fall, pull = _drops(levels, scale, along(along(place, s, way), 1.0, guess), spokes, drops)
+        own, fall, pull = _drops(
+            levels, scale, along(along(place, s, way), 1.0, guess), spokes, drops
+        )
         if np.isnan(fall):
             is_cut, is_closed[side], reach[side] = True, 1, abs(s) + STEP
             continue
@@ -227,7 +234,11 @@ def _follow(
             shift, slope, bend = _fitted(moments, sums)
 
     stations = moments[0]
-    if stations < 3 - is_cut or reach.sum() < SHORTEST - is_cut * STEP or squares > stations * (radius / 2) ** 2:
+    if (
+        stations < 3 - is_cut
+        or reach.sum() < SHORTEST - is_cut * STEP
+        or squares > stations * (radius / 2) ** 2
+    ):
         return False
     cosine = sine = 0.0
     if not is_flat_image:
@@ -251,7 +262,12 @@ def _follow(
 
 @kernel
 def pieces_at(
-    levels: np.ndarray, scale: Vector, seeds: np.ndarray, strides: tuple, radius: float, least: float
+    levels: np.ndarray,
+    scale: Vector,
+    seeds: np.ndarray,
+    strides: tuple,
+    radius: float,
+    least: float,
 ) -> np.ndarray:
     """Return a row for each of the `crests` that lies on a piece of fibre.
 

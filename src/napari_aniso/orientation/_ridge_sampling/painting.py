@@ -84,7 +84,10 @@ def _claim(
                 if room < 0:
                     continue
                 most = half * abs(way[2]) + thick * math.sqrt(slant)
-                low, high = max(centre - math.sqrt(room), -most), min(centre + math.sqrt(room), most)
+                low, high = (
+                    max(centre - math.sqrt(room), -most),
+                    min(centre + math.sqrt(room), most),
+                )
                 centre = middle[2] + (low + high) / 2
                 for i in span(centre, (high - low) / 2, scale[2], owners.shape[2]):
                     gap = along((k / scale[0], j / scale[1], i / scale[2]), -1.0, place)

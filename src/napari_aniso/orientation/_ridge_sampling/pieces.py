@@ -113,11 +113,9 @@ class Pieces:
         sides = np.array([-1, 1])[:, None, None]
         points = self.place + sides * steps[:, None, None, None] * self.wide
         beside = self.place + sides * 2 * ring * np.cross(self.way, self.wide)
+        stations = np.multiply.outer([-2, 0, 2], ring * self.way)
         levels, floors = (
-            sum(
-                interpolated(smooth, (one + k * ring * self.way - origin) / spacing)
-                for k in (-2, 0, 2)
-            )
+            np.sum([interpolated(smooth, (one + k - origin) / spacing) for k in stations], axis=0)
             for one in (points, beside)
         )
         levels = levels - (levels[0] + np.fmin(*floors)) / 2
@@ -162,7 +160,7 @@ class Detector:
         may_start: np.ndarray,
         least_drop: float,
         spacing: np.ndarray,
-        first: Sequence[int],
+        first: Sequence[int] | np.ndarray,
     ) -> Pieces:
         """Search a smoothed image and its `sharpened` form, which start at the index `first`."""
         levels = as_volume(sharp if self.sign > 0 else -sharp)

@@ -91,19 +91,30 @@ class Match:
         half = (slice(None, None, 2),) * ridges.ndim
         radii = [math.ceil(candidate.diameter / 4 / ridges.step)] * ridges.ndim
         for one, own in zip(sightings, drawings, strict=True):
-            is_near = running_maximum(own.near.image(np.ones(len(own.distances), bool))[half], radii)
+            is_near = running_maximum(
+                own.near.image(np.ones(len(own.distances), bool))[half], radii
+            )
             seen.append(one.smooth[half][is_near])
             drawn.append(own.image[half][is_near])
         levels, model = np.concatenate(seen), np.concatenate(drawn)
         # Axes that were found a little off make the spectrum's contrast too low.
         height, is_top = candidate.contrast * pen.peak, (model > 0.5) & np.isfinite(levels)
-        bounds = np.concatenate([_bounds(one, own.pieces, pen, height) for one, own in zip(sightings, drawings, strict=True)])
+        bounds = np.concatenate(
+            [
+                _bounds(one, own.pieces, pen, height)
+                for one, own in zip(sightings, drawings, strict=True)
+            ]
+        )
         sign, bound = candidate.sign, float(np.median(bounds)) if len(bounds) else np.inf
         for _ in range(3):
             matrix = sign * min(sign * _mode(levels - height * model), bound)
-            if is_top.any() and (own := float(np.median((levels[is_top] - matrix) / model[is_top]))) * height > 0:
-                height = own
-        rests = [one.smooth - np.float32(height) * own.image for one, own in zip(sightings, drawings, strict=True)]
+            if is_top.any():
+                measured = float(np.median((levels[is_top] - matrix) / model[is_top]))
+                height = measured if measured * height > 0 else height
+        rests = [
+            one.smooth - np.float32(height) * own.image
+            for one, own in zip(sightings, drawings, strict=True)
+        ]
         return cls(candidate, pen, drawings, rests, matrix, height, bounds)
 
     @cached_property
@@ -122,16 +133,24 @@ class Match:
         half = (slice(None, None, 2),) * ridges.ndim
         heights = [one[0] for one in self._matches]
         # A detector for thick fibres finds thin ones too, but they fill little of its drawing.
-        least = _FOREIGN * weighted_quantile(np.concatenate(heights), 0.5, np.concatenate([one.pieces.drop for one in self.drawings]) ** 2)
-        for one, rest, drawing, own in zip(ridges.sightings, self.rests, self.drawings, heights, strict=True):
+        least = _FOREIGN * weighted_quantile(
+            np.concatenate(heights),
+            0.5,
+            np.concatenate([one.pieces.drop for one in self.drawings]) ** 2,
+        )
+        for one, rest, drawing, own in zip(
+            ridges.sightings, self.rests, self.drawings, heights, strict=True
+        ):
             is_foreign = np.abs(rest[half] - self.matrix) > _FOREIGN * abs(self.height)
             known = one.without(is_foreign, ridges.detector)
-            sightings.append(dataclasses.replace(known, pieces=drawing.pieces[own >= min(least, 1)]))
+            sightings.append(
+                dataclasses.replace(known, pieces=drawing.pieces[own >= min(least, 1)])
+            )
         return dataclasses.replace(ridges, sightings=sightings)
 
     def taken_off(self, samples: Samples, blur: float, is_hidden: bool) -> Samples:
-        """Return the finer samples without these fibres. 
-        
+        """Return the finer samples without these fibres.
+
         Their own blocks add to the true `blur`. If they are hidden, they leave NaN.
         """
         blocks, ridges = [], self.candidate.ridges
@@ -151,7 +170,10 @@ class Match:
         pieces = Pieces.joined([one.known_pieces for one in ridges.sightings])
         pieces = pieces if len(pieces) else ridges.pieces
         near = list(zip(self.rests, self.drawings, strict=True))
-        diameter, floors = self._diameter() / _SHORTFALL[ridges.ndim], np.concatenate([one.means(rest) for rest, one in near])
+        diameter, floors = (
+            self._diameter() / _SHORTFALL[ridges.ndim],
+            np.concatenate([one.means(rest) for rest, one in near]),
+        )
         floors = candidate.sign * np.minimum(candidate.sign * floors, self.bounds)
         noise = float(np.median(pieces.noise))
         drawn = Pieces.joined([one.pieces for one in self.drawings])
@@ -161,7 +183,9 @@ class Match:
             ridges.detector,
             candidate.section,
             diameter,
-            candidate.spectrum.is_blurred(candidate.section.scaled(1 / ridges.step), ridges.detector.width / ridges.step),
+            candidate.spectrum.is_blurred(
+                candidate.section.scaled(1 / ridges.step), ridges.detector.width / ridges.step
+            ),
             self.height / self.pen.peak * samples.scale,
             ridges.usual * samples.scale,
             max(FAINTEST * ridges.usual, 2 * noise) * samples.scale,
@@ -184,7 +208,9 @@ class Match:
         ring, sign = ridges.detector.ring(ridges.ndim), ridges.detector.sign
         widths = np.concatenate(
             [
-                one.pieces.edges(sign * one.smooth, one.block.origin, one.block.spacing, ring).sum(0)
+                one.pieces.edges(sign * one.smooth, one.block.origin, one.block.spacing, ring).sum(
+                    0
+                )
                 for one in ridges.sightings
             ]
         )
@@ -196,14 +222,18 @@ class Match:
 
 
 def _bounds(sighting: Sighting, pieces: Pieces, pen: Pen, height: float) -> np.ndarray:
-    """In 2D, fibres lie over each other and hide the matrix. It is no higher than the gaps nearby."""
+    """In 2D, crossing fibres hide the matrix. It is no higher than the gaps nearby."""
     block = sighting.block
     if block.values.ndim == 3 or not len(pieces):
         return np.full(len(pieces), np.inf)
     radius = math.ceil(_NEIGHBOURHOOD * pen.section.radius / block.step)
     lowest = -running_maximum(-np.sign(height) * sighting.smooth, [radius] * 2)
     at = pieces.voxels(block.origin, block.spacing, lowest.shape)
-    return np.nan_to_num(lowest[at], nan=np.inf) + 2 * np.median(pieces.noise) - abs(height) * pen.trough
+    return (
+        np.nan_to_num(lowest[at], nan=np.inf)
+        + 2 * np.median(pieces.noise)
+        - abs(height) * pen.trough
+    )
 
 
 def _mode(values: np.ndarray) -> float:
@@ -216,7 +246,10 @@ def _mode(values: np.ndarray) -> float:
 
 def _neighbours(pieces: Pieces, diameter: float, ndim: int) -> tuple[float, float]:
     """Return the `packing` and the `alignment` of a population."""
-    some, radius = pieces[np.arange(0, len(pieces), len(pieces) // 400 + 1)], _NEIGHBOURHOOD * diameter
+    some, radius = (
+        pieces[np.arange(0, len(pieces), len(pieces) // 400 + 1)],
+        _NEIGHBOURHOOD * diameter,
+    )
     trees = (spatial.KDTree(one.place) for one in (some, pieces))
     pairs = spatial.KDTree.sparse_distance_matrix(*trees, radius, output_type="ndarray")
     own, other = some[pairs["i"]], pieces[pairs["j"]]

@@ -5,14 +5,13 @@ over that of the drawn axes is the cross-section's own, however closely the fibr
 """
 
 import dataclasses
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, optimize, special
+from scipy import fft, optimize, special
 
 from .painting import Neighbourhood
 from .pieces import smoothed
@@ -93,6 +92,12 @@ class Section:
         return image
 
 
+def _grid(names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Return all combinations of the values that are tried for these names."""
+    columns = np.meshgrid(*(_TRIED[name] for name in names))
+    return {name: one.ravel() for name, one in zip(names, columns, strict=True)}
+
+
 @cache
 def _shells(shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the coefficients of a real FFT that are used, their shells, and their wavenumbers."""
@@ -116,7 +121,9 @@ def spectrum_sums(
     image: np.ndarray, window: np.ndarray, near: Neighbourhood, heights: np.ndarray, voxel: float
 ) -> np.ndarray:
     """Return for each shell of wavenumbers the sums from which `Spectrum` is made."""
-    core = heights[near.owners] * np.exp((near.wide + near.narrow) / np.float32(-2 * (CORE * voxel) ** 2))
+    core = heights[near.owners] * np.exp(
+        (near.wide + near.narrow) / np.float32(-2 * (CORE * voxel) ** 2)
+    )
     # The second drawing is positive on a piece's wide sides, and negative on its narrow ones.
     drawings = [near.image(one) for one in (core, core * (near.wide - near.narrow) / voxel**2)]
     shape = tuple(fft.next_fast_len(size, True) for size in image.shape)
@@ -163,7 +170,7 @@ class Spectrum:
         return cls(ndim, counts, numbers / round_power, image, drawn, shared, overlap)
 
     def _shape(self, radius: Any, bore: Any = 0.0, depth: Any = 0.0, aspect: Any = 1.0) -> Any:
-        """Return the factors from both drawings to a sharp section of contrast 1: (..., 2, shell)."""
+        """Return the factors from both drawings to a sharp section, as (..., 2, shell)."""
         radius, bore, depth, aspect = (
             np.asarray(one)[..., None] for one in (radius, bore, depth, aspect)
         )
@@ -213,8 +220,13 @@ class Spectrum:
             return False
         start, weights = {"radius": section.radius, "blur": section.blur}, self._weights(width)
         start |= {"fringe": section.fringe} if section.fringe else {}
-        bounded, free = (self._refined(start, width, weights, one) for one in (_MOST_BLUR[self.ndim], np.inf))
-        return free[0] > bounded[0] + _LEAST_GAIN["fringe"] and free[1].radius < _THINNER * bounded[1].radius
+        bounded, free = (
+            self._refined(start, width, weights, one) for one in (_MOST_BLUR[self.ndim], np.inf)
+        )
+        return (
+            free[0] > bounded[0] + _LEAST_GAIN["fringe"]
+            and free[1].radius < _THINNER * bounded[1].radius
+        )
 
     def best_section(self, width: float) -> tuple[Section, float]:
         """Return the section for ridges of about this width, and its contrast with its sign."""
@@ -224,21 +236,22 @@ class Spectrum:
         for shape_names in options:
             # In 2D, the fibres that hide each other at crossings would pass for fringes.
             for optics_names in (("blur",), ("blur", "fringe"))[: self.ndim - 1]:
-                gain, values = self._searched(("radius", *shape_names), optics_names, width, weights)
+                gain, values = self._searched(
+                    ("radius", *shape_names), optics_names, width, weights
+                )
                 found.append((gain - sum(_LEAST_GAIN.get(name, 0) for name in values), values))
         found.sort(key=lambda one: -one[0])
         # The grid is coarse, so the best few are fitted before one is chosen.
-        fits = [self._refined(values, width, weights, _MOST_BLUR[self.ndim]) for _, values in found[:3]]
+        fits = [
+            self._refined(values, width, weights, _MOST_BLUR[self.ndim]) for _, values in found[:3]
+        ]
         return max(fits, key=lambda one: one[0])[1:]
 
     def _searched(
         self, shape_names: tuple, optics_names: tuple, width: float, weights: np.ndarray
     ) -> tuple[float, dict[str, float]]:
         """Return the most that any values on the grid explain, and those values."""
-        shape, optics = (
-            dict(zip(names, (one.ravel() for one in np.meshgrid(*map(_TRIED.get, names))), strict=True))
-            for names in (shape_names, optics_names)
-        )
+        shape, optics = _grid(shape_names), _grid(optics_names)
         shape["radius"] = shape["radius"] * width
         forms, blurs = self._shape(**shape), self._optics(**optics)
         shared = (forms * self.shared).sum(axis=1) * weights @ blurs.T
@@ -257,12 +270,16 @@ class Spectrum:
 
         def fitted(logs: np.ndarray) -> tuple[np.ndarray, Section, float]:
             section = Section(**dict(zip(start, np.exp(logs).tolist(), strict=True)))
-            section = dataclasses.replace(section, blur=min(section.blur, most_blur * section.radius))
+            section = dataclasses.replace(
+                section, blur=min(section.blur, most_blur * section.radius)
+            )
             model = roots * self._factors(section)
             contrast = float(np.vdot(model, target) / max(np.vdot(model, model), 1e-30))
             return (target - contrast * model).ravel(), section, contrast
 
-        limits = np.log([_TRIED[name][[0, -1]] * (width if name == "radius" else 1) for name in start])
+        limits = np.log(
+            [_TRIED[name][[0, -1]] * (width if name == "radius" else 1) for name in start]
+        )
         first = np.log(list(start.values())).clip(limits[:, 0] + 1e-6, limits[:, 1] - 1e-6)
         best = optimize.least_squares(
             lambda logs: fitted(logs)[0], first, bounds=limits.T, ftol=1e-4, max_nfev=12

@@ -8,8 +8,8 @@ import numpy as np
 from ..._core.execution import lazy
 from ..._core.execution.progress import Progress, Stages
 from ..._core.frames import Frames
-from .blocks import noise_sd
 from .._hessian import hessian
+from .blocks import noise_sd
 
 _SIDE = {2: 768, 3: 96}
 # In voxels, a quarter of an octave apart.

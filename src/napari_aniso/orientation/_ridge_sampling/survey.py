@@ -4,6 +4,7 @@ Each scale and polarity is a candidate. They are drawn into the same samples, an
 explains most is taken.
 """
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -120,11 +121,16 @@ class Contest:
         found += _fitted(coarser, workers, stages.next())
         # Ridges are strongest at a scale that is too coarse to keep neighbours apart.
         finer = {
-            coarse.detector: fine for one in ladders for fine, coarse in zip(one, one[1:], strict=False) if fine not in tried + coarser
+            coarse.detector: fine
+            for one in ladders
+            for fine, coarse in itertools.pairwise(one)
+            if fine not in tried + coarser
         }
         rising = sorted(found, key=lambda one: -one.score)[:3]
         while rising := [one for one in rising if one.ridges.detector in finer]:
-            again = _fitted([finer.pop(one.ridges.detector) for one in rising], workers, None, rising)
+            again = _fitted(
+                [finer.pop(one.ridges.detector) for one in rising], workers, None, rising
+            )
             found, rising = found + again, again
         return cls(samples, sorted(found, key=lambda one: -one.score))
 
@@ -135,7 +141,9 @@ class Contest:
         if not allowed:
             return None
         best, matches = self._settled(allowed[0], allowed)
-        if diameter and all(factor_between(one.candidate.diameter, diameter) > TWO_SIZES for one in matches):
+        if diameter and all(
+            factor_between(one.candidate.diameter, diameter) > TWO_SIZES for one in matches
+        ):
             asked = [one for one in allowed if factor_between(one.diameter, diameter) < TWO_SIZES]
             if asked and asked[0].score > best.score / TWO_SIZES:
                 own = refined(asked[0], self.samples)
@@ -147,13 +155,18 @@ class Contest:
             one
             for one in self.candidates
             if one.sign == best.sign
-            and all(factor_between(one.diameter, own.candidate.diameter) > TWO_SIZES for own in matches)
+            and all(
+                factor_between(one.diameter, own.candidate.diameter) > TWO_SIZES for own in matches
+            )
         ]
         return Survey(
             tuple(one.population(self.samples) for one in matches),
             self.samples.blocks[0].noise * self.samples.scale,
             best.score,
-            *(Rival(one[0].sign, one[0].diameter, one[0].score) if one else None for one in (opposite, others)),
+            *(
+                Rival(one[0].sign, one[0].diameter, one[0].score) if one else None
+                for one in (opposite, others)
+            ),
         )
 
     def _settled(self, best: Candidate, allowed: list[Candidate]) -> tuple[Candidate, list[Match]]:
@@ -164,31 +177,36 @@ class Contest:
         has_thinner = fine is not None and fine.sign == best.sign
         own = refined(best, self.samples, has_thinner)
         if fine is not None and (found := self._both(own, fine)) != [own]:
+            if found:
+                return best, found
             # The bright rims of thick fibres do not stand a closer look.
-            if found or (found := [refined(fine, self.samples)])[0].candidate.score > _SECOND_SHARE:
-                return (best if len(found) > 1 else fine), found
+            if (thin := refined(fine, self.samples)).candidate.score > _SECOND_SHARE:
+                return fine, [thin]
         thicker = (one for one in allowed if one.diameter > TWO_SIZES * diameter)
-        if (coarse := next((one for one in thicker if one.sign == best.sign), None)) is not None:
-            thick = confirmed(coarse, self.samples, True)
-            if __import__("os").environ.get("DBG"): print("  thick",coarse.diameter,coarse.score,thick and (thick.candidate.diameter,thick.candidate.score,thick.misfit))
-            if thick and thick.misfit < _MOST_MISFIT and (found := self._both(thick, best)):
-                if len(found) > 1 or thick.candidate.score > own.candidate.score - _LEAST_SHARE:
-                    return (best if len(found) > 1 else coarse), found
+        coarse = next((one for one in thicker if one.sign == best.sign), None)
+        thick = coarse and confirmed(coarse, self.samples, True)
+        if coarse and thick and thick.misfit < _MOST_MISFIT:
+            found = self._both(thick, best)
+            if len(found) > 1:
+                return best, found
+            if found and thick.candidate.score > own.candidate.score - _LEAST_SHARE:
+                return coarse, found
         return best, [refined(best, self.samples) if has_thinner else own]
 
     def _both(self, thick: Match, fine: Candidate) -> list[Match]:
-        """Return two populations, or the thick one alone, or none if it is a bundle of thin ones."""
+        """Return two populations, or the thick one alone, or none if that is a bundle."""
         thin = self._beside(thick, fine)
-        if thin is not None and not _is_part_of(thick, thin):
-            return [self._apart(thick, thin), thick] if thin.candidate.sign == thick.candidate.sign else [thick]
-        if __import__("os").environ.get("DBG"): print("  both",thin is not None,fine.share,thick.candidate.share_at(fine))
-        return [] if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT else [thick]
+        if thin is None or _is_part_of(thick, thin):
+            return [] if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT else [thick]
+        if thin.candidate.sign != thick.candidate.sign:
+            return [thick]
+        return [self._apart(thick, thin), thick]
 
     def _beside(self, thick: Match, fine: Candidate) -> Match | None:
         """Return the thinner fibres that are left when the thick ones are taken off, if any."""
         rest = thick.taken_off(self.samples, fine.section.blur, False)
         ridges = searched(rest, fine.ridges.detector)
-        again = ridges and ridges.without_far_levels().fitted()
+        again = None if ridges is None else ridges.without_far_levels().fitted()
         if again is None or again.score < _SECOND_SHARE:
             return None
         thin = refined(again, rest)
@@ -208,8 +226,13 @@ def _is_part_of(thick: Match, thin: Match) -> bool:
         if (holder := thick.candidate.ridges.sighting_around(one.block)) is None:
             continue
         geometry = one.block.origin, one.block.spacing, one.block.values.shape
-        near, voxels = neighbourhood(holder.pieces, pen.width, pen.radius, *geometry), one.pieces.voxels(*geometry)
-        owners, distances = (near.image(values)[voxels] for values in (near.owners + 1, near.distances()))
+        near, voxels = (
+            neighbourhood(holder.pieces, pen.width, pen.radius, *geometry),
+            one.pieces.voxels(*geometry),
+        )
+        owners, distances = (
+            near.image(values)[voxels] for values in (near.owners + 1, near.distances())
+        )
         lengths = one.pieces.weight * (one.pieces.drop / ridges.usual).clip(0, 1) ** 2
         ways = np.vstack([np.zeros(3), holder.pieces.way])[owners]
         along = lengths * (one.pieces.way * ways).sum(axis=1) ** 4
@@ -235,9 +258,14 @@ def _most_promising(ladders: list[list[Ridges]]) -> list[Ridges]:
 
 
 def _fitted(
-    ridges: list[Ridges], workers: int | None, progress: Progress, rivals: list[Candidate] | None = None
+    ridges: list[Ridges],
+    workers: int | None,
+    progress: Progress,
+    rivals: list[Candidate] | None = None,
 ) -> list[Candidate]:
     """Return the candidates that can be fitted, and that each do better than their rival."""
     found = tiles.mapped(lambda one: one.without_far_levels().fitted(), ridges, workers, progress)
-    least = [-math.inf] * len(found) if rivals is None else [one.score + _LEAST_GAIN for one in rivals]
+    least = (
+        [-math.inf] * len(found) if rivals is None else [one.score + _LEAST_GAIN for one in rivals]
+    )
     return [one for one, bar in zip(found, least, strict=True) if one and one.score > bar]

@@ -4,7 +4,6 @@ from typing import Any
 
 from ..._core.execution import cautions
 from ...fibers._internal import NO_FIBRES, Overrides
-from ...orientation._internal import doubts_about_size
 from .controls import Automatic, Choice, LayerChoice
 from .directions import plan_for
 from .jobs import Job, Work
@@ -35,9 +34,9 @@ class FibreTool(Tool):
 
             def work(job: Job) -> float:
                 found = plan_for(source, overrides, job.progress, is_quick=True)
-                if (survey := found.surveys.typical) is None:
+                if found.surveys.typical is None:
                     raise ValueError(NO_FIBRES)
-                cautions.issue([*found.surveys.doubts(None), *doubts_about_size(survey)])
+                cautions.issue(found.surveys.doubts_about_size())
                 return found.choices["diameter"]
 
             return work

@@ -13,7 +13,7 @@ from ..._core.execution.tiles import Box
 from ...batch import Step
 from ...batch._internal import FIELD, SPECIMEN, Result, run
 from ...display._internal import fibre_brightness, shading_of
-from ...fibers._internal import NO_FIBRES, SHORTEST, Comparison, Overrides, compare
+from ...fibers._internal import NO_FIBRES, Comparison, Overrides, compare
 from ...orientation._internal import FIBRE, OUTSIDE
 from .._base import estimators
 from .._base.directions import MAP_LOOK, Directions, plan_for
@@ -36,9 +36,10 @@ def _examined(
     if found.examination is None:
         cautions.issue([NO_FIBRES] * (found.surveys.typical is None and overrides.diameter is None))
         return chosen, None, None
-    phases = found.phases(SHORTEST * chosen["diameter"])
-    specimen = None if found.examination.is_tidy else phases.array(None, None) != OUTSIDE
-    return chosen, specimen, phases[box] == FIBRE
+    if found.examination.is_tidy:
+        return chosen, None, found.phases(found.labels()[box]) == FIBRE
+    phases = found.phases(found.labels().array(None, None))
+    return chosen, phases != OUTSIDE, np.asarray(phases[box] == FIBRE)
 
 
 def compared(

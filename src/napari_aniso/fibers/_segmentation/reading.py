@@ -1,0 +1,137 @@
+"""The fibres in a box of a scene: followed as pieces, and drawn with their cross-section."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import dilated
+from ...orientation._internal import Drawing, Pen, Pieces, Population, sharpened, smoothed
+from . import leftovers
+from .scene import Scene
+
+# A piece's height is trusted to this factor, and cannot be off by more than the second.
+_HEIGHT_TOLERANCE, _HEIGHT_RANGE = 1.15, 3.3
+# A piece is dropped if the image differs from its drawing by this share of the drawing's power.
+_MOST_MISFIT = 0.5
+# A piece is uneven if its drop varies so many times as much as is usual, and by this share.
+_UNEVEN_NOISE, _UNEVEN_SHARE = 1.7, 0.15
+
+
+class Layer(NamedTuple):
+    """The fibres of one population in a box."""
+
+    pen: Pen
+    drawing: Drawing
+    # The level of the typical fibre, and of each piece.
+    usual: float
+    heights: np.ndarray
+
+    @property
+    def image(self) -> np.ndarray:
+        near, image = self.drawing.near, self.drawing.image * np.float32(self.usual)
+        image.ravel()[near.voxels] *= self.heights[near.owners] / np.float32(self.usual)
+        return image
+
+
+class Reading(NamedTuple):
+    """A box, as far as drawing the fibres explains it."""
+
+    # The smoothed levels over the background, and the same less the drawings.
+    smooth: np.ndarray
+    rest: np.ndarray
+    is_outside: np.ndarray
+    is_void: np.ndarray
+    near_void: np.ndarray
+    # From thick to thin.
+    layers: list[Layer]
+
+
+def reading_of(
+    scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any, fibres: Any = None
+) -> tuple[Box, Reading]:
+    """Follow and draw the fibres that reach into `inner`, or those of them that `fibres` marks.
+
+    It returns a box of the crops that holds `inner`, and what is in that.
+    """
+    values, spacing = scene.over_background(outer, image, mask), scene.spacing
+    smooth = smoothed(values, scene.levels.sigmas)
+    is_outside = scene.surface.outside(outer, smooth)
+    is_void = (smooth < _void_level(scene)) & ~is_outside
+    near_void = dilated(is_void, scene.halo / spacing)
+    if scene.surface.outline.plateaus or is_void.any():
+        # A surface must not turn the matrix beside it into a ridge, nor hide a fibre.
+        values[near_void] = values[near_void].clip(0)
+        values[is_outside] = np.nan
+        smooth = smoothed(values, scene.levels.sigmas)
+
+    margin = max(scene.pens[-1].reach, leftovers.REACH * scene.thickest.diameter)
+    part = tiles.grown(inner, np.ceil(margin / spacing).astype(int))
+    part = tiles.overlap(part, tiles.whole(smooth.shape))
+    may_start = np.zeros(smooth.shape, bool)
+    may_start[part] = ~is_outside[part]
+    first, rest, layers = tiles.start_of(outer), smooth.copy(), []
+    origin = (first + tiles.start_of(part)) * spacing
+    for population, pen in zip(scene.survey.populations[::-1], scene.pens[::-1], strict=True):
+        pieces = _pieces(scene, population, rest, may_start, first)
+        if fibres is not None:
+            pieces = pieces[fibres[pieces.voxels(first * spacing, spacing, fibres.shape)]]
+        layer = _layer(scene, population, pen, pieces, origin, rest[part])
+        rest[part] -= layer.image
+        if population is not scene.thinnest:
+            near = layer.drawing.near
+            may_start[part] &= ~near.image(layer.heights[near.owners] > 0)
+        layers.append(layer)
+    voids = is_void[part], near_void[part]
+    return part, Reading(smooth[part], rest[part], is_outside[part], *voids, layers)
+
+
+def _void_level(scene: Scene) -> float:
+    """Return the level below which a place is a pore."""
+    # The dark fringes of neighbours add up.
+    explained = 3 * min(pen.trough for pen in scene.pens) - 2 * scene.tolerance - 3 * scene.noise
+    # Without air to go by, a pore lies as far below the matrix as a fibre above it.
+    air = min((one.level for one in scene.surface.outline.plateaus if one.level < 0), default=-1.0)
+    return min(explained, air / 2)
+
+
+def _pieces(
+    scene: Scene,
+    population: Population,
+    smooth: np.ndarray,
+    may_start: np.ndarray,
+    first: np.ndarray,
+) -> Pieces:
+    # Levels have the fibres bright.
+    sign = population.detector.sign * scene.survey.sign
+    detector, levels = dataclasses.replace(population.detector, sign=sign), scene.levels
+    sigmas = detector.sigma / scene.spacing
+    if (sigmas > levels.sigmas).any():
+        smooth = smoothed(smooth, np.sqrt(sigmas**2 - levels.sigmas**2))
+    least, sharp = population.least / abs(levels.unit), sharpened(smooth, sigmas)
+    return detector.pieces(smooth, sharp, may_start, least, scene.spacing, first)
+
+
+def _layer(
+    scene: Scene,
+    population: Population,
+    pen: Pen,
+    pieces: Pieces,
+    origin: np.ndarray,
+    smooth: np.ndarray,
+) -> Layer:
+    """Draw the pieces, each as high as the image shows it. Those that do not match get 0."""
+    usual = population.contrast * pen.peak / scene.levels.unit
+    drawing = pen.draw(pieces, origin, smooth.shape)
+    heights, misfits = drawing.match(smooth, usual, scene.tolerance)
+    is_kept = (misfits < _MOST_MISFIT) & (heights > usual / _HEIGHT_RANGE)
+    if smooth.ndim == 3:
+        # A row of beads is brighter than a fibre, and uneven.
+        most = max(_UNEVEN_NOISE * population.noise, _UNEVEN_SHARE * population.drop)
+        is_even = drawing.pieces.noise <= most / abs(scene.levels.unit)
+        is_kept &= is_even | (heights < _HEIGHT_TOLERANCE * usual)
+    shares = (heights / usual).clip(1 / _HEIGHT_RANGE, _HEIGHT_RANGE)
+    shares /= shares.clip(1 / _HEIGHT_TOLERANCE, _HEIGHT_TOLERANCE)
+    return Layer(pen, drawing, usual, shares * np.float32(usual) * is_kept)
