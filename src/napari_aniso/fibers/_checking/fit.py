@@ -9,11 +9,9 @@ from scipy import ndimage
 from ..._core.execution import lazy, tiles
 from ..._core.execution.progress import Progress
 from ..._core.execution.tiles import Box
-from ...orientation._internal import FIBRE, PARTICLE, PORE, box_at, spread_sites
+from ...orientation._internal import FIBRE, PARTICLE, PORE
 from .._segmentation.frames import Examination
 
-# By the number of dimensions: the side of a sample, in voxels and at least in diameters.
-_SIDE, _SIDE_IN_DIAMETERS = {2: 320, 3: 52}, {2: 16, 3: 7}
 _SAMPLES = 8
 # Noise excuses no more than this share of the image.
 _MOST_NOISE = 0.5
@@ -44,7 +42,7 @@ def check(
     tasks = [
         (index, box)
         for index in indices
-        for box in _samples(examination.scenes[index], frames.frame_shape, count)
+        for box in examination.scenes[index].samples(frames.frame_shape, count)
     ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
     image, drawn, beyond_lines, beyond_marks, noise, fibres, long = np.sum(
@@ -97,23 +95,6 @@ def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
     moments = np.array([[means(first * second) for first in offsets] for second in offsets]).T
     spreads = np.linalg.eigvalsh(moments + np.diag(spacing**2))
     return int(sizes[spreads[:, -1] > _LONG**2 * spreads[:, -2]].sum())
-
-
-def _samples(scene: Any, shape: tuple[int, ...], count: int) -> list[Box]:
-    """Return boxes of a fixed size that are spread over the specimen."""
-    stretch, ndim = scene.spacing / scene.spacing.min(), len(shape)
-    side = max(
-        _SIDE[ndim],
-        _SIDE_IN_DIAMETERS[ndim] * scene.survey.populations[-1].diameter / scene.spacing.min(),
-    )
-    if (occupied := scene.occupied(tiles.whole(shape))) is None:
-        return []
-    count = min(count, int(np.prod(tiles.shape_of(occupied) * stretch) / side**ndim))
-    cells = np.argwhere(scene.surface.outline.is_solid)
-    if count < 2 or not len(cells):
-        return [occupied]
-    places = (cells[:: len(cells) // 5000 + 1] + 0.5) * scene.grid.sides * stretch
-    return [box_at(one / stretch, side, shape, stretch) for one in spread_sites(places, count)]
 
 
 def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:

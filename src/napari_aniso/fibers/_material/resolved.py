@@ -7,16 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, Caution
+from ..._core.execution.progress import Progress
 from ...orientation._internal import BLURRED, Pen, Survey, survey_frames
 from .._checking.comparison import comparison_in
 from .._overrides import rounded
-from .._segmentation.labelling import labels_in, levelled_in
-from .._segmentation.scene import Scene, scene_of
+from .._segmentation.labelling import labels_in, levelled_in, with_particles_counted
+from .._segmentation.scene import Options, Scene, scene_of
 from .kind import Kind
 
-# Fibres are a tow if their neighbours fill this share, and have this mean squared cosine.
-_TOW_PACKING, _TOW_ALIGNMENT = 0.17, 0.9
-_DENSE_MAT = 0.35
 # A diameter in voxels.
 _THICK = 3.6
 # The noise's standard deviation over the fibres' height.
@@ -24,7 +22,7 @@ _LIGHT_NOISE, _HEAVY_NOISE = 0.25, 0.8
 _MOST_CLIPPED = 0.3
 # The noise of the smoothed image, over the fibres' height in it.
 _MOST_NOISE = 0.2
-_MOST_ELONGATION = 0.3
+_RARELY = 0.12
 # In diameters.
 _SHORTEST_IN_ALL = 30
 
@@ -69,6 +67,19 @@ def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
     return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 
+def _scene_of(
+    image: Any,
+    mask: Any,
+    spacing: np.ndarray,
+    survey: Survey,
+    options: Options,
+    workers: int | None,
+    progress: Progress,
+) -> Scene:
+    scene = scene_of(image, mask, spacing, survey, options, workers, progress)
+    return with_particles_counted(scene, image, mask, workers)
+
+
 def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[str, dict[str, Any]]:
     """Return the name and the scales of the estimator that suits the fibres.
 
@@ -78,7 +89,7 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
     own = survey.nearest(diameter)
     height = abs(own.contrast) * Pen(own.section, diameter, 0.0, spacing).peak
     noisiness = float(np.interp(survey.noise / height, (_LIGHT_NOISE, _HEAVY_NOISE), (0, 1)))
-    is_tow = own.alignment > _TOW_ALIGNMENT and own.packing > _TOW_PACKING
+    is_tow = own.is_tow
     # A needle strays from a curved fibre by its length squared over the radius.
     straight = 0.3 / math.sqrt(max(own.curvature * diameter, 1e-3))
     if survey.ndim == 2:
@@ -111,9 +122,12 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _FEW_FIBRES
     if scene.clipped > _MOST_CLIPPED:
         yield _SATURATED
-    if survey.ndim == 3 and main.elongation.max() > _MOST_ELONGATION and main.is_blurred:
+    # Optics widen all sections along one axis. Ribbons that lie flat are all narrow along one.
+    least, middle, _ = np.sort(main.narrowness)
+    is_flat = survey.ndim == 3 and main.section.aspect > 1
+    if is_flat and least < _RARELY and (main.is_blurred or middle > 2 * _RARELY):
         text = (
-            f"The fibres look drawn out along {'zyx'[main.elongation.argmax()]}, as under a "
+            f"The fibres look drawn out along {'zyx'[main.narrowness.argmin()]}, as under a "
             "confocal microscope. That raises the fibre fraction, and favours fibres that run "
             "across that axis. Check the voxel size, and deconvolve the stack or analyse it as "
             "separate slices."
@@ -121,7 +135,7 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield Caution(text, "drawn_out", [DIRECTIONS, FRACTION, DIAMETER])
     elif main.is_blurred:
         yield BLURRED
-    if scene.noise > _MOST_NOISE:
+    if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
         yield _NOISY
 
 
@@ -129,7 +143,7 @@ RESOLVED = Kind(
     name="resolved",
     survey=survey_frames,
     reasons=_reasons,
-    scene_of=scene_of,
+    scene_of=_scene_of,
     labels=labels_in,
     levelled=levelled_in,
     estimator=_estimator,

@@ -4,12 +4,14 @@ The drawing marks the fibres. Where the image differs from it, that moves their 
 what was missed: fibres, particles and pores.
 """
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 
-from ..._core.execution import tiles
+from ..._core.execution import lazy, tiles
 from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, PARTICLE, PORE
 from . import leftovers
 from .labels import PLAIN, gains_of, phases_of, piece_labels
@@ -19,6 +21,27 @@ from .scene import CUT, Scene
 # In 2D, fibres are flattened above the cut, unless they are so packed that only their brightness
 # tells them apart.
 _MOST_FLATTENED_PACKING = 0.35
+# Particles are rare if they have less than this share of the fibres' volume in so many samples.
+_FEW_PARTICLES, _SAMPLES = 0.04, 4
+
+
+def with_particles_counted(scene: Scene, image: Any, mask: Any, workers: int | None) -> Scene:
+    """Look for particles in samples, away from the surfaces that cut fibres into stubs."""
+    if len(image.shape) == 2:
+        return scene
+    scene = dataclasses.replace(scene, has_particles=False)
+
+    def volumes(box: Box) -> np.ndarray:
+        crops: list[Any] = [None if one is None else lazy.read(one, box) for one in (image, mask)]
+        phases = phases_of(labels_in(scene, box, tiles.whole(tiles.shape_of(box)), *crops))
+        radii = np.ceil(scene.thickest.diameter / scene.spacing).astype(int)
+        near_edge = running_maximum(np.pad(phases == OUTSIDE, 1, constant_values=True), radii)
+        return np.bincount(phases[~near_edge[1:-1, 1:-1, 1:-1]], minlength=PARTICLE + 1)
+
+    found = tiles.mapped(volumes, scene.samples(image.shape, _SAMPLES), workers, None)
+    total = np.sum([np.zeros(PARTICLE + 1), *found], axis=0)
+    particles = total[PARTICLE if scene.survey.sign > 0 else PORE]
+    return dataclasses.replace(scene, has_particles=particles >= _FEW_PARTICLES * total[FIBRE])
 
 
 def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
@@ -26,10 +49,16 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
     part, reading = reading_of(scene, outer, inner, image, mask)
     labels, is_fibre, is_drawn = _drawn(scene, reading)
     box, rest = tiles.shifted(part, (one.start for one in outer)), reading.rest
-    height = float(max(one.usual for one in reading.layers))
-    sizes = leftovers.Sizes(scene.survey.diameter, scene.thickest.diameter, height, scene.halo)
+    fibres = leftovers.Fibres(
+        float(scene.survey.diameter),
+        float(scene.thickest.diameter),
+        float(max(one.usual for one in reading.layers)),
+        float(scene.halo),
+        bool(scene.survey.main.is_tow),
+        bool(scene.has_particles),
+    )
     is_left = is_fibre & ~is_drawn & (rest > CUT)
-    shapes = leftovers.shapes_in(reading.smooth, rest, is_left, sizes, scene.spacing, box)
+    shapes = leftovers.shapes_in(reading.smooth, rest, is_left, fibres, scene.spacing, box)
     near_particle = (shapes == leftovers.BALL) & ~is_drawn
     if rest.ndim == 3:
         is_fibre &= (shapes == leftovers.LINE) | (labels != PLAIN)

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.compiled.jit import kernel
+from ..._core.compiled.jit import inlined, kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ..._core.numerics.points import Vector, along, dot, get, is_inside, sample, span
+from ..._core.numerics.points import ORIGIN, Vector, along, dot, get, is_inside, sample, span
 from ...orientation._internal import as_volume, crests, lifted
 
 UNKNOWN, LINE, BALL = range(3)
@@ -22,27 +22,31 @@ _ELONGATION = 2.6
 _STUB_ELONGATION = 1.6
 # Chords end at this share of the peak's height, which parts most bodies that touch.
 _CHORD_LEVEL = 0.65
-# In 2D, what is no brighter than this may be fibres that lie over each other.
+# Along a fibre, the level changes by less than this share.
+_EVENNESS = 0.2
+# What is no brighter than this may be fibres that lie beside or over each other.
 _OVERLAP = 1.5
 # Chords are followed for so many diameters to each side.
 REACH = 2.5
 
 
-class Sizes(NamedTuple):
-    """Those of the fibres, against which a shape is judged."""
+class Fibres(NamedTuple):
+    """What is known of the fibres, against which a shape is judged."""
 
     diameter: float
     thickest: float
     height: float
     # How far beyond its surface a shape still shows.
     halo: float
+    is_tow: bool
+    has_particles: bool
 
 
 def shapes_in(
     smooth: np.ndarray,
     rest: np.ndarray,
     is_left: np.ndarray,
-    sizes: Sizes,
+    fibres: Fibres,
     spacing: np.ndarray,
     box: Box,
 ) -> np.ndarray:
@@ -51,11 +55,11 @@ def shapes_in(
     The arrays cover this box of their frame.
     """
     out, scale = np.zeros(rest.shape, np.uint8), lifted(1 / spacing, 1.0)
-    strides = lifted(np.round(sizes.diameter / 2 / spacing).astype(int).clip(1), 1)
+    strides = lifted(np.round(fibres.diameter / 2 / spacing).astype(int).clip(1), 1)
     peaks = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
-    step = max(float(spacing.min()), sizes.diameter / 6)
+    step = max(float(spacing.min()), fibres.diameter / 6)
     volumes, rays = (as_volume(smooth), as_volume(rest)), _rays(rest.ndim)
-    _mark(*volumes, peaks, rays, scale, step, *sizes, as_volume(out))
+    _mark(*volumes, peaks, rays, scale, step, fibres, as_volume(out))
     return out
 
 
@@ -69,6 +73,67 @@ def _rays(ndim: int) -> np.ndarray:
     return np.column_stack([z, *np.sqrt(1 - z**2) * [np.sin(angles), np.cos(angles)]])
 
 
+@inlined
+def _half_chord(
+    levels: np.ndarray,
+    scale: Vector,
+    start: Vector,
+    way: Vector,
+    top: float,
+    step: float,
+    reach: float,
+) -> tuple[float, Vector]:
+    """Return how far the levels stay near `top`, and the first place beyond that."""
+    length, last, least, point = 0.0, top, _CHORD_LEVEL * top, start
+    while length < reach:
+        stride = max(step, length / 4)
+        point = along(start, length + stride, way)
+        level = sample(levels, scale, point)
+        if np.isnan(level) or not is_inside(levels.shape, scale, point):
+            break
+        if level < least:
+            return length + stride * (last - least) / (last - level), point
+        length, last = length + stride, level
+    return length, point
+
+
+@inlined
+def _is_even_along(
+    smooth: np.ndarray, scale: Vector, place: Vector, way: Vector, reach: float
+) -> bool:
+    """Tell whether the image keeps its level on a line through the place, where it is known."""
+    middle = sample(smooth, scale, place)
+    for k in range(-4, 5):
+        level = sample(smooth, scale, along(place, k * reach / 4, way))
+        if abs(level - middle) > _EVENNESS * middle:
+            return False
+    return True
+
+
+@inlined
+def _shape(
+    chords: np.ndarray, cuts: np.ndarray, rays: np.ndarray, top: float, ndim: int, fibres: Fibres
+) -> tuple[int, float]:
+    """Return the shape with these chords, and its size. `cuts` marks the chords that go on."""
+    best, size, across = chords.argmax(), np.median(chords), 0.0
+    for number in range(len(rays)):
+        if abs(dot(get(rays[number], 0), get(rays[best], 0))) < 0.5:
+            across = max(across, chords[number])
+    is_thin, is_dim = size < fibres.thickest + fibres.halo / 2, top < _OVERLAP * fibres.height
+    width = min(size, fibres.diameter) if ndim == 2 and is_dim else size
+    # What stands out more than a fibre does is thicker or denser, and must be longer too.
+    width *= max(top / fibres.height, 1.0) ** (ndim - 1)
+    # Only a stub shows of a fibre that leaves the specimen, or that goes on where it was drawn.
+    is_long = chords[best] > (_STUB_ELONGATION if cuts[best] and is_thin else _ELONGATION) * width
+    # A much thicker fibre goes on beyond the chords' reach.
+    is_long |= chords[best] >= 2 * REACH * fibres.thickest and size < _CHORD_LEVEL * chords[best]
+    if is_long:
+        is_sheet = ndim == 3 and across > _CHORD_LEVEL * chords[best]
+        return (UNKNOWN if is_sheet else LINE), size
+    is_stub = is_thin and is_dim and cuts.any() and not fibres.has_particles
+    return (LINE if is_stub else BALL), size
+
+
 @kernel
 def _mark(
     smooth: np.ndarray,
@@ -77,63 +142,38 @@ def _mark(
     rays: np.ndarray,
     scale: Vector,
     step: float,
-    diameter: float,
-    thickest: float,
-    height: float,
-    halo: float,
+    fibres: Fibres,
     out: np.ndarray,
 ) -> None:
-    chords, ndim, reach = np.empty(len(rays)), 2 + (len(rest) > 1), REACH * thickest
+    chords, cuts = np.empty(len(rays)), np.empty(len(rays), np.bool_)
+    ndim, reach = 2 + (len(rest) > 1), REACH * fibres.thickest
+    # In an image, fibres that cross go on through each other.
+    levels = rest if ndim == 3 else smooth
     for z, y, x, _ in peaks:
-        place, top = (z / scale[0], y / scale[1], x / scale[2]), rest[z, y, x]
-        centre, least, best, is_cut = place, _CHORD_LEVEL * top, 0, False
+        place, top = (z / scale[0], y / scale[1], x / scale[2]), float(rest[z, y, x])
+        centre, is_packed = place, False
+        chords[:], cuts[:] = 0.0, False
         for number in range(len(rays)):
-            chords[number], goes_on = 0.0, False
             for side in (-1.0, 1.0):
-                length, last = 0.0, top
-                while length < reach:
-                    stride = max(step, length / 4)
-                    point = along(place, side * (length + stride), get(rays[number], 0))
-                    # In an image, fibres that cross go on through each other.
-                    level = sample(rest if ndim == 3 else smooth, scale, point)
-                    if np.isnan(level) or not is_inside(rest.shape, scale, point):
-                        goes_on = True
-                        break
-                    if level < least:
-                        goes_on |= sample(smooth, scale, point) > top / 2 + least / 2
-                        length += stride * (last - least) / (last - level)
-                        break
-                    length, last = length + stride, level
+                way = along(ORIGIN, side, get(rays[number], 0))
+                length, beyond = _half_chord(levels, scale, place, way, top, step, reach)
+                is_ended = sample(smooth, scale, beyond) <= top * (1 + _CHORD_LEVEL) / 2
+                cuts[number] |= not (is_ended and is_inside(rest.shape, scale, beyond))
                 chords[number] += length
-                centre = along(centre, ndim * side * length / len(rays) / 2, get(rays[number], 0))
-            if chords[number] >= chords[best]:
-                best, is_cut = number, goes_on
-        longest, size, across = chords[best], np.inf, 0.0
-        for number in range(len(rays)):
-            shorter = 0
-            for other in chords:
-                shorter += other <= chords[number]
-            if 2 * shorter > len(rays):
-                size = min(size, chords[number])
-            if abs(dot(get(rays[number], 0), get(rays[best], 0))) < 0.5:
-                across = max(across, chords[number])
-        width = min(size, diameter) if ndim == 2 and top < _OVERLAP * height else size
-        # What stands out more than a fibre does is thicker or denser, and must be longer too.
-        width *= max(top / height, 1.0) ** (ndim - 1)
-        # Only a stub shows of a fibre that leaves the specimen, or that goes on where it was drawn.
-        is_long = (
-            longest
-            > (_STUB_ELONGATION if is_cut and size < thickest + halo / 2 else _ELONGATION) * width
-        )
-        # A much thicker fibre goes on beyond the chords' reach.
-        is_long |= longest >= 2 * reach and size < _CHORD_LEVEL * longest
-        if is_long and ndim == 3 and across > _CHORD_LEVEL * longest:
-            continue
-        shape, radius = (LINE if is_long else BALL), size / 2 + halo
-        centre = place if is_long else centre
-        for k in span(centre[0], radius, scale[0], rest.shape[0]):
-            for j in span(centre[1], radius, scale[1], rest.shape[1]):
-                room = radius**2 - (k / scale[0] - centre[0]) ** 2 - (j / scale[1] - centre[1]) ** 2
-                if room > 0:
-                    for i in span(centre[2], math.sqrt(room), scale[2], rest.shape[2]):
-                        out[k, j, i] = max(out[k, j, i], shape)
+                centre = along(centre, ndim * length / len(rays) / 2, way)
+            if fibres.is_tow and ndim == 3 and top < _OVERLAP * fibres.height:
+                is_packed |= _is_even_along(smooth, scale, place, get(rays[number], 0), reach)
+        shape, size = _shape(chords, cuts, rays, top, ndim, fibres)
+        if is_packed:  # Such fibres are too close to be followed singly.
+            shape, size = LINE, min(size, 2 * fibres.diameter)
+        _paint(out, scale, centre if shape == BALL else place, size / 2 + fibres.halo, shape)
+
+
+@inlined
+def _paint(out: np.ndarray, scale: Vector, centre: Vector, radius: float, shape: int) -> None:
+    for k in span(centre[0], radius, scale[0], out.shape[0]):
+        for j in span(centre[1], radius, scale[1], out.shape[1]):
+            room = radius**2 - (k / scale[0] - centre[0]) ** 2 - (j / scale[1] - centre[1]) ** 2
+            if room > 0:
+                for i in span(centre[2], math.sqrt(room), scale[2], out.shape[2]):
+                    out[k, j, i] = max(out[k, j, i], shape)

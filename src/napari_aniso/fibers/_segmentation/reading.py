@@ -16,8 +16,9 @@ from .scene import Scene
 _HEIGHT_TOLERANCE, _HEIGHT_RANGE = 1.15, 3.3
 # A piece is dropped if the image differs from its drawing by this share of the drawing's power.
 _MOST_MISFIT = 0.5
-# A piece is uneven if its drop varies so many times as much as is usual, and by this share.
-_UNEVEN_NOISE, _UNEVEN_SHARE = 1.7, 0.15
+# A piece is odd below this share of the usual drop, below this length in widths, if it is this much
+# flatter than is usual, or if its drop varies so many times as much.
+_FAINT, _SHORT, _FLATTER, _UNEVEN = 0.7, 5, 0.15, 1.7
 
 
 class Layer(NamedTuple):
@@ -111,7 +112,24 @@ def _pieces(
     if (sigmas > levels.sigmas).any():
         smooth = smoothed(smooth, np.sqrt(sigmas**2 - levels.sigmas**2))
     least, sharp = population.least / abs(levels.unit), sharpened(smooth, sigmas)
-    return detector.pieces(smooth, sharp, may_start, least, scene.spacing, first)
+    pieces = detector.pieces(smooth, sharp, may_start, least, scene.spacing, first)
+    return (
+        pieces[_oddities(pieces, population, abs(levels.unit)) < 2] if smooth.ndim == 3 else pieces
+    )
+
+
+def _oddities(pieces: Pieces, population: Population, unit: float) -> np.ndarray:
+    """Count the ways in which each piece differs from its population.
+
+    A true piece seldom differs in two. Rows of beads, and ridges across touching fibres, mostly do.
+    """
+    signs = (
+        pieces.drop * unit < _FAINT * population.drop,
+        pieces.length < _SHORT * population.detector.width,
+        pieces.flatness > population.flatness + _FLATTER,
+        pieces.noise * unit > max(_UNEVEN * population.noise, _FLATTER * population.drop),
+    )
+    return np.sum(signs, axis=0)
 
 
 def _layer(
@@ -127,11 +145,6 @@ def _layer(
     drawing = pen.draw(pieces, origin, smooth.shape)
     heights, misfits = drawing.match(smooth, usual, scene.tolerance)
     is_kept = (misfits < _MOST_MISFIT) & (heights > usual / _HEIGHT_RANGE)
-    if smooth.ndim == 3:
-        # A row of beads is brighter than a fibre, and uneven.
-        most = max(_UNEVEN_NOISE * population.noise, _UNEVEN_SHARE * population.drop)
-        is_even = drawing.pieces.noise <= most / abs(scene.levels.unit)
-        is_kept &= is_even | (heights < _HEIGHT_TOLERANCE * usual)
     shares = (heights / usual).clip(1 / _HEIGHT_RANGE, _HEIGHT_RANGE)
     shares /= shares.clip(1 / _HEIGHT_TOLERANCE, _HEIGHT_TOLERANCE)
     return Layer(pen, drawing, usual, shares * np.float32(usual) * is_kept)

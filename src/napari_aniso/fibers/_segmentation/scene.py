@@ -16,10 +16,12 @@ from ...orientation._internal import (
     Population,
     Survey,
     blanked,
+    box_at,
     known_values,
     noise_gain,
     overlays_in,
     smoothed,
+    spread_sites,
 )
 from .._specimen.cells import CellGrid, Cells, cells_of
 from .._specimen.envelope import envelope_of
@@ -32,6 +34,8 @@ from .background import background_of
 CUT = 0.55
 # A drawing is trusted to this share of a fibre's height, beyond the image's own unrest.
 _TOLERANCE = 0.07
+# By the number of dimensions: the side of a sample, in voxels and at least in diameters.
+_SIDE, _SIDE_IN_DIAMETERS = {2: 320, 3: 52}, {2: 16, 3: 7}
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,8 @@ class Scene:
     doubt: float
     # The share of the fibres whose grey values are cut off.
     clipped: float
+    # Without particles, a body that the surface has cut short is part of a fibre.
+    has_particles: bool = True
 
     @property
     def grid(self) -> CellGrid:
@@ -146,6 +152,20 @@ class Scene:
         )
         return tiles.overlap(box, tuple(slice(one.start * k, one.stop * k) for one, k in voxels))
 
+    def samples(self, shape: tuple[int, ...], count: int) -> list[Box]:
+        """Return boxes of a fixed size that are spread over the specimen."""
+        voxel, ndim = self.spacing.min(), len(shape)
+        stretch = self.spacing / voxel
+        side = max(_SIDE[ndim], _SIDE_IN_DIAMETERS[ndim] * self.thickest.diameter / voxel)
+        if (occupied := self.occupied(tiles.whole(shape))) is None:
+            return []
+        count = min(count, int(np.prod(tiles.shape_of(occupied) * stretch) / side**ndim))
+        cells = np.argwhere(self.surface.outline.is_solid)
+        if count < 2 or not len(cells):
+            return [occupied]
+        places = (cells[:: len(cells) // 5000 + 1] + 0.5) * self.grid.sides * stretch
+        return [box_at(one / stretch, side, shape, stretch) for one in spread_sites(places, count)]
+
     def over_background(self, box: Box, image: np.ndarray, mask: Any) -> np.ndarray:
         """Return the levels less their background, with NaN where they do not count."""
         values = self.surface.without_padding(box, self.levels.plain(box, image, mask))
@@ -176,7 +196,7 @@ def scene_of(
     thickest, voxel = survey.populations[-1].diameter, spacing.min()
     overlays = [] if options.is_all_specimen else overlays_in(image, mask)
     levels = Levels(thin.matrix, thin.contrast * pen.peak, pen.sigma / spacing, overlays)
-    side = np.clip(thin.diameter, 3 * voxel, 4 * voxel if image.ndim == 3 else np.inf)
+    side = np.clip(thin.diameter, 3 * voxel, 4 * voxel if len(spacing) == 3 else np.inf)
     grid = CellGrid.of(image.shape, side / spacing)
     cells = cells_of(image, mask, grid, levels, levels.reach, workers, progress)
     sides = spacing * grid.sides

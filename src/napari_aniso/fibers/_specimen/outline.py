@@ -15,6 +15,8 @@ from .cells import Cells
 
 # Air lies so many fibre heights below the matrix at least, behind a step that is as high.
 _LEAST_STEP = 0.2
+# A step lies along this share of an area's outline.
+_MOSTLY = 0.8
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
 _OPEN_AIR, _ENCLOSED_AIR = 0.015, 0.05
 # In a drawing whose background is clipped, this share of the cells comes down to the same value.
@@ -100,8 +102,10 @@ def grown(marks: np.ndarray, radius: int) -> np.ndarray:
 def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Plateau | None:
     """Find the areas below the matrix that end in a step. Light that only fades has none."""
     is_void, steps, sizes = np.zeros(is_known.shape, bool), [], []
-    depth = least
-    while (is_low := is_known & ~is_void & (cells.high < min(noise / 2 - depth, -depth / 2))).any():
+    deepest = -float(np.min(cells.high[is_known], initial=-least))
+    # The deepest come first, so that they cannot take dim parts of the specimen along.
+    for depth in least * 2.0 ** np.arange(int(np.log2(2 * deepest / least)), -1, -1):
+        is_low = is_known & ~is_void & (cells.high < min(noise / 2 - depth, -depth / 2))
         labels, count = ndimage.label(is_low)
         # The cells beside an area are cut by its surface, and those beyond them are not.
         touched = running_maximum(labels, [1] * labels.ndim)
@@ -111,12 +115,16 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
         numbers = np.intersect1d(inner, outer)[1:]
         if len(numbers):
             own, beside = (_medians(cells.sample, one, numbers) for one in (inner, outer))
-            is_step = beside - own > max(least, depth / 2)
+            # Fibres around an area raise the level beside it too, but only here and there.
+            middles = np.zeros(count + 1)
+            middles[numbers] = (own + beside) / 2
+            is_higher = cells.sample[outer > 0] > middles[outer[outer > 0]]
+            is_around = ndimage.mean(is_higher, outer[outer > 0], numbers) > _MOSTLY
+            is_step = is_around & (beside - own > max(least, depth / 2))
             is_void |= np.isin(labels, numbers[is_step])
             # Crowded fibres raise the level beside it above the matrix's.
             steps.append(np.maximum(own - beside, own)[is_step])
             sizes.append(np.bincount(inner.ravel(), minlength=count + 1)[numbers[is_step]])
-        depth *= 2
     if not is_void.any():
         return None
     level = np.median(np.repeat(np.concatenate(steps), np.concatenate(sizes)))

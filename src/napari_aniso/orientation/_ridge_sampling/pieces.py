@@ -72,6 +72,11 @@ class Pieces:
         return np.linalg.norm(self.table[:, BEND : BEND + 3], axis=1)
 
     @property
+    def length(self) -> np.ndarray:
+        """How far each piece was followed."""
+        return self.table[:, BACK] + self.table[:, AHEAD]
+
+    @property
     def flatness(self) -> np.ndarray:
         """It is 0 for a round fibre, and 1 for a sheet."""
         return self.table[:, FLATNESS]

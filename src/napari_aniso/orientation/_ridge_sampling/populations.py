@@ -23,6 +23,8 @@ _WANTED_NOISE = 0.13
 _FOREIGN = 0.3
 # Neighbours lie within so many diameters.
 _NEIGHBOURHOOD = 2.5
+# Fibres are a tow if their neighbours fill this share, and have this mean squared cosine.
+_TOW_PACKING, _TOW_ALIGNMENT = 0.17, 0.9
 # Pieces of this aspect, in a fibre that is so much wider again, are the strands of a ribbon.
 _STRAND_ASPECT = 1.3
 # On exact, blurred cylinders of any size and packing, the fitted radius is this share of the true.
@@ -54,11 +56,16 @@ class Population:
     packing: float
     alignment: float
     curvature: float
-    # How much wider than round the sections are along each axis.
-    elongation: np.ndarray
+    flatness: float
+    # For each axis, the mean squared component of the direction in which the sections are narrow.
+    narrowness: np.ndarray
     # Some places on the fibres' axes, and the matrix's level at each.
     places: np.ndarray
     floors: np.ndarray
+
+    @property
+    def is_tow(self) -> bool:
+        return self.alignment > _TOW_ALIGNMENT and self.packing > _TOW_PACKING
 
     @property
     def radius(self) -> float:
@@ -121,6 +128,11 @@ class Match:
     def _matches(self) -> list[tuple[np.ndarray, np.ndarray]]:
         pairs = zip(self.candidate.ridges.sightings, self.drawings, strict=True)
         return [own.match((one.smooth - self.matrix) / self.height, 1.0, 0.0) for one, own in pairs]
+
+    @property
+    def is_coarse(self) -> bool:
+        """Whether the detector's sigma exceeds the fibres' radius."""
+        return self.candidate.ridges.detector.sigma > self.candidate.section.radius
 
     @property
     def misfit(self) -> float:
@@ -195,7 +207,10 @@ class Match:
             noise * samples.scale,
             *_neighbours(pieces, candidate.diameter, ridges.ndim),
             weighted_quantile(pieces.curvature, 0.5, pieces.weight),
-            np.average(pieces.flatness[:, None] * (3 * pieces.wide**2 - 1), 0, pieces.weight),
+            weighted_quantile(pieces.flatness, 0.5, pieces.weight),
+            np.average(
+                np.cross(pieces.way, pieces.wide) ** 2, 0, pieces.weight * pieces.flatness + 1e-9
+            ),
             drawn.place[some, -ridges.ndim :],
             floors[some] * samples.scale + samples.centre,
         )
@@ -274,7 +289,12 @@ def searched(samples: Samples, detector: Detector) -> Ridges | None:
 
 def refined(candidate: Candidate, samples: Samples, has_thinner: bool = False) -> Match:
     """Measure the fibres closely, even if they cannot be followed again."""
-    return confirmed(candidate, samples, has_thinner) or Match.of(candidate)
+    if (found := confirmed(candidate, samples, has_thinner)) is None:
+        return Match.of(candidate)
+    # Noise favours a detector that is too coarse, to which the fibres look too thick.
+    if found.is_coarse and found.candidate.diameter < candidate.diameter:
+        return confirmed(found.candidate, samples, has_thinner) or found
+    return found
 
 
 def confirmed(candidate: Candidate, samples: Samples, has_thinner: bool) -> Match | None:

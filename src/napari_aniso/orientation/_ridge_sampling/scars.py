@@ -19,7 +19,8 @@ _SHARPNESS = 0.2
 def scars_in(values: np.ndarray) -> list[Box]:
     """Return a box around each long, sharp edge, unless the image's other edges are sharp too."""
     noise = noise_sd(values)
-    if min(values.shape) < 4 * _RUN or not noise:
+    # A drawing has neither noise nor optics.
+    if min(values.shape) < 4 * _RUN or not noise or (np.diff(values) == 0).mean() > 0.5:
         return []
     rows, columns = (_edges(one, noise) for one in (values, values.T))
     scarred, sharp, strong = np.add(rows[1], columns[1])

@@ -27,14 +27,14 @@ _MODEL_ERROR = 0.02
 _LEAST_GAIN = {"fringe": 0.004, "bore": 0.012, "aspect": 0.02}
 # What is tried of each, and the bounds of what is then fitted. A bore's depth is in contrasts.
 _TRIED = {
-    "radius": np.geomspace(0.25, 1.7, 28),
+    "radius": np.geomspace(0.12, 1.7, 36),
     "blur": np.geomspace(0.3, 4, 10),
     "fringe": np.geomspace(0.5, 8, 5),
     "bore": np.array([0.3, 0.45, 0.6, 0.75]),
     "depth": np.array([0.5, 1.2, 2.2]),
     "aspect": np.array([1.4, 2, 3, 4.5]),
 }
-_MOST_HOLLOW = 0.7
+_MOST_HOLLOW, _PULL = 0.7, 0.3
 # The blur's sigma over the radius, in 2D and 3D, beyond which a section no longer tells its size.
 _MOST_BLUR = {2: 0.65, 3: 0.5}
 _THINNER = 0.8
@@ -275,7 +275,9 @@ class Spectrum:
             )
             model = roots * self._factors(section)
             contrast = float(np.vdot(model, target) / max(np.vdot(model, model), 1e-30))
-            return (target - contrast * model).ravel(), section, contrast
+            # Under blur, a thin wall looks like a thick one. Then the bore is taken to be half.
+            pull = _PULL * (section.bore - 0.5) * bool(section.bore)
+            return np.append(target - contrast * model, pull), section, contrast
 
         limits = np.log(
             [_TRIED[name][[0, -1]] * (width if name == "radius" else 1) for name in start]

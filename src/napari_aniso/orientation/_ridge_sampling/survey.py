@@ -138,7 +138,7 @@ class Contest:
         """Take the best candidate of this polarity, and near this diameter if there is one."""
         allowed = [one for one in self.candidates if sign in (None, one.sign)]
         allowed = [one for one in allowed if one.score > _LEAST_SHARE]
-        if not allowed:
+        if not allowed or self.is_noise:
             return None
         best, matches = self._settled(allowed[0], allowed)
         if diameter and all(
@@ -169,6 +169,12 @@ class Contest:
             ),
         )
 
+    @property
+    def is_noise(self) -> bool:
+        """Noise with a grain has ridges too, but they explain little, in either polarity alike."""
+        best = [next((one.score for one in self.candidates if one.sign == k), 0) for k in (1, -1)]
+        return max(best) < min(_LEAST_SHARE + min(best), 3 * _LEAST_SHARE)
+
     def _settled(self, best: Candidate, allowed: list[Candidate]) -> tuple[Candidate, list[Match]]:
         """Set the best candidate against the best thinner one, and then the best thicker one."""
         diameter = best.diameter
@@ -185,12 +191,14 @@ class Contest:
         thicker = (one for one in allowed if one.diameter > TWO_SIZES * diameter)
         coarse = next((one for one in thicker if one.sign == best.sign), None)
         thick = coarse and confirmed(coarse, self.samples, True)
-        if coarse and thick and thick.misfit < _MOST_MISFIT:
+        is_thicker = thick and thick.candidate.diameter > TWO_SIZES * diameter
+        if coarse and thick and is_thicker and thick.misfit < _MOST_MISFIT:
             found = self._both(thick, best)
             if len(found) > 1:
                 return best, found
-            if found and thick.candidate.score > own.candidate.score - _LEAST_SHARE:
-                return coarse, found
+            # If thin fibres run along the thick ones, they are a bundle unless they explain less.
+            if thick.candidate.score > own.candidate.score - _LEAST_SHARE * len(found):
+                return coarse, [thick]
         return best, [refined(best, self.samples) if has_thinner else own]
 
     def _both(self, thick: Match, fine: Candidate) -> list[Match]:
