@@ -52,7 +52,9 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
     fibres = leftovers.Fibres(
         float(scene.survey.diameter),
         float(scene.thickest.diameter),
-        float(max(one.usual for one in reading.layers)),
+        # Fringes make a fibre's tip brighter than its side.
+        float(max(one.usual for one in reading.layers))
+        * (1 + min(scene.surface.overshoot / 20, 0.4)),
         float(scene.halo),
         bool(scene.survey.main.is_tow),
         bool(scene.has_particles),

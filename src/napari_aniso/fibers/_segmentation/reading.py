@@ -144,7 +144,9 @@ def _layer(
     usual = population.contrast * pen.peak / scene.levels.unit
     drawing = pen.draw(pieces, origin, smooth.shape)
     heights, misfits = drawing.match(smooth, usual, scene.tolerance)
-    is_kept = (misfits < _MOST_MISFIT) & (heights > usual / _HEIGHT_RANGE)
+    # To a detector for thick fibres, thin ones look like dim ones.
+    lowest = usual / (_HEIGHT_RANGE if population is scene.thinnest else 2)
+    is_kept = (misfits < _MOST_MISFIT) & (heights > lowest)
     shares = (heights / usual).clip(1 / _HEIGHT_RANGE, _HEIGHT_RANGE)
     shares /= shares.clip(1 / _HEIGHT_TOLERANCE, _HEIGHT_TOLERANCE)
     return Layer(pen, drawing, usual, shares * np.float32(usual) * is_kept)

@@ -117,7 +117,7 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
             own, beside = (_medians(cells.sample, one, numbers) for one in (inner, outer))
             # Fibres around an area raise the level beside it too, but only here and there.
             middles = np.zeros(count + 1)
-            middles[numbers] = (own + beside) / 2
+            middles[numbers] = own + least / 2
             is_higher = cells.sample[outer > 0] > middles[outer[outer > 0]]
             is_around = ndimage.mean(is_higher, outer[outer > 0], numbers) > _MOSTLY
             is_step = is_around & (beside - own > max(least, depth / 2))

@@ -294,6 +294,11 @@ def refined(candidate: Candidate, samples: Samples, has_thinner: bool = False) -
     # Noise favours a detector that is too coarse, to which the fibres look too thick.
     if found.is_coarse and found.candidate.diameter < candidate.diameter:
         return confirmed(found.candidate, samples, has_thinner) or found
+    # Particles can pass for noise, and a finer detector then explains more.
+    usual = max(_SIGMA_SHARES[1] * found.candidate.diameter, samples.blocks[0].step)
+    if not has_thinner and found.candidate.ridges.detector.sigma > 1.2 * usual:
+        finer = _followed(found.candidate, samples, usual)
+        return finer if finer and finer.candidate.score > found.candidate.score else found
     return found
 
 
@@ -307,8 +312,12 @@ def confirmed(candidate: Candidate, samples: Samples, has_thinner: bool) -> Matc
     allowed = old.sigma if has_thinner else allowed
     finest, usual, coarsest = np.multiply(_SIGMA_SHARES, diameter)
     sigma = np.clip(min(old.sigma, max(usual, allowed)), finest, coarsest)
-    sigma = float(max(sigma, min(old.sigma, samples.blocks[0].step)))
-    if (ridges := searched(samples, Detector(old.sign, sigma, max(diameter, 2 * sigma)))) is None:
+    return _followed(candidate, samples, float(max(sigma, min(old.sigma, samples.blocks[0].step))))
+
+
+def _followed(candidate: Candidate, samples: Samples, sigma: float) -> Match | None:
+    detector = Detector(candidate.ridges.detector.sign, sigma, max(candidate.diameter, 2 * sigma))
+    if (ridges := searched(samples, detector)) is None:
         return None
     # The candidate's section serves to tell what is foreign.
     first = Match.of(dataclasses.replace(candidate, ridges=ridges))
