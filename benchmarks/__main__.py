@@ -15,6 +15,7 @@ SUITES = [
     "measuring",
     "coverage",
     "scans",
+    "materials",
     "tracing",
     "large",
     "waiting",

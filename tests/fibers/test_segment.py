@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import references
 from scipy import ndimage
+from warned import raises_code
 
 from benchmarks.measuring import dice
 from napari_aniso import fibers, orientation, phantoms
@@ -30,7 +31,7 @@ def test_no_fibres_give_an_empty_mask_and_a_warning(shape, blur, random):
         if blur == np.inf
         else ndimage.gaussian_filter(random.normal(size=shape), blur)
     )
-    with pytest.warns(UserWarning, match="No fibres"):
+    with raises_code("no_fibres"):
         assert not fibers.segment(image, 4).any()
 
 

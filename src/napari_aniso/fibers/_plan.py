@@ -128,9 +128,9 @@ class Plan:
         )
         if examination is None or not choices["equalize"]:
             return field
-        return dataclasses.replace(
-            field, vectors=on_course(field.vectors, labels if box is None else labels[box])
-        )
+        labels = labels if box is None else labels[box]
+        vectors = on_course(field.vectors, labels, examination.typical.course_error)
+        return dataclasses.replace(field, vectors=vectors)
 
     def preview(self, box: Box, progress: Progress) -> OrientationField:
         """Return the analysis of a box, with the choices for the whole image."""

@@ -14,7 +14,6 @@ _OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz", "arcp"}, "error_model
 # Their digest goes into each kernel's name, and so into that of its cache.
 SHARED_FILES = (
     "_core/numerics/eigen.py",
-    "_core/numerics/interpolation.py",
     "_core/numerics/lattice.py",
     "_core/numerics/points.py",
     "_core/compiled/rows.py",
@@ -24,6 +23,7 @@ SHARED_FILES = (
     "diffusion/_links.py",
     "diffusion/_stencils.py",
     "orientation/_derivatives.py",
+    "orientation/_ridge_sampling/following.py",
     "orientation/_signal.py",
 )
 _SHARED_DIGEST = zlib.crc32(

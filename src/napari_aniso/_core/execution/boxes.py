@@ -11,7 +11,7 @@ from . import graphs, lazy, tiles
 from .progress import Progress, reporter
 from .tiles import Box, Worker
 
-_TILE_VOXELS = {2: 2**19, 3: 2**21}
+_TILE_VOXELS = {2: 2**19, 3: 2**22}
 
 
 @dataclass(eq=False)

@@ -21,12 +21,12 @@ def interpolated(values: np.ndarray, points: np.ndarray) -> np.ndarray:
 def _interpolate(values: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
     ndim = points.shape[1]
     for n in range(len(points)):
-        out[n] = value_at(values, points[n, 0] * (ndim - 2), points[n, ndim - 2], points[n, -1])
+        out[n] = _value_at(values, points[n, 0] * (ndim - 2), points[n, ndim - 2], points[n, -1])
 
 
 @inlined
-def value_at(values: np.ndarray, z: float, y: float, x: float) -> float:
-    """The same at one point of a volume, for kernels. An image is a volume of one plane."""
+def _value_at(values: np.ndarray, z: float, y: float, x: float) -> float:
+    """Interpolate at one point of a volume. An image is a volume of one plane."""
     if np.isnan(z + y + x):
         return np.nan
     depth, height, width = values.shape

@@ -77,6 +77,12 @@ def sample(levels: np.ndarray, scale: Vector, place: Vector) -> float:
 
 
 @inlined
+def place_of(z: int, y: int, x: int, scale: Vector) -> Vector:
+    """Return a place just off the voxel, so that rounding cannot decide which others are read."""
+    return z / scale[0] + 1e-6, y / scale[1] + 1e-6, x / scale[2] + 1e-6
+
+
+@inlined
 def is_inside(shape: tuple, scale: Vector, place: Vector) -> bool:
     return (
         (-0.5 <= place[0] * scale[0] <= shape[0] - 0.5)

@@ -30,14 +30,21 @@ _LONG_PARTICLES = Caution(
     [DIRECTIONS, FRACTION],
 )
 
-_MOST_LONG_PARTICLES = 0.1
-LEAST_FIT = 0.75
+_MOST_LONG_PARTICLES, _MOST_UNFOLLOWED = 0.1, 0.2
+LEAST_FIT = 0.8
 _MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
 
 
 def doubts_about_fit(found: Check) -> Iterator[Caution]:
     if found.long_particles > _MOST_LONG_PARTICLES:
         yield _LONG_PARTICLES
+    if found.unfollowed > _MOST_UNFOLLOWED:
+        text = (
+            f"About {found.unfollowed:.0%} of what was taken for fibre could not be followed along "
+            "a line, and may be a fringe or debris. Check the fibres over the image, above all "
+            "near its surfaces, and give a mask if need be."
+        )
+        yield Caution(text, "unfollowed", [DIRECTIONS, FRACTION])
     if found.fit < LEAST_FIT:
         text = (
             f"A drawing of the fibres that were found explains only {found.fit:.0%} of the image, "
@@ -63,9 +70,9 @@ def _about_size(surplus: float, doubt: float) -> Iterator[Caution]:
     if doubt > _MOST_DOUBT:
         text = (
             "The specimen ends where its fibres do, but they are too few to tell that surface "
-            "well. So the fibre fraction is uncertain. Give the specimen as a mask."
+            "well, and to stand for the material. Give the specimen as a mask, or scan more of it."
         )
-        yield Caution(text, "specimen_in_doubt", [FRACTION])
+        yield Caution(text, "specimen_in_doubt", [DIRECTIONS, FRACTION])
     if surplus > _MOST_SURPLUS:
         text = (
             f"About {surplus:.0%} of what was taken for the specimen lies beyond the fibres, and "

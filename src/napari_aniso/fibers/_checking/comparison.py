@@ -25,6 +25,8 @@ class Comparison(NamedTuple):
     beyond_marks: np.ndarray
     # Differences of the image between nearby places along a fibre, which only noise has.
     noise: np.ndarray
+    # The voxels that are marked as fibre, but lie on none that could be followed.
+    unfollowed: int
 
 
 def comparison_in(
@@ -62,8 +64,9 @@ def comparison_in(
     beyond_lines = rest
     if rest.ndim == 2:
         # Fibres that lie over each other cannot be followed there.
-        is_marked &= dilated(is_drawn, scene.pens[0].section.diameter / spacing)
-        beyond_lines = rest - scene.pens[0].imaged(is_marked.astype(np.float32))
+        is_crossing = is_marked & dilated(is_drawn, scene.pens[0].section.diameter / spacing)
+        beyond_lines = rest - scene.pens[0].imaged(is_crossing.astype(np.float32))
+        is_marked &= ~is_crossing
     sigmas = scene.survey.populations[-1].diameter / spacing
 
     ceiling = 2 * max(one.usual for one in reading.layers)
@@ -75,7 +78,8 @@ def comparison_in(
 
     left, pieces = detail(rest - marks), reading.layers[-1].drawing.pieces
     noise = _along(left, pieces, origin, spacing, scene.thinnest.diameter)
-    return Comparison(part, detail(reading.smooth), detail(beyond_lines), left, noise)
+    unfollowed = int(is_marked.sum())
+    return Comparison(part, detail(reading.smooth), detail(beyond_lines), left, noise, unfollowed)
 
 
 def _along(

@@ -31,6 +31,8 @@ class Check(NamedTuple):
     fit: float
     # The volume of the particles that are long, over that of the fibres.
     long_particles: float
+    # The share of the fibres' volume that was told by its brightness alone.
+    unfollowed: float
 
 
 def check(
@@ -45,16 +47,15 @@ def check(
         for box in examination.scenes[index].samples(frames.frame_shape, count)
     ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
-    image, drawn, beyond_lines, beyond_marks, noise, fibres, long = np.sum(
-        [np.zeros(7), *sums], axis=0
+    image, drawn, beyond_lines, beyond_marks, noise, fibres, long, unfollowed = np.sum(
+        [np.zeros(8), *sums], axis=0
     )
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
     left = (beyond_lines + beyond_marks) / 2 - noise
     power = min(image - noise, _FAINTNESS * drawn)
-    return Check(
-        float(np.clip(1 - left / power, 0, 1)) if power else 0.0, float(long / max(fibres, 1))
-    )
+    fit = float(np.clip(1 - left / power, 0, 1)) if power else 0.0
+    return Check(fit, float(long / max(fibres, 1)), float(unfollowed / max(fibres, 1)))
 
 
 def _sums(
@@ -79,7 +80,7 @@ def _sums(
     parts = found.image, found.image - found.beyond_marks, found.beyond_lines, found.beyond_marks
     powers = (np.square(one[inner][is_known]).sum(dtype=float) for one in parts)
     long = _long_volume(crops[-1] == (PARTICLE if scene.survey.sign > 0 else PORE), scene.spacing)
-    return np.array([*powers, deviation**2 * is_known.sum(), fibres.sum(), long])
+    return np.array([*powers, deviation**2 * is_known.sum(), fibres.sum(), long, found.unfollowed])
 
 
 def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:

@@ -22,9 +22,13 @@ _LIGHT_NOISE, _HEAVY_NOISE = 0.25, 0.8
 _MOST_CLIPPED = 0.3
 # The noise of the smoothed image, over the fibres' height in it.
 _MOST_NOISE = 0.2
+# How much the level beside the fibres may differ from the background, over their height.
+_MOST_UNREST = 0.18
+# The blur's sigma over half of a ribbon's thickness.
+_MOST_RIBBON_BLUR = 0.62
 _RARELY = 0.12
-# In diameters.
-_SHORTEST_IN_ALL = 30
+# In diameters, by the number of dimensions.
+_SHORTEST_IN_ALL = {2: 30, 3: 60}
 
 _SATURATED = Caution(
     "The fibres are saturated: their grey values are cut off, so they look too thick and the fibre "
@@ -37,6 +41,17 @@ _NOISY = Caution(
     "directions suffer less. Denoise the image first, or scan for longer.",
     "noise",
     [FRACTION, DIAMETER],
+)
+_THIN_RIBBONS = Caution(
+    "The fibres are flat, and hardly thicker than the blur. Their edges fade, so they may come out "
+    "too narrow, and their directions suffer too. Scan at a finer resolution.",
+    "thin_ribbons",
+)
+_UNEVEN_MATRIX = Caution(
+    "The grey value beside the fibres differs from that of the matrix elsewhere, so some fibres or "
+    "parts of the specimen may be missed. Check both over the image, and give a mask if need be.",
+    "uneven_matrix",
+    [DIRECTIONS, FRACTION],
 )
 _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be followed, so all figures are "
@@ -107,7 +122,7 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
     )
     if diameter > _THICK * spacing.min():
         # The bank then runs on a coarser grid. Coming back averages directions, so fewer do.
-        scales["step"] = 13.0 if noisiness < 0.5 else 10.0
+        scales["step"] = 15.0 if noisiness < 0.5 else 10.0
     return "maximal_response", scales
 
 
@@ -118,7 +133,7 @@ def _lengths(diameter: float, **factors: Any) -> dict[str, Any]:
 def _causes(scene: Scene) -> Iterator[Caution]:
     """Yield the faults that a drawing can match, and so does not reveal."""
     survey, main = scene.survey, scene.survey.main
-    if main.length < _SHORTEST_IN_ALL * main.diameter:
+    if main.length < _SHORTEST_IN_ALL[survey.ndim] * main.diameter:
         yield _FEW_FIBRES
     if scene.clipped > _MOST_CLIPPED:
         yield _SATURATED
@@ -135,6 +150,10 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield Caution(text, "drawn_out", [DIRECTIONS, FRACTION, DIAMETER])
     elif main.is_blurred:
         yield BLURRED
+    elif is_flat and main.section.blur > _MOST_RIBBON_BLUR * main.section.half_thickness:
+        yield _THIN_RIBBONS
+    if scene.unrest > _MOST_UNREST + scene.noise / 2:
+        yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
         yield _NOISY
 

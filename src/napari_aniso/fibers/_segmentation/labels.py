@@ -13,8 +13,6 @@ _PHASE, _GAIN_SHIFT = 0b1111, 4
 # Gains are a quarter of an octave apart. The first is 0, for what the estimator must not see.
 _GAINS = np.append(0, 2 ** (np.arange(-7, 8) / 4)).astype(np.float32)
 PLAIN = np.uint32(8 << _GAIN_SHIFT)
-# An estimate that is off its fibre's course by more than this has followed something else.
-_LEAST_COSINE = np.cos(np.radians(12))
 
 
 def piece_labels(heights: np.ndarray, ways: np.ndarray) -> np.ndarray:
@@ -32,8 +30,8 @@ def gains_of(labels: np.ndarray) -> np.ndarray:
     return _GAINS[labels.astype(np.uint8) >> _GAIN_SHIFT]
 
 
-def on_course(vectors: Any, labels: Any) -> Any:
-    """Give a fibre's course to those of its voxels whose estimate is far off it.
+def on_course(vectors: Any, labels: Any, tolerance: float) -> Any:
+    """Give a fibre's course to its voxels whose estimate is over `tolerance` degrees off it.
 
     That happens at tips, crossings and surfaces, and in fibres that are thick, flat or hollow.
     Vectors in memory are changed in place.
@@ -41,18 +39,18 @@ def on_course(vectors: Any, labels: Any) -> Any:
     if lazy.is_lazy(vectors):
         vectors = lazy.as_dask(vectors).rechunk({-1: -1})
         labels = lazy.chunked_like(labels, vectors[..., 0])[..., None]
-        return vectors.map_blocks(_on_copy, labels, dtype=vectors.dtype)
-    vectors = np.ascontiguousarray(vectors)
-    _correct(vectors.reshape(-1, vectors.shape[-1]), np.ravel(labels))
+        return vectors.map_blocks(_on_copy, labels, tolerance, dtype=vectors.dtype)
+    vectors, least_cosine = np.ascontiguousarray(vectors), np.cos(np.radians(tolerance))
+    _correct(vectors.reshape(-1, vectors.shape[-1]), np.ravel(labels), least_cosine)
     return vectors
 
 
-def _on_copy(vectors: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    return on_course(vectors.copy(), labels)
+def _on_copy(vectors: np.ndarray, labels: np.ndarray, tolerance: float) -> np.ndarray:
+    return on_course(vectors.copy(), labels, tolerance)
 
 
 @kernel
-def _correct(vectors: np.ndarray, labels: np.ndarray) -> None:
+def _correct(vectors: np.ndarray, labels: np.ndarray, least_cosine: float) -> None:
     ndim = vectors.shape[1]
     for voxel in range(len(labels)):
         label = labels[voxel]
@@ -62,7 +60,7 @@ def _correct(vectors: np.ndarray, labels: np.ndarray) -> None:
         length, cosine = np.sqrt(way[0] ** 2 + way[1] ** 2 + way[2] ** 2), 0.0
         for axis in range(ndim):
             cosine += vectors[voxel, axis] * way[3 - ndim + axis]
-        if abs(cosine) < _LEAST_COSINE * length:
+        if abs(cosine) < least_cosine * length:
             # Of the two senses, a field holds the one with an angle in [0, 180).
             length = -length if (way[1], -way[2], -way[0]) > (0.0, 0.0, 0.0) else length
             for axis in range(ndim):

@@ -12,7 +12,17 @@ import numpy as np
 from ..._core.compiled.jit import inlined, kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ..._core.numerics.points import ORIGIN, Vector, along, dot, get, is_inside, sample, span
+from ..._core.numerics.points import (
+    ORIGIN,
+    Vector,
+    along,
+    dot,
+    get,
+    is_inside,
+    place_of,
+    sample,
+    span,
+)
 from ...orientation._internal import as_volume, crests, lifted
 
 UNKNOWN, LINE, BALL = range(3)
@@ -54,12 +64,14 @@ def shapes_in(
 
     The arrays cover this box of their frame.
     """
-    out, scale = np.zeros(rest.shape, np.uint8), lifted(1 / spacing, 1.0)
+    out = np.zeros(rest.shape, np.uint8)
     strides = lifted(np.round(fibres.diameter / 2 / spacing).astype(int).clip(1), 1)
-    peaks = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
+    starts = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
     step = max(float(spacing.min()), fibres.diameter / 6)
-    volumes, rays = (as_volume(smooth), as_volume(rest)), _rays(rest.ndim)
-    _mark(*volumes, peaks, rays, scale, step, fibres, as_volume(out))
+    volumes = as_volume(smooth), as_volume(rest)
+    _mark(
+        *volumes, starts, _rays(rest.ndim), lifted(1 / spacing, 1.0), step, fibres, as_volume(out)
+    )
     return out
 
 
@@ -130,7 +142,8 @@ def _shape(
     if is_long:
         is_sheet = ndim == 3 and across > _CHORD_LEVEL * chords[best]
         return (UNKNOWN if is_sheet else LINE), size
-    is_stub = is_thin and is_dim and cuts.any() and not fibres.has_particles
+    # In a tow, several stubs lie side by side.
+    is_stub = (is_thin or fibres.is_tow) and is_dim and cuts.any() and not fibres.has_particles
     return (LINE if is_stub else BALL), size
 
 
@@ -150,7 +163,7 @@ def _mark(
     # In an image, fibres that cross go on through each other.
     levels = rest if ndim == 3 else smooth
     for z, y, x, _ in peaks:
-        place, top = (z / scale[0], y / scale[1], x / scale[2]), float(rest[z, y, x])
+        place, top = place_of(z, y, x, scale), float(rest[z, y, x])
         centre, is_packed = place, False
         chords[:], cuts[:] = 0.0, False
         for number in range(len(rays)):

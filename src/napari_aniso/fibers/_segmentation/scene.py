@@ -34,6 +34,8 @@ from .background import background_of
 CUT = 0.55
 # A drawing is trusted to this share of a fibre's height, beyond the image's own unrest.
 _TOLERANCE = 0.07
+# In degrees, for straight fibres and for curved ones.
+_COURSE_ERRORS = 1.5, 12
 # By the number of dimensions: the side of a sample, in voxels and at least in diameters.
 _SIDE, _SIDE_IN_DIAMETERS = {2: 320, 3: 52}, {2: 16, 3: 7}
 
@@ -128,6 +130,17 @@ class Scene:
     def tolerance(self) -> float:
         """How far the image may differ from a drawing before that means anything."""
         return min(_TOLERANCE + max(self.unrest, self.noise), CUT / 2)
+
+    @property
+    def course_error(self) -> float:
+        """By how many degrees a fibre may differ from the course of its piece."""
+        main = self.survey.main
+        # In a tow, some pieces run from one fibre into the next, and the estimator does better.
+        if main.is_tow and len(self.spacing) == 3:
+            return 90.0
+        # In an image, a piece is drawn far enough to bridge crossings.
+        turn = 3 * math.degrees(main.curvature * main.diameter) if len(self.spacing) == 3 else 90
+        return float(np.clip(turn, *_COURSE_ERRORS))
 
     @property
     def halo(self) -> float:

@@ -90,7 +90,7 @@ def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
     plateaus = tuple(one for one in found if one is not None)
     is_filled = np.any([is_all_padding & False, *(one.is_filled for one in plateaus)], axis=0)
     is_solid = is_known & ~grown(is_filled, 1)
-    is_open = _beyond(is_solid) | grown(_hollows(is_filled), 2)
+    is_open = _beyond(is_solid, is_filled) | grown(_hollows(is_filled), 2)
     is_empty = np.isnan(cells.low) | is_all_padding | (is_open & is_filled)
     return Outline(plateaus, padding, is_padding, is_solid, is_open, is_empty)
 
@@ -153,7 +153,8 @@ def _padding(cells: Cells) -> tuple[float, np.ndarray]:
     beside = body & grown(is_padding, 2)
     if beside.any() and body.sum() > (~is_padding).sum() / 2:
         value = float(np.median(cells.raw_low[is_padding]))
-        is_clipped = (cells.raw_low[beside] == value) | (cells.raw_high[beside] == value)
+        gaps = np.abs([cells.raw_low[beside] - value, cells.raw_high[beside] - value])
+        is_clipped = gaps.min(axis=0) < 1e-4
         if is_clipped.mean() < _MOST_CLIPPED:
             return value, is_padding
     return np.nan, np.zeros_like(is_even)
@@ -164,15 +165,21 @@ def _on_border(labels: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate(list(faces)))
 
 
-def _beyond(is_solid: np.ndarray) -> np.ndarray:
-    """Outside the body's hull. A pore that the border cuts is still enclosed along the border."""
+def _beyond(is_solid: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
+    """Return the cells outside the body's hull.
+
+    A pore that the border cuts is still enclosed along the border, on one axis at least.
+    """
     enclosures = np.zeros(is_solid.shape, np.uint8)
     for axis in range(is_solid.ndim):
         before = np.logical_or.accumulate(is_solid, axis)
         enclosures += before & np.flip(
             np.logical_or.accumulate(np.flip(is_solid, axis), axis), axis
         )
-    return enclosures < is_solid.ndim - 1
+    labels = ndimage.label(is_filled)[0]
+    is_air = is_filled & np.isin(labels, np.unique(labels[enclosures == 0]))
+    is_near_pore = grown(is_filled & ~is_air, 1) & ~grown(is_air, 1)
+    return (enclosures < is_solid.ndim - 1) & ~is_near_pore
 
 
 def _hollows(is_filled: np.ndarray) -> np.ndarray:

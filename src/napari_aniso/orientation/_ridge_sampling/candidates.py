@@ -123,6 +123,15 @@ class Ridges:
     def ndim(self) -> int:
         return self.sightings[0].smooth.ndim
 
+    @property
+    def noise(self) -> float:
+        """The scatter of the cleaner pieces' drop, as a share of it."""
+        return float(np.quantile(self.pieces.noise, 0.25)) / self.usual
+
+    @property
+    def volume(self) -> float:
+        return sum(one.smooth.size for one in self.sightings) * self.step**self.ndim
+
     def strengths(self, pieces: Pieces) -> np.ndarray:
         """Return how strongly to draw each. Neighbours can take half of a fibre's drop."""
         return (2 * pieces.drop / self.usual).clip(0, 1).astype(np.float32)
@@ -131,12 +140,11 @@ class Ridges:
     def promise(self) -> float:
         """A quick guess at how much of the detail at their scale the pieces explain."""
         detail = np.concatenate([one.detail for one in self.sightings])
-        volume = sum(one.smooth.size for one in self.sightings) * self.step**self.ndim
         drawn = self.pieces.weight @ self.pieces.drop.clip(0, self.usual) ** 2
         drawn *= self.detector.ring(self.ndim) ** (self.ndim - 1)
         power = np.mean(np.abs(detail).clip(0, 2 * self.usual) ** 2)
         # A ridge's drop grows with the scale, well past the best one.
-        return float(drawn / volume / power / self.detector.sigma)
+        return float(drawn / self.volume / power / self.detector.sigma)
 
     def without_far_levels(self, spans: float = 1.5) -> "Ridges":
         """Leave out the areas whose level is far from all that lies around the pieces."""
@@ -177,10 +185,18 @@ class Ridges:
                 )
         return Spectrum.of(sums, self.ndim)
 
+    def _cover(self, radius: float) -> float:
+        """Return the share of the samples that the pieces would fill with this radius."""
+        area = 2 * radius if self.ndim == 2 else math.pi * radius**2
+        return float(self.pieces.weight.sum()) * area / self.volume
+
     def fitted(self) -> "Candidate | None":
         if (spectrum := self.spectrum_on(self.sightings)) is None:
             return None
         section, contrast = spectrum.best_section(self.detector.width / self.step)
+        # Fibres at even distances look like tubes that are too wide to lie side by side.
+        if section.bore and self._cover(section.radius * self.step) > 1:
+            section, contrast = spectrum.best_section(self.detector.width / self.step, False)
         if contrast * self.detector.sign < 0 and not section.bore:
             return None
         return Candidate(self, spectrum, section.scaled(self.step), contrast)

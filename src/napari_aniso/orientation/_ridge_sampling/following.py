@@ -19,6 +19,7 @@ from ..._core.numerics.points import (
     get,
     is_inside,
     normalised,
+    place_of,
     put,
     sample,
 )
@@ -275,7 +276,7 @@ def pieces_at(
     """
     out, count, work = np.empty((len(seeds), COLUMNS)), 0, np.empty((14, 9))
     for z, y, x, axis in seeds:
-        place = z / scale[0], y / scale[1], x / scale[2]
+        place = place_of(z, y, x, scale)
         way = _flattest(levels, scale, place, radius)
         # A plane gives a seed only to the fibres that cross it steeply.
         if not abs(way[axis]) >= 0.5:

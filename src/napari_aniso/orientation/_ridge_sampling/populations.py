@@ -27,8 +27,9 @@ _NEIGHBOURHOOD = 2.5
 _TOW_PACKING, _TOW_ALIGNMENT = 0.17, 0.9
 # Pieces of this aspect, in a fibre that is so much wider again, are the strands of a ribbon.
 _STRAND_ASPECT = 1.3
-# On exact, blurred cylinders of any size and packing, the fitted radius is this share of the true.
-_SHORTFALL = {2: 1.0, 3: 0.975}
+# On lone, blurred cylinders, the fitted radius is this share of the true. A blur beyond the second
+# share of the radius reaches the neighbours, which then displace the axes that are found.
+_SHORTFALL, _HARMLESS_BLUR = 0.978, 0.25
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,9 @@ class Population:
     # The drop of the typical piece, and the smallest.
     drop: float
     least: float
-    # The share of the samples that it explains, and its length in them.
-    share: float
+    # Its length in the samples, and their volume.
     length: float
+    volume: float
     # The level of the matrix around it, and the standard deviation of the smoothed image along it.
     matrix: float
     noise: float
@@ -70,7 +71,13 @@ class Population:
     @property
     def radius(self) -> float:
         """Where the surface of its section lies."""
-        return self.section.radius / _SHORTFALL[self.places.shape[1]]
+        return self.section.radius / _shortfall(self.section, self.packing, self.places.shape[1])
+
+
+def _shortfall(section: Section, packing: float, ndim: int) -> float:
+    """Return the fitted radius over the true one, as it was measured on simulated scans."""
+    overlap = packing * max(section.blur / section.radius - _HARMLESS_BLUR, 0)
+    return _SHORTFALL - overlap / 2 if ndim == 3 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,10 +189,9 @@ class Match:
         pieces = Pieces.joined([one.known_pieces for one in ridges.sightings])
         pieces = pieces if len(pieces) else ridges.pieces
         near = list(zip(self.rests, self.drawings, strict=True))
-        diameter, floors = (
-            self._diameter() / _SHORTFALL[ridges.ndim],
-            np.concatenate([one.means(rest) for rest, one in near]),
-        )
+        packing, alignment = _neighbours(pieces, candidate.diameter, ridges.ndim)
+        diameter = self._diameter() / _shortfall(candidate.section, packing, ridges.ndim)
+        floors = np.concatenate([one.means(rest) for rest, one in near])
         floors = candidate.sign * np.minimum(candidate.sign * floors, self.bounds)
         noise = float(np.median(pieces.noise))
         drawn = Pieces.joined([one.pieces for one in self.drawings])
@@ -201,11 +207,12 @@ class Match:
             self.height / self.pen.peak * samples.scale,
             ridges.usual * samples.scale,
             max(FAINTEST * ridges.usual, 2 * noise) * samples.scale,
-            candidate.score,
             float(pieces.weight.sum()),
+            ridges.volume,
             self.matrix * samples.scale + samples.centre,
             noise * samples.scale,
-            *_neighbours(pieces, candidate.diameter, ridges.ndim),
+            packing,
+            alignment,
             weighted_quantile(pieces.curvature, 0.5, pieces.weight),
             weighted_quantile(pieces.flatness, 0.5, pieces.weight),
             np.average(
@@ -294,11 +301,15 @@ def refined(candidate: Candidate, samples: Samples, has_thinner: bool = False) -
     # Noise favours a detector that is too coarse, to which the fibres look too thick.
     if found.is_coarse and found.candidate.diameter < candidate.diameter:
         return confirmed(found.candidate, samples, has_thinner) or found
-    # Particles can pass for noise, and a finer detector then explains more.
+    # Particles can pass for noise, and a coarse detector takes rows of them for fibres.
     usual = max(_SIGMA_SHARES[1] * found.candidate.diameter, samples.blocks[0].step)
     if not has_thinner and found.candidate.ridges.detector.sigma > 1.2 * usual:
         finer = _followed(found.candidate, samples, usual)
-        return finer if finer and finer.candidate.score > found.candidate.score else found
+        if finer and (
+            finer.candidate.ridges.noise < _WANTED_NOISE
+            or finer.candidate.score > found.candidate.score
+        ):
+            return finer
     return found
 
 
@@ -306,8 +317,7 @@ def confirmed(candidate: Candidate, samples: Samples, has_thinner: bool) -> Matc
     """Follow the fibres again with their own width, and fit them apart from all else."""
     old, diameter = candidate.ridges.detector, candidate.diameter
     # The finest scale that the noise allows keeps neighbours and particles apart.
-    noise = float(np.quantile(candidate.ridges.pieces.noise, 0.25)) / candidate.ridges.usual
-    allowed = old.sigma * (noise / _WANTED_NOISE) ** (2 / candidate.ridges.ndim)
+    allowed = old.sigma * (candidate.ridges.noise / _WANTED_NOISE) ** (2 / candidate.ridges.ndim)
     # But it would show thinner fibres too.
     allowed = old.sigma if has_thinner else allowed
     finest, usual, coarsest = np.multiply(_SIGMA_SHARES, diameter)

@@ -61,6 +61,10 @@ class Section:
     def diameter(self) -> float:
         return 2 * self.radius
 
+    @property
+    def half_thickness(self) -> float:
+        return float(self.radius / np.sqrt(self.aspect))
+
     def scaled(self, factor: float) -> "Section":
         lengths = {name: getattr(self, name) * factor for name in ("radius", "blur", "fringe")}
         return dataclasses.replace(self, **lengths)
@@ -228,10 +232,10 @@ class Spectrum:
             and free[1].radius < _THINNER * bounded[1].radius
         )
 
-    def best_section(self, width: float) -> tuple[Section, float]:
+    def best_section(self, width: float, may_be_hollow: bool = True) -> tuple[Section, float]:
         """Return the section for ridges of about this width, and its contrast with its sign."""
         weights = self._weights(width)
-        options = [(), ("bore", "depth")] + [("aspect",)] * (self.ndim == 3)
+        options = [()] + [("bore", "depth")] * may_be_hollow + [("aspect",)] * (self.ndim == 3)
         found = []
         for shape_names in options:
             # In 2D, the fibres that hide each other at crossings would pass for fringes.

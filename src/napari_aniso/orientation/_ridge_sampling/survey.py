@@ -16,19 +16,20 @@ from ..._core.execution.progress import Progress, Stages
 from .blocks import Reader, Samples, samples_of
 from .candidates import Candidate, Ridges, ridges_in
 from .painting import neighbourhood
+from .pieces import WIDTH_PER_SIGMA, Detector
 from .populations import Match, Population, confirmed, refined, searched
 
 # So many of the most promising scales are fitted.
 _FITTED = 4
-# A finer detector must explain this much more to be preferred.
+# A finer detector, or dark fibres, must explain this much more to be preferred.
 _LEAST_GAIN = 0.02
-# Fibres must explain this share of the image at their scale.
-_LEAST_SHARE = 0.12
+# Fibres must explain this share of the image at their scale. Noise and rims never reach the second.
+_LEAST_SHARE, _CLEAR_SHARE = 0.12, 0.33
 # Diameters that differ by this factor are two sizes.
 TWO_SIZES = 1.6
 # A second population must explain this share of what the first leaves, and have this share of
 # its height.
-_SECOND_SHARE, _SECOND_HEIGHT = 0.3, 0.2
+_SECOND_SHARE, _SECOND_HEIGHT = 0.2, 0.2
 # Thicker fibres must match the image around them to this share of their power.
 _MOST_MISFIT = 0.2
 # Thin fibres are sought within this share of a bundle's radius.
@@ -59,7 +60,7 @@ class Survey:
     @property
     def main(self) -> Population:
         """The population with the greatest length."""
-        return max(self.populations, key=lambda one: one.length)
+        return max(self.populations, key=lambda one: one.length / one.volume)
 
     @property
     def sign(self) -> int:
@@ -132,7 +133,9 @@ class Contest:
                 [finer.pop(one.ridges.detector) for one in rising], workers, None, rising
             )
             found, rising = found + again, again
-        return cls(samples, sorted(found, key=lambda one: -one.score))
+        # Bright wins a tie.
+        found.sort(key=lambda one: -one.score - _LEAST_GAIN * (one.sign > 0))
+        return cls(samples, found)
 
     def survey(self, sign: int | None, diameter: float | None) -> Survey | None:
         """Take the best candidate of this polarity, and near this diameter if there is one."""
@@ -144,12 +147,8 @@ class Contest:
         if diameter and all(
             factor_between(one.candidate.diameter, diameter) > TWO_SIZES for one in matches
         ):
-            asked = [one for one in allowed if factor_between(one.diameter, diameter) < TWO_SIZES]
-            if asked and asked[0].score > best.score / TWO_SIZES:
-                own = refined(asked[0], self.samples)
-                # They may be the same fibres, fitted badly.
-                if factor_between(own.candidate.diameter, best.diameter) > TWO_SIZES:
-                    best, matches = asked[0], [own]
+            own = self._asked(matches[-1], diameter)
+            best, matches = (best, matches) if own is None else (own.candidate, [own])
         opposite = [one for one in self.candidates if one.sign != best.sign]
         others = [
             one
@@ -169,11 +168,23 @@ class Contest:
             ),
         )
 
+    def _asked(self, best: Match, diameter: float) -> Match | None:
+        """Return fibres of the size that the user has given, if there are any beside the best."""
+        sign, width = best.candidate.sign, WIDTH_PER_SIGMA[self.samples.blocks[0].values.ndim]
+        rest = best.taken_off(self.samples, best.pen.section.blur, False)
+        ridges = searched(rest, Detector(sign, diameter / width, diameter))
+        found = _fitted([ridges] if ridges else [], 1, None)
+        if not found or found[0].score < _SECOND_SHARE:
+            return None
+        own = refined(found[0], rest)
+        is_asked = factor_between(own.candidate.diameter, diameter) < TWO_SIZES
+        return own if is_asked and own.candidate.sign == sign else None
+
     @property
     def is_noise(self) -> bool:
         """Noise with a grain has ridges too, but they explain little, in either polarity alike."""
         best = [next((one.score for one in self.candidates if one.sign == k), 0) for k in (1, -1)]
-        return max(best) < min(_LEAST_SHARE + min(best), 3 * _LEAST_SHARE)
+        return max(best) < min(_LEAST_SHARE + min(best), _CLEAR_SHARE)
 
     def _settled(self, best: Candidate, allowed: list[Candidate]) -> tuple[Candidate, list[Match]]:
         """Set the best candidate against the best thinner one, and then the best thicker one."""
@@ -186,7 +197,7 @@ class Contest:
             if found:
                 return best, found
             # The bright rims of thick fibres do not stand a closer look.
-            if (thin := refined(fine, self.samples)).candidate.score > _SECOND_SHARE:
+            if (thin := refined(fine, self.samples)).candidate.score > _CLEAR_SHARE:
                 return fine, [thin]
         thicker = (one for one in allowed if one.diameter > TWO_SIZES * diameter)
         coarse = next((one for one in thicker if one.sign == best.sign), None)
@@ -208,6 +219,9 @@ class Contest:
             return [] if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT else [thick]
         if thin.candidate.sign != thick.candidate.sign:
             return [thick]
+        # In an image, any two thin fibres that run side by side look like a tube.
+        if thick.candidate.section.bore and fine.ridges.ndim == 2:
+            return []
         return [self._apart(thick, thin), thick]
 
     def _beside(self, thick: Match, fine: Candidate) -> Match | None:

@@ -1,0 +1,74 @@
+"""Materials through simulated tomography, and real CT that is shown in other ways."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from warned import codes
+
+from benchmarks.materials import Score, analyzed, with_axes_swapped
+from benchmarks.simulation import materials
+from napari_aniso import fibers
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.mark.parametrize("name", materials.CASES)
+def test_each_material_is_right_without_a_warning(name):
+    case = materials.CASES[name](2)
+    case = with_axes_swapped(case) if len(name) % 2 else case
+    found = analyzed(case.image)
+    score = Score.of(found, case, name)
+    assert score.outcome == "right", (score, codes(found))
+    if name == "glass_beads":
+        assert found.measurements.particle_fraction == pytest.approx(0.1, rel=0.2)
+        assert case.cover[found.particles].mean() < 0.1
+    if name == "two_sizes":
+        assert found.material.diameters == pytest.approx((3.5, 18), rel=0.2)
+
+
+@pytest.fixture(scope="module")
+def real(real_data):
+    @cache
+    def read(name):
+        image = real_data(f"fibers/{name}").astype(np.float32)
+        return image, fibers.analyze(image)
+
+    return read
+
+
+def in_noisy_air(image):
+    """The air lies as far below the darkest tenth as the brightest tenth lies above that."""
+    low, high = np.quantile(image, (0.1, 0.9))
+    shape = np.add(image.shape, (0, 32, 32))
+    out = np.random.default_rng(0).normal(2 * low - high, (high - low) / 10, shape)
+    out[:, 16:-16, 16:-16] = image
+    return out.astype(np.float32)
+
+
+VIEWS = {
+    "inverted": lambda image: 7 - 0.01 * image,
+    "cropped": lambda image: image[:96, :112, :112],
+    "in air": in_noisy_air,
+}
+
+
+@pytest.mark.parametrize("view", VIEWS)
+@pytest.mark.parametrize(
+    "name", ["short_glass_fibres.tif", "polymer3d_8bit_128x128x128.raw", "fibers_150x150x150.tif"]
+)
+def test_real_ct_gives_the_same_however_it_is_shown(real, name, view):
+    image, expected = real(name)
+    found = fibers.analyze(VIEWS[view](image))
+    assert (found.polarity != expected.polarity) == (view == "inverted")
+    if view != "cropped":
+        own, other = found.measurements, expected.measurements
+        np.testing.assert_allclose(own.tensor, other.tensor, atol=0.02)
+        assert own.fraction == pytest.approx(other.fraction, rel=0.08)
+
+
+@pytest.mark.parametrize(
+    "name", ["surfaces/wire_48g_m01.tif", "surfaces/plga_Bimodal_m10.tif", "weave/weave.tif"]
+)
+def test_images_of_other_kinds_fit_poorly(real_data, name):
+    assert "poor_fit" in codes(fibers.analyze(real_data(name), estimator="structure_tensor"))
