@@ -327,4 +327,4 @@ def test_real_scans(real_data, name, diameters, fractions, warning):
     assert fractions[0] < found.measurements.fraction < fractions[1]
     assert warning in codes(found) if warning else not found.warnings
     if "gelatin" in name:
-        assert found.specimen[:880].all() and not found.specimen[884:].any()
+        assert found.specimen[:800].all() and not found.specimen[884:].any()

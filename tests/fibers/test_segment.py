@@ -31,7 +31,7 @@ def test_no_fibres_give_an_empty_mask_and_a_warning(shape, blur, random):
         if blur == np.inf
         else ndimage.gaussian_filter(random.normal(size=shape), blur)
     )
-    with raises_code("no_fibres"):
+    with raises_code("empty_mask"):
         assert not fibers.segment(image, 4).any()
 
 

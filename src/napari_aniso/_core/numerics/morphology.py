@@ -65,3 +65,12 @@ def _stamp(marks: np.ndarray, spans: np.ndarray, out: np.ndarray) -> None:
                     if 0 <= plane < depth and 0 <= line < height:
                         for place in range(max(x - half, 0), min(x + half + 1, width)):
                             out[plane, line, place] = True
+
+
+def enclosures(marks: np.ndarray) -> np.ndarray:
+    """Count for each place the axes along which it has marks on both sides, or is marked itself."""
+    counts = np.zeros(marks.shape, np.uint8)
+    for axis in range(marks.ndim):
+        after = np.flip(np.logical_or.accumulate(np.flip(marks, axis), axis), axis)
+        counts += np.logical_or.accumulate(marks, axis) & after
+    return counts

@@ -84,6 +84,10 @@ def _drawn(scene: Scene, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.n
     rest, tolerance = reading.rest, scene.tolerance
     labels, is_drawn = np.full(rest.shape, PLAIN), np.zeros(rest.shape, bool)
     is_fibre = rest > max(CUT, 3 * scene.noise)
+    if len(reading.layers) > 1:
+        # A thick fibre that was missed is higher than the thin ones, and ends at half of that.
+        radii = np.ceil(scene.halo / scene.spacing).astype(int)
+        is_fibre &= 2 * rest > running_maximum(rest, radii)
     for population, layer in zip(scene.survey.populations[::-1], reading.layers, strict=True):
         near, pieces = layer.drawing.near, layer.drawing.pieces
         is_free = (layer.heights[near.owners] > 0) & ~is_drawn.ravel()[near.voxels]

@@ -41,7 +41,7 @@ def on_course(vectors: Any, labels: Any, tolerance: float) -> Any:
         labels = lazy.chunked_like(labels, vectors[..., 0])[..., None]
         return vectors.map_blocks(_on_copy, labels, tolerance, dtype=vectors.dtype)
     vectors, least_cosine = np.ascontiguousarray(vectors), np.cos(np.radians(tolerance))
-    _correct(vectors.reshape(-1, vectors.shape[-1]), np.ravel(labels), least_cosine)
+    _correct(vectors.reshape(-1, vectors.shape[-1]), np.ravel(labels), FIBRE, least_cosine)
     return vectors
 
 
@@ -50,11 +50,11 @@ def _on_copy(vectors: np.ndarray, labels: np.ndarray, tolerance: float) -> np.nd
 
 
 @kernel
-def _correct(vectors: np.ndarray, labels: np.ndarray, least_cosine: float) -> None:
+def _correct(vectors: np.ndarray, labels: np.ndarray, phase: int, least_cosine: float) -> None:
     ndim = vectors.shape[1]
     for voxel in range(len(labels)):
         label = labels[voxel]
-        if label & _PHASE != FIBRE or label >> 8 == 0:
+        if label & _PHASE != phase or label >> 8 == 0:
             continue
         way = np.int8(label >> 8) / 127, np.int8(label >> 16) / 127, np.int8(label >> 24) / 127
         length, cosine = np.sqrt(way[0] ** 2 + way[1] ** 2 + way[2] ** 2), 0.0

@@ -93,9 +93,9 @@ def _void_level(scene: Scene) -> float:
     """Return the level below which a place is a pore."""
     # The dark fringes of neighbours add up.
     explained = 3 * min(pen.trough for pen in scene.pens) - 2 * scene.tolerance - 3 * scene.noise
-    # Without air to go by, a pore lies as far below the matrix as a fibre above it.
+    # A pore lies as far below the matrix as air does, or as a fibre lies above it.
     air = min((one.level for one in scene.surface.outline.plateaus if one.level < 0), default=-1.0)
-    return min(explained, air / 2)
+    return min(explained, max(air, -1) / 2)
 
 
 def _pieces(

@@ -135,9 +135,10 @@ class Scene:
     def course_error(self) -> float:
         """By how many degrees a fibre may differ from the course of its piece."""
         main = self.survey.main
-        # In a tow, some pieces run from one fibre into the next, and the estimator does better.
+        # In a tow, some pieces run from one fibre into the next. They only serve where the
+        # estimator is closer to across them than along them, as at the side of a bundle.
         if main.is_tow and len(self.spacing) == 3:
-            return 90.0
+            return 45.0
         # In an image, a piece is drawn far enough to bridge crossings.
         turn = 3 * math.degrees(main.curvature * main.diameter) if len(self.spacing) == 3 else 90
         return float(np.clip(turn, *_COURSE_ERRORS))

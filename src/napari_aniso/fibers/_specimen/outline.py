@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..._core.numerics.morphology import running_maximum
+from ..._core.numerics.morphology import enclosures, running_maximum
 from .cells import Cells
 
 # Air lies so many fibre heights below the matrix at least, behind a step that is as high.
@@ -170,16 +170,10 @@ def _beyond(is_solid: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
 
     A pore that the border cuts is still enclosed along the border, on one axis at least.
     """
-    enclosures = np.zeros(is_solid.shape, np.uint8)
-    for axis in range(is_solid.ndim):
-        before = np.logical_or.accumulate(is_solid, axis)
-        enclosures += before & np.flip(
-            np.logical_or.accumulate(np.flip(is_solid, axis), axis), axis
-        )
-    labels = ndimage.label(is_filled)[0]
-    is_air = is_filled & np.isin(labels, np.unique(labels[enclosures == 0]))
+    counts, labels = enclosures(is_solid), ndimage.label(is_filled)[0]
+    is_air = is_filled & np.isin(labels, np.unique(labels[counts == 0]))
     is_near_pore = grown(is_filled & ~is_air, 1) & ~grown(is_air, 1)
-    return (enclosures < is_solid.ndim - 1) & ~is_near_pore
+    return (counts < is_solid.ndim - 1) & ~is_near_pore
 
 
 def _hollows(is_filled: np.ndarray) -> np.ndarray:

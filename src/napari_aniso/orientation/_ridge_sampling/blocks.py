@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from ..._core.execution import lazy, tiles
 from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import enclosures
 
 # By the number of dimensions: the side of a block, in its own voxels.
 _SIDE = {2: 384, 3: 56}
@@ -140,7 +141,10 @@ def _sites(read: Reader, shape: tuple[int, ...], stretch: np.ndarray) -> np.ndar
     known = textures[textures > 0]
     if known.size:
         least = math.sqrt(np.quantile(known, 0.85) * np.quantile(known, 0.1))
-        centres = centres[textures >= min(least, np.quantile(known, 0.85) / 2)]
+        is_rough = (textures >= min(least, np.quantile(known, 0.85) / 2)).reshape([_PROBES] * ndim)
+        # A surface can be far rougher than the material within it.
+        is_within = (enclosures(is_rough) >= 2).ravel() & (textures > 0)
+        centres = centres[is_rough.ravel() | is_within]
     return spread_sites(centres * stretch, _SITES) / stretch
 
 
@@ -150,7 +154,13 @@ def spread_sites(places: np.ndarray, count: int) -> np.ndarray:
     while len(groups) < count and len(largest := max(groups, key=len)) > 1:
         order = np.argsort(largest[:, largest.var(axis=0).argmax()], kind="stable")
         groups = [one for one in groups if one is not largest] + np.array_split(largest[order], 2)
-    return np.array([one[np.square(one - one.mean(axis=0)).sum(axis=1).argmin()] for one in groups])
+    return np.array([_middle_of(one) for one in groups])
+
+
+def _middle_of(places: np.ndarray) -> np.ndarray:
+    """Return the place nearest to their mean, or the mean of those that tie for that."""
+    squares = np.square(places - places.mean(axis=0)).sum(axis=1)
+    return places[np.isclose(squares, squares.min())].mean(axis=0)
 
 
 def _texture(values: np.ndarray) -> float:
