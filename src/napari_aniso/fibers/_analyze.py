@@ -44,9 +44,10 @@ def analyze(
     """Find the specimen, the fibres and their directions in a whole scan, and measure them.
 
     What is left as None is chosen from the image. It starts from short pieces of fibre, found as
-    ridges (Lindeberg 1998; Steger 1998). Their cross-sections give the polarity, the diameter, the
-    blur and the matrix's grey value, and their course gives the estimator and its scales. All
-    frames get the same diameter, polarity and estimator.
+    ridges (Lindeberg 1998; Steger 1998). They are drawn into the image, and the polarity and the
+    cross-section that explain most are taken. Their course gives the estimator and its scales. All
+    frames get the same diameter, polarity and estimator. The result's `fit` says how much of the
+    image it explains.
 
     Parameters
     ----------
@@ -64,8 +65,8 @@ def analyze(
     specimen : {"found", "all"}
         "found" leaves out what `find_specimen` does. "all" takes all that is inside `mask`.
     threshold : float, optional
-        The grey value at which the smoothed image is cut. By default each fibre is cut at about
-        half of its own height over the local background.
+        The grey value at which the smoothed image is cut. By default each fibre ends at the
+        surface of the cross-section that was measured.
     estimator : {"maximal_response", "structure_tensor", "hessian"}, optional
         If it is given, the scales that are not given are that estimator's own defaults. Without it,
         given scales also say which one is meant.
@@ -164,10 +165,10 @@ def find_specimen(
     workers: int | None = None,
     progress: Progress = None,
 ) -> np.ndarray:
-    """True on the specimen, with its pores.
+    """True on the specimen, with its pores and particles.
 
-    That leaves out air, padding, information strips, scale bars and blobs, and their blurred rims.
-    The specimen is the material that the fibres lie in, so fibres in air have all of the image.
+    That leaves out air, padding, information strips and scale bars, and their blurred rims. In 3D,
+    fibres in air that stop at a common surface are bounded by it. In 2D, all their gaps count.
     An image without fibres is all specimen, and gives a warning.
 
     Parameters
