@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_aniso import fibers
-from napari_aniso.fibers._checking.causes import LEAST_FIT
 
 from .report import table
 from .simulation import materials, random_scans
@@ -18,6 +17,8 @@ from .simulation.materials import Case
 # The analysis was tuned on the seeds below these.
 SEEDS = range(1000, 1200)
 FIGURES = {"directions", "fraction", "diameter"}
+# One threshold on the fit, for images and volumes alike.
+LEAST_FIT = 0.75
 _OUTCOMES = ("right", "needless", "warned", "silent")
 _FORCED = {"Right": None, "Other polarity": -1, "Half the diameter": 0.5, "Twice the diameter": 2}
 

@@ -32,7 +32,7 @@ def test_noise_is_not_counted_as_unexplained(ndim):
 @pytest.mark.parametrize("given", [{"polarity": "dark"}, {"diameter": 2.5}, {"diameter": 10}])
 def test_a_forced_wrong_result_fits_poorly(ndim, given):
     found = fibers.analyze(scan(ndim).image, **given)
-    assert found.fit < 0.8 and {"poor_fit", "no_single_fibres", "no_fibres"} & set(codes(found))
+    assert found.fit < 0.75 and {"poor_fit", "no_single_fibres", "no_fibres"} & set(codes(found))
 
 
 def test_a_specimen_that_holds_air_concerns_the_fraction():

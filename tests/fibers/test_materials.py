@@ -23,8 +23,8 @@ def test_each_material_is_right_without_a_warning(name):
     if name == "glass_beads":
         assert found.measurements.particle_fraction == pytest.approx(0.1, rel=0.2)
         assert case.cover[found.particles].mean() < 0.1
-    if name == "two_sizes":
-        assert found.material.diameters == pytest.approx((3.5, 18), rel=0.2)
+    diameters = (3.5, 18) if name == "two_sizes" else (case.diameter,)
+    assert found.material.diameters == pytest.approx(diameters, rel=0.2)
 
 
 @pytest.fixture(scope="module")

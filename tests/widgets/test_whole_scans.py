@@ -69,7 +69,8 @@ def test_a_threshold_is_previewed_and_the_whole_specimen_can_count(viewer, finde
         assert widget.threshold.value == choice
     run(widget)
     assert widget.measurements.count == np.isfinite(finder.field.angle).sum()
-    assert widget.measurements.count > 0.99 * np.count_nonzero(finder.layers["specimen"].data)
+    # The pores, 3 % of it, are filled evenly and may have no direction.
+    assert widget.measurements.count > 0.97 * np.count_nonzero(finder.layers["specimen"].data)
     assert widget.measurements.tensor[0, 0] == pytest.approx(scan.tensor[0, 0], abs=0.06)
 
 

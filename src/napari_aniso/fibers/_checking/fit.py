@@ -17,9 +17,9 @@ _SAMPLES = 8
 _MOST_NOISE = 0.5
 # Noise is at most so many times as strong as white noise of the same finest grain.
 _MOST_CORRELATION = 2.5
-# A drawing with less than the image's power over this factor is held to its own power. Else fibres
-# that are half as thick would still explain three quarters.
-_FAINTNESS = 1.4
+# A drawing explains at most so many times its own power. Else fibres that are half as thick would
+# still explain three quarters.
+_FAINTNESS = 1.25
 # Two balls that touch are less than so many times as long as wide.
 _LONG = 2.6
 
@@ -53,8 +53,8 @@ def check(
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
     left = (beyond_lines + beyond_marks) / 2 - noise
-    power = min(image - noise, _FAINTNESS * drawn)
-    fit = float(np.clip(1 - left / power, 0, 1)) if power else 0.0
+    fit = float(np.clip(1 - left / (image - noise), 0, 1)) if image else 0.0
+    fit *= min(float(_FAINTNESS * drawn / max(image - beyond_marks, drawn, 1e-30)), 1)
     return Check(fit, float(long / max(fibres, 1)), float(unfollowed / max(fibres, 1)))
 
 

@@ -28,7 +28,7 @@ _MOST_UNREST = 0.18
 _MOST_RIBBON_BLUR = 0.62
 _RARELY = 0.12
 # In diameters, by the number of dimensions.
-_SHORTEST_IN_ALL = {2: 30, 3: 60}
+_SHORTEST_IN_ALL = {2: 30, 3: 36}
 
 _SATURATED = Caution(
     "The fibres are saturated: their grey values are cut off, so they look too thick and the fibre "

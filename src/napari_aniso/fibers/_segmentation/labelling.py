@@ -22,7 +22,7 @@ from .scene import CUT, Scene
 # tells them apart.
 _MOST_FLATTENED_PACKING = 0.35
 # Particles are rare if they have less than this share of the fibres' volume in so many samples.
-_FEW_PARTICLES, _SAMPLES = 0.04, 4
+_FEW_PARTICLES, _SAMPLES = 0.15, 4
 
 
 def with_particles_counted(scene: Scene, image: Any, mask: Any, workers: int | None) -> Scene:

@@ -1,6 +1,5 @@
 """One frame with all that was learnt about it as a whole, so that any box can be told apart."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -191,7 +190,7 @@ def _pens(survey: Survey, spacing: np.ndarray) -> list[Pen]:
     thin, pens = survey.populations[0], []
     for one in survey.populations:
         # The optics are the same for all, and the thinnest fibres tell them best.
-        section = dataclasses.replace(one.section, blur=thin.section.blur)
+        section = one.section.with_blur(thin.section.blur)
         pens.append(Pen(section, one.detector.width, thin.detector.sigma, spacing))
     return pens
 

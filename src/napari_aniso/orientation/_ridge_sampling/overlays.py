@@ -1,6 +1,6 @@
 """What a microscope's software draws into a picture: information strips and scale bars.
 
-Both are exactly even, which nothing in a noisy image is.
+Both are exactly even, which nothing in a noisy image is. Faults of the scan are left out with them.
 """
 
 from typing import Any
@@ -11,6 +11,7 @@ from scipy import ndimage
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from .blocks import Reader, reader_of
+from .interior import border_layers
 from .scars import scars_in
 
 # In a larger image, only the corners of this size are searched.
@@ -36,8 +37,8 @@ def reader_without_overlays(image: Any, mask: Any) -> Reader:
 
 def overlays_in(image: Any, mask: Any) -> list[Box]:
     read, shape = reader_of(image, mask), image.shape
-    if len(shape) != 2:
-        return []
+    if len(shape) == 3:
+        return border_layers(read, shape)
     sides = [
         [slice(0, size)] if size <= _CORNER else [slice(0, _CORNER), slice(size - _CORNER, size)]
         for size in shape

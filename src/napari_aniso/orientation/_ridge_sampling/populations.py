@@ -77,7 +77,7 @@ class Population:
 def _shortfall(section: Section, packing: float, ndim: int) -> float:
     """Return the fitted radius over the true one, as it was measured on simulated scans."""
     overlap = packing * max(section.blur / section.radius - _HARMLESS_BLUR, 0)
-    return _SHORTFALL - overlap / 2 if ndim == 3 else 1.0
+    return _SHORTFALL - 0.7 * overlap if ndim == 3 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,7 +173,7 @@ class Match:
         Their own blocks add to the true `blur`. If they are hidden, they leave NaN.
         """
         blocks, ridges = [], self.candidate.ridges
-        section = dataclasses.replace(self.pen.section, blur=min(blur, self.pen.section.blur))
+        section = self.pen.section.with_blur(min(blur, self.pen.section.blur))
         for block in samples.blocks:
             if block.step <= ridges.step and (holder := ridges.sighting_around(block)) is not None:
                 pen = Pen(section, self.pen.width, 0.0, block.spacing)
@@ -189,7 +189,7 @@ class Match:
         pieces = Pieces.joined([one.known_pieces for one in ridges.sightings])
         pieces = pieces if len(pieces) else ridges.pieces
         near = list(zip(self.rests, self.drawings, strict=True))
-        packing, alignment = _neighbours(pieces, candidate.diameter, ridges.ndim)
+        packing, alignment = _neighbours(ridges, candidate.diameter)
         diameter = self._diameter() / _shortfall(candidate.section, packing, ridges.ndim)
         floors = np.concatenate([one.means(rest) for rest, one in near])
         floors = candidate.sign * np.minimum(candidate.sign * floors, self.bounds)
@@ -266,22 +266,28 @@ def _mode(values: np.ndarray) -> float:
     return float(ordered[start + count // 2]) if len(ordered) else 0.0
 
 
-def _neighbours(pieces: Pieces, diameter: float, ndim: int) -> tuple[float, float]:
+def _neighbours(ridges: Ridges, diameter: float) -> tuple[float, float]:
     """Return the `packing` and the `alignment` of a population."""
-    some, radius = (
-        pieces[np.arange(0, len(pieces), len(pieces) // 400 + 1)],
-        _NEIGHBOURHOOD * diameter,
+    radius, every = _NEIGHBOURHOOD * diameter, len(ridges.pieces) // 400 + 1
+    # Blocks may overlap, so each is counted alone.
+    lengths, aligned = np.hstack(
+        [_lengths_around(one.pieces, every, diameter, radius) for one in ridges.sightings]
     )
+    share = diameter / np.pi / radius**2 if ridges.ndim == 2 else 3 * diameter**2 / 16 / radius**3
+    alignment = np.median(aligned[lengths > 0] / lengths[lengths > 0]) if lengths.any() else 0.0
+    return float(np.median(lengths) * share), float(alignment)
+
+
+def _lengths_around(pieces: Pieces, every: int, diameter: float, radius: float) -> np.ndarray:
+    """Return the length of other fibres around some pieces, and the same weighted by alignment."""
+    some = pieces[np.arange(0, len(pieces), every)]
     trees = (spatial.KDTree(one.place) for one in (some, pieces))
     pairs = spatial.KDTree.sparse_distance_matrix(*trees, radius, output_type="ndarray")
     own, other = some[pairs["i"]], pieces[pairs["j"]]
     aside = np.linalg.norm(np.cross(other.place - own.place, own.way), axis=1)
     weights = other.weight * (aside > diameter / 2)
-    lengths = np.bincount(pairs["i"], weights, len(some))
-    aligned = np.bincount(pairs["i"], weights * (own.way * other.way).sum(axis=1) ** 2, len(some))
-    share = diameter / np.pi / radius**2 if ndim == 2 else 3 * diameter**2 / 16 / radius**3
-    alignment = np.median(aligned[lengths > 0] / lengths[lengths > 0]) if lengths.any() else 0.0
-    return float(np.median(lengths) * share), float(alignment)
+    aligned = weights * (own.way * other.way).sum(axis=1) ** 2
+    return np.array([np.bincount(pairs["i"], one, len(some)) for one in (weights, aligned)])
 
 
 def searched(samples: Samples, detector: Detector) -> Ridges | None:

@@ -69,6 +69,10 @@ class Section:
         lengths = {name: getattr(self, name) * factor for name in ("radius", "blur", "fringe")}
         return dataclasses.replace(self, **lengths)
 
+    def with_blur(self, blur: float) -> "Section":
+        """Return it under other optics. A fringe is fitted with the blur, and changes with it."""
+        return dataclasses.replace(self, blur=blur, fringe=self.fringe * blur / self.blur)
+
     def cover(self, distances: np.ndarray, voxel: float, radius: float | None = None) -> np.ndarray:
         """Return the share of each voxel that lies inside the fibre, or inside this radius."""
         return (np.float32(0.5) + ((radius or self.radius) - distances) / voxel).clip(0, 1)

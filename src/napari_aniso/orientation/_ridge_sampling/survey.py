@@ -15,13 +15,14 @@ from ..._core.execution import tiles
 from ..._core.execution.progress import Progress, Stages
 from .blocks import Reader, Samples, samples_of
 from .candidates import Candidate, Ridges, ridges_in
+from .interior import reader_of_interior
 from .painting import neighbourhood
 from .pieces import WIDTH_PER_SIGMA, Detector
 from .populations import Match, Population, confirmed, refined, searched
 
 # So many of the most promising scales are fitted.
 _FITTED = 4
-# A finer detector, or dark fibres, must explain this much more to be preferred.
+# Dark fibres must explain this much more to be preferred, and so must a coarser detector.
 _LEAST_GAIN = 0.02
 # Fibres must explain this share of the image at their scale. Noise and rims never reach the second.
 _LEAST_SHARE, _CLEAR_SHARE = 0.12, 0.33
@@ -102,7 +103,19 @@ class Contest:
         workers: int | None,
         progress: Progress,
     ) -> "Contest":
-        stages, samples = Stages(progress, [3, 2, 1]), samples_of(read, shape, spacing)
+        stages, samples = Stages(progress, [9, 1]), samples_of(read, shape, spacing)
+        first = stages.next()
+        if (interior := reader_of_interior(read, samples, spacing)) is not None:
+            found = cls._on(samples_of(interior, shape, spacing), workers, first)
+            # Otherwise the body may itself be a fibre.
+            if not found.is_noise:
+                return found
+            first = stages.next()
+        return cls._on(samples, workers, first)
+
+    @classmethod
+    def _on(cls, samples: Samples, workers: int | None, progress: Progress) -> "Contest":
+        stages = Stages(progress, [3, 2, 1])
         ridges = ridges_in(samples, workers, stages.next())
         ladders = [
             sorted((one for one in ridges if one.detector.sign == sign), key=_sigma)
@@ -133,9 +146,7 @@ class Contest:
                 [finer.pop(one.ridges.detector) for one in rising], workers, None, rising
             )
             found, rising = found + again, again
-        # Bright wins a tie.
-        found.sort(key=lambda one: -one.score - _LEAST_GAIN * (one.sign > 0))
-        return cls(samples, found)
+        return cls(samples, _ranked(found))
 
     def survey(self, sign: int | None, diameter: float | None) -> Survey | None:
         """Take the best candidate of this polarity, and near this diameter if there is one."""
@@ -214,19 +225,25 @@ class Contest:
 
     def _both(self, thick: Match, fine: Candidate) -> list[Match]:
         """Return two populations, or the thick one alone, or none if that is a bundle."""
-        thin = self._beside(thick, fine)
+        thin = self._beside(thick, fine, False)
         if thin is None or _is_part_of(thick, thin):
-            return [] if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT else [thick]
-        if thin.candidate.sign != thick.candidate.sign:
+            if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT:
+                return []
+            # The walls of the tubes that were missed would pass for thin fibres.
+            if thin or thick.candidate.section.bore:
+                return [thick]
+            # What the drawing leaves of the thick fibres can outweigh the thin ones.
+            thin = self._beside(thick, fine, True)
+        if thin is None or thin.candidate.sign != thick.candidate.sign:
             return [thick]
         # In an image, any two thin fibres that run side by side look like a tube.
         if thick.candidate.section.bore and fine.ridges.ndim == 2:
             return []
         return [self._apart(thick, thin), thick]
 
-    def _beside(self, thick: Match, fine: Candidate) -> Match | None:
+    def _beside(self, thick: Match, fine: Candidate, is_hidden: bool) -> Match | None:
         """Return the thinner fibres that are left when the thick ones are taken off, if any."""
-        rest = thick.taken_off(self.samples, fine.section.blur, False)
+        rest = thick.taken_off(self.samples, fine.section.blur, is_hidden)
         ridges = searched(rest, fine.ridges.detector)
         again = None if ridges is None else ridges.without_far_levels().fitted()
         if again is None or again.score < _SECOND_SHARE:
@@ -264,6 +281,27 @@ def _is_part_of(thick: Match, thin: Match) -> bool:
     return 2 * in_core > thick_length or 3 * in_reach > thin_length
 
 
+def _ranked(candidates: list[Candidate]) -> list[Candidate]:
+    """Order them by what they explain. Bright wins a tie, and then the detector with most merit."""
+    rest = sorted(candidates, key=lambda one: -one.score - _LEAST_GAIN * (one.sign > 0))
+    ranked = []
+    while rest:
+        alike = (
+            one
+            for one in rest
+            if one.sign == rest[0].sign
+            and factor_between(one.diameter, rest[0].diameter) < math.sqrt(TWO_SIZES)
+        )
+        ranked.append(max(alike, key=_merit))
+        rest.remove(ranked[-1])
+    return ranked
+
+
+def _merit(candidate: Candidate) -> float:
+    """A finer detector places the axes of the same fibres better, and may explain a little less."""
+    return candidate.score - 2 * _LEAST_GAIN * math.log2(_sigma(candidate.ridges))
+
+
 def _sigma(ridges: Ridges) -> float:
     return ridges.detector.sigma
 
@@ -287,7 +325,5 @@ def _fitted(
 ) -> list[Candidate]:
     """Return the candidates that can be fitted, and that each do better than their rival."""
     found = tiles.mapped(lambda one: one.without_far_levels().fitted(), ridges, workers, progress)
-    least = (
-        [-math.inf] * len(found) if rivals is None else [one.score + _LEAST_GAIN for one in rivals]
-    )
-    return [one for one, bar in zip(found, least, strict=True) if one and one.score > bar]
+    least = [-math.inf] * len(found) if rivals is None else map(_merit, rivals)
+    return [one for one, bar in zip(found, least, strict=True) if one and _merit(one) > bar]
