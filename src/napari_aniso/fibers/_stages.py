@@ -48,8 +48,7 @@ def _checked(
     doubts = list(plan.surveys.doubts(overrides.diameter))
     if plan.examination is not None:
         found = check(plan.examination, plan.material.diameter, phases, workers, progress)
-        doubts += [*doubts_about_scenes(plan.examination)]
-        doubts += doubts_about_fit(found, len(plan.frames.frame_shape))
+        doubts += [*doubts_about_scenes(plan.examination), *doubts_about_fit(found)]
         fit = found.fit
     elif overrides.diameter is None and overrides.threshold is None:
         doubts.append(NO_FIBRES)

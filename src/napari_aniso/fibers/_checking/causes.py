@@ -31,12 +31,10 @@ _LONG_PARTICLES = Caution(
 )
 
 _MOST_LONG_PARTICLES, _MOST_UNFOLLOWED = 0.1, 0.4
-# By the number of dimensions. In an image, what lies at crossings is excused.
-LEAST_FIT = {2: 0.8, 3: 0.72}
 _MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
 
 
-def doubts_about_fit(found: Check, ndim: int) -> Iterator[Caution]:
+def doubts_about_fit(found: Check) -> Iterator[Caution]:
     if found.long_particles > _MOST_LONG_PARTICLES:
         yield _LONG_PARTICLES
     if found.unfollowed > _MOST_UNFOLLOWED:
@@ -46,7 +44,7 @@ def doubts_about_fit(found: Check, ndim: int) -> Iterator[Caution]:
             "near its surfaces, and give a mask if need be."
         )
         yield Caution(text, "unfollowed", [DIRECTIONS, FRACTION])
-    if found.fit < LEAST_FIT[ndim]:
+    if found.fit < found.least_fit:
         text = (
             f"A drawing of the fibres that were found explains only {found.fit:.0%} of the image, "
             "so any figure may be wrong. Look at what is unexplained: it may be fibres that are "

@@ -29,6 +29,8 @@ class Check(NamedTuple):
 
     # The share of the specimen's detail that the fibres explain, noise aside.
     fit: float
+    # Below this, the fit is poor.
+    least_fit: float
     # The volume of the particles that are long, over that of the fibres.
     long_particles: float
     # The share of the fibres' volume that was told by its brightness alone.
@@ -55,7 +57,8 @@ def check(
     left = (beyond_lines + beyond_marks) / 2 - noise
     fit = float(np.clip(1 - left / (image - noise), 0, 1)) if image else 0.0
     fit *= min(float(_FAINTNESS * drawn / max(image - beyond_marks, drawn, 1e-30)), 1)
-    return Check(fit, float(long / max(fibres, 1)), float(unfollowed / max(fibres, 1)))
+    least, fibres = examination.kind.least_fit(examination.typical), max(fibres, 1)
+    return Check(fit, least, float(long / fibres), float(unfollowed / fibres))
 
 
 def _sums(

@@ -26,5 +26,7 @@ class Kind:
     estimator: Callable[..., tuple[str, dict[str, Any]]]
     # Draws a result in a box, for the check.
     comparison: Callable[..., Any]
+    # Gives the fit below which the result for a scene is poor.
+    least_fit: Callable[..., float]
     # Names the known reasons not to trust a scene.
     causes: Callable[..., Iterator[Caution]]

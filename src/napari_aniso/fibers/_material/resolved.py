@@ -53,6 +53,12 @@ _UNEVEN_MATRIX = Caution(
     "uneven_matrix",
     [DIRECTIONS, FRACTION],
 )
+_HIDDEN_SURFACE = Caution(
+    "The specimen was taken to end where its fibres do, but strong fringes may hide the surface of "
+    "a matrix. Check the specimen over the image, and give a mask if need be.",
+    "specimen_in_doubt",
+    [DIRECTIONS, FRACTION],
+)
 _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be followed, so all figures are "
     "uncertain. Check the fibres over the image, or use a larger field of view.",
@@ -114,7 +120,7 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
     # Needles respond to the gaps in a tow, to fringes and to a tube's wall as well.
     if is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur:
         return "structure_tensor", _lengths(
-            diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.65 if is_tow else 0.35) + 0.8 * noisiness
+            diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.9 if is_tow else 0.35) + 0.8 * noisiness
         )
     along = np.clip(straight, 1.1, 1.6 + 0.9 * noisiness)
     scales = _lengths(
@@ -128,6 +134,13 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
 
 def _lengths(diameter: float, **factors: Any) -> dict[str, Any]:
     return {name: rounded(factor * diameter) for name, factor in factors.items()}
+
+
+def _least_fit(scene: Scene) -> float:
+    """An image's crossings and a tow's even crowd cost little fit, even where they are misread."""
+    if scene.survey.ndim == 2:
+        return 0.8
+    return 0.85 if scene.survey.main.is_tow else 0.72
 
 
 def _causes(scene: Scene) -> Iterator[Caution]:
@@ -152,6 +165,8 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield BLURRED
     elif is_flat and main.section.blur > _MOST_RIBBON_BLUR * main.section.half_thickness:
         yield _THIN_RIBBONS
+    if scene.surface.outline.depth is not None and scene.surface.overshoot > 1:
+        yield _HIDDEN_SURFACE
     if scene.unrest > _MOST_UNREST + scene.noise / 2:
         yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
@@ -167,5 +182,6 @@ RESOLVED = Kind(
     levelled=levelled_in,
     estimator=_estimator,
     comparison=comparison_in,
+    least_fit=_least_fit,
     causes=_causes,
 )
