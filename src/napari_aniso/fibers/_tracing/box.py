@@ -24,6 +24,8 @@ from .linking import linked
 WIDTH, GREY, DEPTH, GOES_ON, COLUMNS = range(3, 8)
 DEEP = 2.0
 _SHORTEST, _WIDEST, _SMOOTHING = 2.0, 2.0, 0.16
+# The border cuts a fibre whose axis is nearer to it than this.
+_GRAZING = 0.6
 _BATCH, _PILOTS = 4096, 150
 # The third difference of a smooth fibre's axis, which is that of the noise.
 _SMOOTH = 0.085
@@ -42,6 +44,7 @@ def trace_box(
     """`voxels` has a diameter on each axis. Points count from the start of the `whole` image."""
     lift, stages = (None,) * (3 - image.ndim), Stages(progress, [2, 2, 3, 3])
     voxels, box = np.r_[[1.0] * len(lift), voxels], (*[slice(0, 1)] * len(lift), *box)
+    whole = (*[1] * len(lift), *whole)
     scale, first = tuple(voxels.tolist()), np.array([part.start for part in box])
     image = np.ascontiguousarray(
         image[lift], np.result_type(image.dtype.newbyteorder("="), np.float32)
@@ -66,7 +69,9 @@ def trace_box(
         kernels.rate_seeds(levels, scale, seeds[part], rates[part])
 
     tiles.run(rate, parts, len(parts), workers=workers, progress=stages.next())
-    seeds = seeds[np.argsort(-rates, kind="stable")]
+    # A fibre that the border cuts lengthwise looks clean, but misleads. So its seeds come last.
+    near_border = _room(seeds[:, :3], voxels, first, whole) < _GRAZING
+    seeds = seeds[np.lexsort((-rates, near_border))]
     suppleness = _suppleness(levels, scale, seeds)
     taken, pieces, report = np.zeros(levels.shape, np.uint8), [], stages.next()
     most_steps = int(4 * (levels.shape / voxels).sum() / kernels.STEP) + 20
@@ -87,7 +92,7 @@ def trace_box(
     widths = kernels.widths_at(sharp, scale, points[measured], tangents[measured])
     width = np.full(len(rows), np.nan)
     width[measured] = np.median(widths, axis=1)
-    depth = _depths(points, tangents, phases, voxels, first, (*[1] * len(lift), *whole))
+    depth = _depths(points, tangents, phases, voxels, first, whole)
     grey = image[_nearest(points, voxels, image.shape)]
     going_on = goes_on(lines, levels, voxels)
     return Lines(np.c_[points + first / voxels, width, grey, depth, going_on], lines.starts)
@@ -146,6 +151,13 @@ def _trimmed(lines: Lines, levels: np.ndarray, phases: np.ndarray, voxels: np.nd
     return Lines(lines.points[is_kept[lines.owners]], np.cumsum([0, *counts[is_kept]]))
 
 
+def _room(points: np.ndarray, voxels: np.ndarray, first: np.ndarray, whole: tuple) -> np.ndarray:
+    """Return each point's distance from the image's border, up to DEEP."""
+    places = points * voxels + first
+    room = np.minimum(places + 0.5, np.array(whole) - 0.5 - places) / voxels
+    return room[:, np.array(whole) > 1].min(axis=1, initial=DEEP)
+
+
 def _depths(
     points: np.ndarray,
     tangents: np.ndarray,
@@ -154,9 +166,7 @@ def _depths(
     first: np.ndarray,
     whole: tuple,
 ) -> np.ndarray:
-    places, is_spatial = points * voxels + first, np.array(whole) > 1
-    room = np.minimum(places + 0.5, np.array(whole) - 0.5 - places) / voxels
-    depth = room[:, is_spatial].min(axis=1, initial=DEEP)
+    depth, is_spatial = _room(points, voxels, first, whole), np.array(whole) > 1
     if (is_outside := phases == OUTSIDE).any():
         is_near = running_maximum(is_outside, np.ceil(DEEP * voxels).astype(int) + 1)
         rows = np.flatnonzero(is_near[_nearest(points, voxels, phases.shape)])

@@ -3,6 +3,7 @@
 A surface and its fringes can be far stronger than the fibres, and would then decide the survey.
 """
 
+import dataclasses
 import itertools
 import math
 
@@ -12,7 +13,7 @@ from skimage.filters import threshold_otsu
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ..._core.numerics.morphology import dilated, enclosures, running_maximum
-from .blocks import Reader, Samples, box_at
+from .blocks import Block, Reader, Samples, box_at
 from .pieces import smoothed
 
 # A body differs from its surroundings by so many times the scatter of either.
@@ -22,7 +23,7 @@ _COMPACT, _SMALLEST = 0.85, 0.12
 # A surface shows within so many voxels of it.
 _RIM = 4
 # The planes at a border are compared with so many behind them, in a patch of this side.
-_PLANES, _PATCH = 24, 128
+_PLANES, _PATCH = 24, 80
 
 
 def border_layers(read: Reader, shape: tuple[int, ...]) -> list[Box]:
@@ -50,11 +51,11 @@ def border_layers(read: Reader, shape: tuple[int, ...]) -> list[Box]:
     return found
 
 
-def reader_of_interior(read: Reader, samples: Samples, spacing: np.ndarray) -> Reader | None:
-    """Return one that leaves out a body's surroundings and surface, if the samples show a body."""
+def interior_of(samples: Samples) -> Samples | None:
+    """Return the samples without a body's surroundings and surface, if they show a body."""
     octaves = [one.octave for one in samples.blocks]
     alone = (one for one in samples.blocks if one.octave and octaves.count(one.octave) == 1)
-    if len(spacing) == 2 or (block := next(alone, None)) is None:
+    if (block := next(alone, None)) is None or block.values.ndim == 2:
         return None
     smooth = smoothed(block.values, 1.0)
     is_body = is_known = np.isfinite(smooth)
@@ -67,15 +68,14 @@ def reader_of_interior(read: Reader, samples: Samples, spacing: np.ndarray) -> R
     # Nothing is known of what lies beyond the block.
     is_out = np.pad(np.pad(is_out, 1, "edge"), 1)
 
-    def read_interior(box: Box) -> np.ndarray:
-        marks, values = is_out, read(box)
-        for axis, part in enumerate(box):
-            places = np.arange(part.start, part.stop) * spacing[axis] - block.origin[axis]
+    def blanked(one: Block) -> Block:
+        marks = is_out
+        for axis, size in enumerate(one.values.shape):
+            places = one.origin[axis] + np.arange(size) * one.step - block.origin[axis]
             marks = marks.take(np.rint(places / block.step).astype(int) + 2, axis, mode="clip")
-        values[marks] = np.nan
-        return values
+        return dataclasses.replace(one, values=np.where(marks, np.float32(np.nan), one.values))
 
-    return read_interior
+    return dataclasses.replace(samples, blocks=list(map(blanked, samples.blocks)))
 
 
 def _body_in(smooth: np.ndarray, is_left: np.ndarray) -> np.ndarray:

@@ -251,7 +251,9 @@ class Spectrum:
         found.sort(key=lambda one: -one[0])
         # The grid is coarse, so the best few are fitted before one is chosen.
         fits = [
-            self._refined(values, width, weights, _MOST_BLUR[self.ndim]) for _, values in found[:3]
+            self._refined(values, width, weights, _MOST_BLUR[self.ndim])
+            for gain, values in found[:3]
+            if gain >= found[0][0] - _MODEL_ERROR
         ]
         return max(fits, key=lambda one: one[0])[1:]
 

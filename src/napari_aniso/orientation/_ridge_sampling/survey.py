@@ -15,7 +15,7 @@ from ..._core.execution import tiles
 from ..._core.execution.progress import Progress, Stages
 from .blocks import Reader, Samples, samples_of
 from .candidates import Candidate, Ridges, ridges_in
-from .interior import reader_of_interior
+from .interior import interior_of
 from .painting import neighbourhood
 from .pieces import WIDTH_PER_SIGMA, Detector
 from .populations import Match, Population, confirmed, refined, searched
@@ -105,8 +105,8 @@ class Contest:
     ) -> "Contest":
         stages, samples = Stages(progress, [9, 1]), samples_of(read, shape, spacing)
         first = stages.next()
-        if (interior := reader_of_interior(read, samples, spacing)) is not None:
-            found = cls._on(samples_of(interior, shape, spacing), workers, first)
+        if (interior := interior_of(samples)) is not None:
+            found = cls._on(interior, workers, first)
             # Otherwise the body may itself be a fibre.
             if not found.is_noise:
                 return found
