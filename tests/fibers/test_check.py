@@ -77,3 +77,31 @@ def test_the_survey_names_its_runners_up_and_a_material_can_be_handed_on():
 def test_evenly_spaced_fibres_are_no_tubes_and_bright_wins_the_tie():
     material = fibers.survey(references.stripes((128, 128), 30, period=8))
     assert material.polarity == "bright" and material.diameter == pytest.approx(4, rel=0.2)
+
+
+def test_faint_fibres_that_were_left_out_are_warned_of():
+    strong, faint = (
+        phantoms.dense_fibers((64, 80, 80), 5, length=60, volume_fraction=0.06, seed=k).image
+        for k in (1, 2)
+    )
+    image = ndimage.gaussian_filter(np.maximum(strong, 0.2 * faint), 0.8)
+    assert "missed_fibres" in codes(fibers.analyze(phantoms.gaussian_noise(image, 0.03)))
+
+
+def test_a_double_image_from_movement_is_no_ribbon():
+    image = scan(3).image
+    moved = image + ndimage.shift(image, (0, 2.5, 2.5), order=1, mode="nearest")
+    assert "drawn_out" in codes(fibers.analyze(moved))
+
+
+def test_a_bright_layer_at_a_face_is_left_out():
+    image = scan(3).image.copy()
+    image[:, :2] += 2 * np.ptp(image)
+    found, plain = fibers.analyze(image), fibers.analyze(scan(3).image)
+    assert not found.specimen[:, :2].any() and found.specimen[:, 4:].all()
+    np.testing.assert_allclose(found.measurements.tensor, plain.measurements.tensor, atol=0.02)
+
+
+def test_sharp_fibres_along_the_rows_are_no_scars():
+    drawn = phantoms.curved_fibers((400, 400), 3, volume_fraction=0.25, stretch=(0.3, 1)).image
+    assert fibers.find_specimen(phantoms.gaussian_noise(drawn, 0.02)).all()

@@ -23,6 +23,12 @@ NOTHING_COUNTED = Caution(
     "and the mask.",
     "nothing_counted",
 )
+_MISSED_FIBRES = Caution(
+    "Fainter fibres show between those that were found, and are in no figure. Look at what is "
+    "unexplained. To count them, give a threshold below their grey value.",
+    "missed_fibres",
+    [DIRECTIONS, FRACTION],
+)
 _LONG_PARTICLES = Caution(
     "Much of what was taken for particles is long, and may be fibres of another size. They are in "
     "no figure of the fibres. Check them over the image, and give their diameter to measure them.",
@@ -30,13 +36,16 @@ _LONG_PARTICLES = Caution(
     [DIRECTIONS, FRACTION],
 )
 
-_MOST_LONG_PARTICLES, _MOST_UNFOLLOWED = 0.1, 0.4
+# As shares of the fibres' volume.
+_MOST_LOST, _MOST_UNFOLLOWED = 0.1, 0.4
 _MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
 
 
 def doubts_about_fit(found: Check) -> Iterator[Caution]:
-    if found.long_particles > _MOST_LONG_PARTICLES:
+    if found.long_particles > _MOST_LOST:
         yield _LONG_PARTICLES
+    if found.missed > _MOST_LOST:
+        yield _MISSED_FIBRES
     if found.unfollowed > _MOST_UNFOLLOWED:
         text = (
             f"About {found.unfollowed:.0%} of what was taken for fibre could not be followed along "

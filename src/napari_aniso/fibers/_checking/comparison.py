@@ -10,7 +10,7 @@ from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
 from ..._core.numerics.morphology import dilated
 from ...orientation._internal import OUTSIDE, PARTICLE, PORE, Pieces, smoothed
-from .._segmentation.reading import reading_of
+from .._segmentation.reading import missed_volume, reading_of
 from .._segmentation.scene import Scene
 
 
@@ -27,6 +27,8 @@ class Comparison(NamedTuple):
     noise: np.ndarray
     # The voxels that are marked as fibre, but lie on none that could be followed.
     unfollowed: int
+    # The voxels of the fibres that can still be followed in what is left.
+    missed: float
 
 
 def comparison_in(
@@ -79,7 +81,10 @@ def comparison_in(
     left, pieces = detail(rest - marks), reading.layers[-1].drawing.pieces
     noise = _along(left, pieces, origin, spacing, scene.thinnest.diameter)
     unfollowed = int(is_marked.sum())
-    return Comparison(part, detail(reading.smooth), detail(beyond_lines), left, noise, unfollowed)
+    is_free = ~(is_drawn | is_unknown | fibres)
+    missed = missed_volume(scene, left, is_free, np.rint(origin / spacing).astype(int))
+    images = detail(reading.smooth), detail(beyond_lines), left
+    return Comparison(part, *images, noise, unfollowed, missed)
 
 
 def _along(

@@ -35,6 +35,8 @@ class Check(NamedTuple):
     long_particles: float
     # The share of the fibres' volume that was told by its brightness alone.
     unfollowed: float
+    # The volume of the fibres that are left unexplained, over that of those that were found.
+    missed: float
 
 
 def check(
@@ -49,8 +51,8 @@ def check(
         for box in examination.scenes[index].samples(frames.frame_shape, count)
     ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
-    image, drawn, beyond_lines, beyond_marks, noise, fibres, long, unfollowed = np.sum(
-        [np.zeros(8), *sums], axis=0
+    image, drawn, beyond_lines, beyond_marks, noise, fibres, *volumes = np.sum(
+        [np.zeros(9), *sums], axis=0
     )
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
@@ -58,7 +60,7 @@ def check(
     fit = float(np.clip(1 - left / (image - noise), 0, 1)) if image else 0.0
     fit *= min(float(_FAINTNESS * drawn / max(image - beyond_marks, drawn, 1e-30)), 1)
     least, fibres = examination.kind.least_fit(examination.typical), max(fibres, 1)
-    return Check(fit, least, float(long / fibres), float(unfollowed / fibres))
+    return Check(fit, least, *(float(one / fibres) for one in volumes))
 
 
 def _sums(
@@ -83,7 +85,8 @@ def _sums(
     parts = found.image, found.image - found.beyond_marks, found.beyond_lines, found.beyond_marks
     powers = (np.square(one[inner][is_known]).sum(dtype=float) for one in parts)
     long = _long_volume(crops[-1] == (PARTICLE if scene.survey.sign > 0 else PORE), scene.spacing)
-    return np.array([*powers, deviation**2 * is_known.sum(), fibres.sum(), long, found.unfollowed])
+    volumes = fibres.sum(), long, found.unfollowed, found.missed
+    return np.array([*powers, deviation**2 * is_known.sum(), *volumes])
 
 
 def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:

@@ -151,14 +151,14 @@ def _causes(scene: Scene) -> Iterator[Caution]:
     if scene.clipped > _MOST_CLIPPED:
         yield _SATURATED
     # Optics widen all sections along one axis. Ribbons that lie flat are all narrow along one.
-    least, middle, _ = np.sort(main.narrowness)
+    (least, middle, _), ways = np.linalg.eigh(main.narrowness)
     is_flat = survey.ndim == 3 and main.section.aspect > 1
     if is_flat and least < _RARELY and (main.is_blurred or middle > 2 * _RARELY):
         text = (
-            f"The fibres look drawn out along {'zyx'[main.narrowness.argmin()]}, as under a "
-            "confocal microscope. That raises the fibre fraction, and favours fibres that run "
-            "across that axis. Check the voxel size, and deconvolve the stack or analyse it as "
-            "separate slices."
+            f"The fibres look drawn out along {'zyx'[np.abs(ways[:, 0]).argmax()]}, as by movement "
+            "or under a confocal microscope. That raises the fibre fraction, and favours "
+            "fibres that run across that axis. Check the voxel size, and deconvolve the stack or "
+            "analyse it as separate slices."
         )
         yield Caution(text, "drawn_out", [DIRECTIONS, FRACTION, DIAMETER])
     elif main.is_blurred:

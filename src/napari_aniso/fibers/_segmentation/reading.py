@@ -20,6 +20,10 @@ _MOST_MISFIT = 0.5
 # flatter than is usual, or if its drop varies so many times as much.
 _FAINT, _SHORT, _FLATTER, _UNEVEN = 0.7, 5, 0.15, 1.7
 
+# A fibre that was missed has this share of the usual drop at least, and so many times the noise.
+# Noise forms lines more readily in an image than in a volume.
+_FAINTEST_MISSED, _MISSED_DEVIATIONS = 0.1, {2: 3, 3: 1.8}
+
 
 class Layer(NamedTuple):
     """The fibres of one population in a box."""
@@ -116,6 +120,17 @@ def _pieces(
     return (
         pieces[_oddities(pieces, population, abs(levels.unit)) < 2] if smooth.ndim == 3 else pieces
     )
+
+
+def missed_volume(
+    scene: Scene, rest: np.ndarray, may_start: np.ndarray, first: np.ndarray
+) -> float:
+    """Return the voxels of the fibres that are left in a `rest`, however faint they are."""
+    own = scene.thinnest
+    least = max(_FAINTEST_MISSED * own.drop, _MISSED_DEVIATIONS[rest.ndim] * own.noise)
+    pieces = _pieces(scene, dataclasses.replace(own, least=least), rest, may_start, first)
+    area = own.diameter if rest.ndim == 2 else np.pi * own.radius**2
+    return float(pieces.weight.sum() * area / scene.spacing.prod())
 
 
 def _oddities(pieces: Pieces, population: Population, unit: float) -> np.ndarray:

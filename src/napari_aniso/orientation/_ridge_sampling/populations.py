@@ -58,7 +58,7 @@ class Population:
     alignment: float
     curvature: float
     flatness: float
-    # For each axis, the mean squared component of the direction in which the sections are narrow.
+    # The orientation tensor of the directions in which the sections are narrow.
     narrowness: np.ndarray
     # Some places on the fibres' axes, and the matrix's level at each.
     places: np.ndarray
@@ -195,6 +195,7 @@ class Match:
         floors = candidate.sign * np.minimum(candidate.sign * floors, self.bounds)
         noise = float(np.median(pieces.noise))
         drawn = Pieces.joined([one.pieces for one in self.drawings])
+        narrow, say = np.cross(pieces.way, pieces.wide), pieces.weight * pieces.flatness + 1e-9
         some = np.flatnonzero(np.isfinite(floors))
         some = some[:: len(some) // 1000 + 1]
         return Population(
@@ -215,9 +216,7 @@ class Match:
             alignment,
             weighted_quantile(pieces.curvature, 0.5, pieces.weight),
             weighted_quantile(pieces.flatness, 0.5, pieces.weight),
-            np.average(
-                np.cross(pieces.way, pieces.wide) ** 2, 0, pieces.weight * pieces.flatness + 1e-9
-            ),
+            narrow.T * say @ narrow / say.sum(),
             drawn.place[some, -ridges.ndim :],
             floors[some] * samples.scale + samples.centre,
         )
