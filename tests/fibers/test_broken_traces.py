@@ -28,7 +28,7 @@ def zigzags(shape):
     return phantoms.gaussian_noise(ndimage.gaussian_filter((2.5 - distance).clip(0, 1), 0.7), 0.08)
 
 
-@pytest.mark.parametrize("shape", [(200, 500), (60, 50, 200)])
+@pytest.mark.parametrize("shape", [(200, 500), (80, 70, 200)])
 @pytest.mark.parametrize("is_lazy", [False, True])
 def test_traces_that_break_at_kinks_warn_about_the_length_alone(shape, is_lazy):
     image = zigzags(shape)

@@ -151,7 +151,8 @@ def _padding(cells: Cells) -> tuple[float, np.ndarray]:
     is_padding = np.isin(labels, _on_border(labels)) & is_even
     body = ~grown(is_padding, 1)
     beside = body & grown(is_padding, 2)
-    if beside.any() and body.sum() > (~is_padding).sum() / 2:
+    # The cell in a corner may be a single voxel, which is even too.
+    if is_padding.sum() > 1 and beside.any() and body.sum() > (~is_padding).sum() / 2:
         value = float(np.median(cells.raw_low[is_padding]))
         gaps = np.abs([cells.raw_low[beside] - value, cells.raw_high[beside] - value])
         is_clipped = gaps.min(axis=0) < 1e-4

@@ -31,7 +31,7 @@ _TRIED = {
     "blur": np.geomspace(0.3, 4, 10),
     "fringe": np.geomspace(0.5, 8, 5),
     "bore": np.array([0.3, 0.45, 0.6, 0.75]),
-    "depth": np.array([0.5, 1.2, 2.2]),
+    "depth": np.array([0.9, 1.4, 2.2]),
     "aspect": np.array([1.4, 2, 3, 4.5]),
 }
 _MOST_HOLLOW, _PULL = 0.7, 0.3
