@@ -189,7 +189,7 @@ def main() -> None:
         "Random whole scans, in %",
         ["Material", "Scans", "Right", "Warns", "Wrong without a warning", "Warns though right"],
         # The rules were tried on the seeds below these.
-        _random_rows(range(30_000, 30_000 + SCANS)),
+        _random_rows(range(31_000, 31_000 + SCANS)),
     )
     table(
         "A rod in air in 256³",

@@ -9,6 +9,7 @@ import references
 from scipy import ndimage, spatial
 from warned import codes
 
+from benchmarks import scans
 from benchmarks.scoring import resampled
 from napari_aniso import fibers, phantoms
 from napari_aniso.orientation._internal import FIBRE, MATRIX
@@ -105,3 +106,8 @@ def test_a_bright_layer_at_a_face_is_left_out():
 def test_sharp_fibres_along_the_rows_are_no_scars():
     drawn = phantoms.curved_fibers((400, 400), 3, volume_fraction=0.25, stretch=(0.3, 1)).image
     assert fibers.find_specimen(phantoms.gaussian_noise(drawn, 0.02)).all()
+
+
+def test_the_edge_of_a_ring_with_few_fibres_is_no_fibre():
+    own = scans.random_scan(30116)[1]
+    assert scans.Errors.of(fibers.analyze(own.image), own).is_right

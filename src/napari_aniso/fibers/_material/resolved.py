@@ -26,7 +26,7 @@ _MOST_NOISE = 0.2
 _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.62
-_RARELY = 0.12
+_RARELY, _MOST_STRAYS = 0.12, 0.6
 # In diameters, by the number of dimensions.
 _SHORTEST_IN_ALL = {2: 30, 3: 36}
 
@@ -58,6 +58,11 @@ _HIDDEN_SURFACE = Caution(
     "a matrix. Check the specimen over the image, and give a mask if need be.",
     "specimen_in_doubt",
     [DIRECTIONS, FRACTION],
+)
+_SURFACE_AS_FIBRE = Caution(
+    "Most of what was followed lies on the specimen's surface or beyond it, and may be that "
+    "surface. Check the specimen and the fibres over the image, and give a mask if need be.",
+    "fibres_on_surface",
 )
 _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be followed, so all figures are "
@@ -167,6 +172,8 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _THIN_RIBBONS
     if scene.surface.outline.depth is not None and scene.surface.overshoot > 1:
         yield _HIDDEN_SURFACE
+    if scene.strays > _MOST_STRAYS:
+        yield _SURFACE_AS_FIBRE
     if scene.unrest > _MOST_UNREST + scene.noise / 2:
         yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:

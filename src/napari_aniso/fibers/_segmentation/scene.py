@@ -110,6 +110,12 @@ class Scene:
     def is_tidy(self) -> bool:
         return self.surface.outline.is_tidy and not self.levels.overlays
 
+    @property
+    def strays(self) -> float:
+        """The share of the surveyed fibres that lie on the specimen's surface, or beyond it."""
+        cells = self.grid.holding(self.thinnest.places / self.spacing)
+        return float((~self.surface.outline.is_solid[tuple(cells.T)]).mean()) if len(cells) else 0.0
+
     @cached_property
     def pens(self) -> list[Pen]:
         """One for each population, from thin to thick."""
@@ -217,7 +223,7 @@ def scene_of(
     # Fringes raise the fibres' height, but not a step between two materials.
     overshoot = (pen.section.fringe / pen.section.blur) ** 2
     outline = outline_of(cells, math.ceil(thickest / sides.min()), 1 / math.sqrt(1 + overshoot))
-    places = (thin.places / sides).astype(int).clip(0, np.array(grid.shape) - 1)
+    places = grid.holding(thin.places / spacing)
     floors, noise = (thin.floors - levels.origin) / levels.unit, thin.noise / abs(levels.unit)
     background = background_of(cells, outline.is_solid, thickest / sides, places, floors, noise)
     errors = np.abs(floors - background[tuple(places.T)])

@@ -45,6 +45,10 @@ class CellGrid:
             for part, side in zip(box, self.sides, strict=True)
         )
 
+    def holding(self, places: np.ndarray) -> np.ndarray:
+        """The index of the cell for each of these places, which are in voxels."""
+        return (places / self.sides).astype(int).clip(0, np.array(self.shape) - 1)
+
     def nearest(self, values: np.ndarray, box: Box) -> np.ndarray:
         """For each voxel of the box, the value of its cell."""
         for axis, (part, side) in enumerate(zip(box, self.sides, strict=True)):

@@ -1,4 +1,4 @@
-"""The inside of a volume's body, as far as it can be told before anything is known of its fibres.
+"""The inside of an image's body, as far as it can be told before anything is known of its fibres.
 
 A surface and its fringes can be far stronger than the fibres, and would then decide the survey.
 """
@@ -18,8 +18,8 @@ from .pieces import smoothed
 
 # A body differs from its surroundings by so many times the scatter of either.
 _LEAST_STEP = 4
-# It fills this share of its hull, and of the volume.
-_COMPACT, _SMALLEST = 0.85, 0.12
+# Its core fills this share of its hull, and it fills this share of the image.
+_COMPACT, _SMALLEST = 0.65, 0.12
 # A surface shows within so many voxels of it.
 _RIM = 4
 # The planes at a border are compared with so many behind them, in a patch of this side.
@@ -55,7 +55,7 @@ def interior_of(samples: Samples) -> Samples | None:
     """Return the samples without a body's surroundings and surface, if they show a body."""
     octaves = [one.octave for one in samples.blocks]
     alone = (one for one in samples.blocks if one.octave and octaves.count(one.octave) == 1)
-    if (block := next(alone, None)) is None or block.values.ndim == 2:
+    if (block := next(alone, None)) is None:
         return None
     smooth = smoothed(block.values, 1.0)
     is_body = is_known = np.isfinite(smooth)
@@ -64,7 +64,7 @@ def interior_of(samples: Samples) -> Samples | None:
         is_body = _body_in(smooth, is_body)
     if is_body is is_known:
         return None
-    is_out = dilated(~is_body, np.full(3, math.ceil(_RIM / 2**block.octave) + 0.5))
+    is_out = dilated(~is_body, np.full(smooth.ndim, math.ceil(_RIM / 2**block.octave) + 0.5))
     # Nothing is known of what lies beyond the block.
     is_out = np.pad(np.pad(is_out, 1, "edge"), 1)
 
@@ -80,7 +80,7 @@ def interior_of(samples: Samples) -> Samples | None:
 
 def _body_in(smooth: np.ndarray, is_left: np.ndarray) -> np.ndarray:
     """Return the part of what is left that a clear step encloses, or else all that is left."""
-    values = smooth[is_left & ~running_maximum(~is_left, [2] * 3)]
+    values = smooth[is_left & ~running_maximum(~is_left, [2] * smooth.ndim)]
     if not values.size or values.min() == values.max():
         return is_left
     level = threshold_otsu(values)
@@ -93,5 +93,6 @@ def _body_in(smooth: np.ndarray, is_left: np.ndarray) -> np.ndarray:
     # The surroundings are spread more widely than the body is.
     parts = is_left & is_high, is_left & ~is_high
     is_body = parts[np.argmin([np.argwhere(one).var(axis=0).sum() for one in parts])]
-    is_compact = is_body.sum() > _COMPACT * (enclosures(is_body) >= 2).sum()
+    is_core = ~running_maximum(~is_body, [1] * smooth.ndim)
+    is_compact = is_core.sum() > _COMPACT * (enclosures(is_body) >= 2).sum()
     return is_body if is_compact and is_body.mean() > _SMALLEST else is_left
