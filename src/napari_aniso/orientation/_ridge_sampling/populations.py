@@ -112,19 +112,16 @@ class Match:
             drawn.append(own.image[half][is_near])
         levels, model = np.concatenate(seen), np.concatenate(drawn)
         # Axes that were found a little off make the spectrum's contrast too low.
-        height, is_top = candidate.contrast * pen.peak, (model > 0.5) & np.isfinite(levels)
+        height = candidate.contrast * pen.peak
         bounds = np.concatenate(
             [
                 _bounds(one, own.pieces, pen, height)
                 for one, own in zip(sightings, drawings, strict=True)
             ]
         )
-        sign, bound = candidate.sign, float(np.median(bounds)) if len(bounds) else np.inf
-        for _ in range(3):
-            matrix = sign * min(sign * _mode(levels - height * model), bound)
-            if is_top.any():
-                measured = float(np.median((levels[is_top] - matrix) / model[is_top]))
-                height = measured if measured * height > 0 else height
+        bound = float(np.median(bounds)) if len(bounds) else np.inf
+        # From too low a height, the inside of a bundle would be taken for the matrix.
+        _, matrix, height = min(_levels(levels, model, k * height, bound) for k in (1, 2))
         rests = [
             one.smooth - np.float32(height) * own.image
             for one, own in zip(sightings, drawings, strict=True)
@@ -240,6 +237,21 @@ class Match:
         if width < _STRAND_ASPECT * own:
             return section.diameter
         return math.sqrt(width * own / section.aspect)
+
+
+def _levels(
+    seen: np.ndarray, drawn: np.ndarray, height: float, bound: float
+) -> tuple[float, float, float]:
+    """Match a drawing from this first height on. Return its error, the matrix and the height."""
+    sign, is_known = math.copysign(1, height), np.isfinite(seen)
+    seen, drawn = seen[is_known], drawn[is_known]
+    is_top = drawn > 0.5
+    for _ in range(3):
+        matrix = sign * min(sign * _mode(seen - height * drawn), bound)
+        if is_top.any():
+            measured = float(np.median((seen[is_top] - matrix) / drawn[is_top]))
+            height = measured if measured * height > 0 else height
+    return float(np.abs(seen - matrix - height * drawn).sum()), matrix, height
 
 
 def _bounds(sighting: Sighting, pieces: Pieces, pen: Pen, height: float) -> np.ndarray:
