@@ -26,6 +26,8 @@ _MOST_NOISE = 0.2
 _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.62
+# Streaks hide parts of a step to the air that is lower than this share of the fibres' height.
+_FAINTEST_AIR = 0.23
 _RARELY, _MOST_STRAYS = 0.12, 0.6
 # In diameters, by the number of dimensions.
 _SHORTEST_IN_ALL = {2: 30, 3: 36}
@@ -56,6 +58,12 @@ _UNEVEN_MATRIX = Caution(
 _HIDDEN_SURFACE = Caution(
     "The specimen was taken to end where its fibres do, but strong fringes may hide the surface of "
     "a matrix. Check the specimen over the image, and give a mask if need be.",
+    "specimen_in_doubt",
+    [DIRECTIONS, FRACTION],
+)
+_FAINT_AIR = Caution(
+    "The air differs little from the matrix, so parts of either may be taken for the other. Check "
+    "the specimen over the image, and give a mask if need be.",
     "specimen_in_doubt",
     [DIRECTIONS, FRACTION],
 )
@@ -172,6 +180,9 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _THIN_RIBBONS
     if scene.surface.outline.depth is not None and scene.surface.overshoot > 1:
         yield _HIDDEN_SURFACE
+    outline = scene.surface.outline
+    if outline.has_air and all(abs(one.level) < _FAINTEST_AIR for one in outline.plateaus):
+        yield _FAINT_AIR
     if scene.strays > _MOST_STRAYS:
         yield _SURFACE_AS_FIBRE
     if scene.unrest > _MOST_UNREST + scene.noise / 2:
