@@ -72,7 +72,7 @@ def reading_of(
         values[is_outside] = np.nan
         smooth = smoothed(values, scene.levels.sigmas)
 
-    margin = max(scene.pens[-1].reach, leftovers.REACH * scene.thickest.diameter)
+    margin = max(scene.drawn_reach, leftovers.REACH * scene.thickest.diameter)
     part = tiles.grown(inner, np.ceil(margin / spacing).astype(int))
     part = tiles.overlap(part, tiles.whole(smooth.shape))
     may_start = np.zeros(smooth.shape, bool)

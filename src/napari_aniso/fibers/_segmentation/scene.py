@@ -154,10 +154,18 @@ class Scene:
         return 2 * self.pens[0].blur
 
     @property
+    def drawn_reach(self) -> float:
+        """How far around a box pieces are drawn.
+
+        In an image they are long and overlap, so a piece's height depends on its neighbours' too.
+        """
+        return self.pens[-1].reach * (3 if len(self.spacing) == 2 else 1)
+
+    @property
     def reach(self) -> np.ndarray:
         """How many voxels around a box decide what is in it."""
         chords = leftovers.REACH * self.thickest.diameter
-        length = self.pens[-1].reach + max(self.thickest.detector.reach, chords)
+        length = self.drawn_reach + max(self.thickest.detector.reach, chords)
         voxels = np.ceil(length / self.spacing).astype(int)
         return self.levels.reach + np.maximum(voxels, self.surface.reach)
 

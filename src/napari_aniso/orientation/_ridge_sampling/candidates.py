@@ -25,6 +25,8 @@ FAINTEST = 0.25
 _NOISE_DEVIATIONS = 3.0
 # Pieces that are so many diameters long in all could explain any image.
 _CHANCE_LENGTH = 6
+# No fibres fill more of a material than this share.
+_DENSEST = 0.7
 
 
 def weighted_quantile(values: np.ndarray, share: float, weights: np.ndarray) -> float:
@@ -195,7 +197,7 @@ class Ridges:
             return None
         section, contrast = spectrum.best_section(self.detector.width / self.step)
         # Fibres at even distances look like tubes that are too wide to lie side by side.
-        if section.bore and self._cover(section.radius * self.step) > 1:
+        if section.bore and self._cover(section.radius * self.step) > _DENSEST:
             section, contrast = spectrum.best_section(self.detector.width / self.step, False)
         if contrast * self.detector.sign < 0 and not section.bore:
             return None
