@@ -17,6 +17,7 @@ SUITES = [
     "scans",
     "materials",
     "tracing",
+    "lengths",
     "large",
     "waiting",
 ]

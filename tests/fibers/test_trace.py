@@ -10,8 +10,6 @@ from warned import codes
 from benchmarks import tracing
 from benchmarks.scoring import resampled, score
 from napari_aniso import fibers, orientation, phantoms
-from napari_aniso.fibers._tracing.averages import average_lengths
-from napari_aniso.fibers._tracing.lines import Lines, unit
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -64,23 +62,6 @@ def test_short_fibres_their_averages_and_their_fraction(volume):
     assert found.weight_average_length > found.number_average_length > 1.4 * found.length.mean()
     assert found.fraction == pytest.approx(scan.fraction, rel=0.06)
     assert (found.fibers & scan.mask).sum() > 0.85 * max(found.fibers.sum(), scan.mask.sum())
-
-
-def test_the_border_correction_on_exact_lines(random):
-    lengths, side = random.gamma(6, 10, 12_000), 120
-    ways = unit(random.normal(size=(len(lengths), 3)) * (0.3, 0.5, 1))
-    lines = []
-    for middle, way, length in zip(
-        random.uniform(-60, 180, ways.shape), ways, lengths, strict=True
-    ):
-        points = middle + np.linspace(-0.5, 0.5, 40)[:, None] * length * way
-        depths = np.minimum(points, side - points).min(axis=1) / 4
-        lines += [np.c_[points, depths.clip(0, 2)][depths > 0]] * int((depths > 0).sum() > 1)
-    every = Lines.of(lines, 4)
-    visible, extent = Lines(every.points[:, :3], every.starts), np.full(3, side)
-    found = average_lengths(visible, every.points[:, 3], 4, extent, np.ones((8, 8, 8), bool))
-    assert visible.lengths.mean() < 42
-    assert found == pytest.approx((60, 70), rel=0.05)
 
 
 def test_chunks_and_threads_change_nothing(volume):

@@ -40,8 +40,8 @@ semi-iterative solvers for PDEs and optimisation methods. Proceedings of GCPR.
 Iijima, T. (1962). Basic theory on normalization of pattern (in case of typical one-dimensional
 pattern). Bulletin of the Electrotechnical Laboratory 26.
 
-Kalman, R. E. (1960). A new approach to linear filtering and prediction problems. Journal of Basic
-Engineering 82.
+Kaplan, E. L. and Meier, P. (1958). Nonparametric estimation from incomplete observations. Journal
+of the American Statistical Association 53.
 
 Keilmann, A., Godehardt, M., Moghiseh, A., Redenbach, C. and Schladitz, K. (2023). Improved
 anisotropic Gaussian filters. Preprint.
@@ -57,6 +57,8 @@ Gaussian convolution filter. IEEE Transactions on Image Processing 15.
 Lindeberg, T. (1998). Edge detection and ridge detection with automatic scale selection.
 International Journal of Computer Vision 30.
 
+Lowerre, B. T. (1976). The HARPY speech recognition system. PhD thesis, Carnegie Mellon University.
+
 Niblack, W. (1986). An introduction to digital image processing. Prentice Hall.
 
 Perona, P. and Malik, J. (1990). Scale-space and edge detection using anisotropic diffusion. IEEE
@@ -71,6 +73,8 @@ practical algorithms, visualization, and interpretation. Proceedings of HIS.
 
 Roth, J. M. (2009). Higher order anisotropic smoothing of images. Master's thesis, Saarland
 University.
+
+Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics 6.
 
 Steger, C. (1998). An unbiased detector of curvilinear structures. IEEE Transactions on Pattern
 Analysis and Machine Intelligence 20.
@@ -94,6 +98,9 @@ nonlinear diffusion filtering. IEEE Transactions on Image Processing 7.
 
 Weickert, J. (1999). Coherence-enhancing diffusion filtering. International Journal of Computer
 Vision 31.
+
+Whittaker, E. T. (1923). On a new method of graduation. Proceedings of the Edinburgh Mathematical
+Society 41.
 
 Young, I. T., van Vliet, L. J. and van Ginkel, M. (2002). Recursive Gabor filtering. IEEE
 Transactions on Signal Processing 50.

@@ -9,7 +9,8 @@ from .execution import cautions
 WARNING_COLUMNS = WARNINGS, CODES, IN_DOUBT = "warnings", "warning codes", "figures in doubt"
 FIT, PARTICLE_FRACTION = "fit", "particle fraction"
 # These come after all others, so that programs find those where the first release put them.
-_LAST = PARTICLE_FRACTION, FIT, CODES, IN_DOUBT
+_ABOUT_ENDS = "length by number error", "length by weight error", "true ends", "hidden or lost ends"
+_LAST = *_ABOUT_ENDS, PARTICLE_FRACTION, FIT, CODES, IN_DOUBT
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -36,5 +37,5 @@ def check_columns(result: Any) -> dict[str, Any]:
 
 def in_order(row: Mapping[str, Any]) -> dict[str, Any]:
     """Return the row with its columns in the order of our files."""
-    first = {name: value for name, value in row.items() if name not in _LAST}
-    return first | {name: row[name] for name in _LAST if name in row}
+    ranks = {name: rank for rank, name in enumerate(_LAST)}
+    return dict(sorted(row.items(), key=lambda item: ranks.get(item[0].partition(" (")[0], -1)))

@@ -10,7 +10,7 @@ from ._maps import Shading, coloured_image, highlighted, lit_map, shading_of, ti
 from ._marks import MARK, Marked, figures_in_words, marked, marked_caption
 from ._measurement_plots import draw_boundary, figure_bytes, plots_for
 from ._plots import Drawing, draw_contrast, draw_histograms, draw_history
-from ._report import is_headline, joined_with_errors, report_html
+from ._report import is_headline, joined_with_errors, report_html, summary_with_errors
 from ._sections import report_pictures
-from ._study import Sample, draw_overlay, group_rows, sample_rows, study_html
-from ._traces import FIGURES, draw_distribution, traces_picture
+from ._study import Sample, draw_overlay, group_notices, group_rows, sample_rows, study_html
+from ._traces import END_COLOURS, FIGURES, draw_distribution, traces_picture

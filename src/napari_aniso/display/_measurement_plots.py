@@ -1,6 +1,7 @@
 """Plots of measurements, in the colours of the direction map."""
 
 import io
+import textwrap
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,10 @@ if TYPE_CHECKING:
 # The map's red and cyan, darkened to show on white; the z axis is white in the map.
 _AXIS_COLOURS = {"x": "#e03030", "y": "#00aab4", "z": "#909090"}
 _ARC_POINTS = 6
+
+
+# In characters.
+_TITLE_WIDTH = 62
 
 
 def plots_for(measurements: Measurements, unit: str) -> dict[str, Drawing]:
@@ -55,7 +60,13 @@ def _draw_histogram(whole: Measurements, figure: "Figure", ink: str) -> None:
     colours = direction_colours(directions.from_angles(centres))
     axes.bar(centres, 100 * counts / (counts.sum() or 1), np.diff(edges), color=colours)
     axes.set(xlim=(0, 180), xticks=ANGLE_TICKS)
-    axes.set_title(peaks_in_words(whole), color=ink, fontsize=7, pad=3, loc="right")
+    axes.set_title(
+        textwrap.fill(peaks_in_words(whole), _TITLE_WIDTH),
+        color=ink,
+        fontsize=7,
+        pad=3,
+        loc="right",
+    )
 
 
 def peaks_in_words(measurements: Measurements) -> str:
@@ -63,7 +74,8 @@ def peaks_in_words(measurements: Measurements) -> str:
         f"{one.angle:.1f}° ± {one.width:.1f}° ({one.share:.0%})" for one in measurements.peaks()
     ]
     doubt = in_doubt(DIRECTIONS, measurements.warnings)
-    return f"peak{'s' * (len(peaks) > 1)} at {' and '.join(peaks)}{doubt}" * bool(peaks)
+    listed = (" and " if len(peaks) < 3 else ", ").join(peaks)
+    return f"peak{'s' * (len(peaks) > 1)} at {listed}{doubt}" * bool(peaks)
 
 
 def _draw_rose(whole: Measurements, figure: "Figure", ink: str) -> None:

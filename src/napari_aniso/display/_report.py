@@ -54,6 +54,11 @@ def joined_with_errors(row: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+def summary_with_errors(traces: Traces, unit: str) -> dict[str, Any]:
+    """Return the traces' figures for people: each with its error, and marked if it is in doubt."""
+    return marked(joined_with_errors(traces.summary(unit)), traces.warnings)
+
+
 def _headline(whole: Measurements, unit: str) -> str:
     names, row = "xyz"[: len(whole.axes)], marked(joined_with_errors(whole.rows(unit)[0]))
     matrix = [[a, *(row[f"a_{min(a, b)}{max(a, b)}"] for b in names)] for a in names]
@@ -76,15 +81,16 @@ def _groups(measurements: Measurements, unit: str) -> str:
 
 def _traces_section(traces: Traces, unit: str) -> str:
     method = (
-        "Each fibre was followed from tip to tip by a Kalman filter. The average lengths are "
-        "corrected for the border, and all figures below are those of the traces."
+        "Each fibre was followed from tip to tip by a beam search, and its pieces were linked by "
+        "the likelihood of a smooth curve. The average lengths count true ends only, are corrected "
+        "for the border, and have a standard error. All figures below are those of the traces."
     )
     plots = (
         html.figure(partial(draw_distribution, traces, name, unit), name.capitalize())
         for name in FIGURES
     )
     return (
-        html.grid([["", ""], *marked(traces.summary(unit), traces.warnings).items()])
+        html.grid([["", ""], *summary_with_errors(traces, unit).items()])
         + html.paragraph(method)
         + "".join(plots)
     )

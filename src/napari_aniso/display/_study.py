@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from .._core import tables
+from .._core.execution.cautions import Caution
 from ..fibers import Measurements
 from . import _html as html
 from ._marks import marked
@@ -22,6 +23,12 @@ if TYPE_CHECKING:
 _KEYS = ("sample", "group", "region")
 _COMPARED = ("fibre fraction", "order parameter", "a_xx", "a_yy", "a_zz", "a_xy")
 _MOST_NAMED = 8
+_NOT_COMPARABLE = Caution(
+    "Some samples are 2D and some 3D, or some count the fibres and some all of the specimen. Their "
+    "figures mean different things, so they are neither averaged together nor tested.",
+    "groups_not_comparable",
+    [],
+)
 
 
 class Sample(NamedTuple):
@@ -61,32 +68,56 @@ def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
     """Return each group's means with their errors between samples, and for two groups Welch's p.
 
     A sample counts once, since its regions and frames are not independent. A group has the
-    warnings of all its samples.
+    warnings of all its samples, and the `group_notices`. Figures that cannot be compared are NaN.
     """
-    groups: dict[str, list[dict[str, Any]]] = {}
-    warnings: dict[str, list[str]] = {}
-    for one in samples:
-        if one.measurements is not None and one.measurements.count.any():
-            groups.setdefault(one.group, []).append(one.measurements.pooled().rows()[0])
-            warnings.setdefault(one.group, []).extend(one.measurements.warnings)
-    names = [
-        name for name in _COMPARED if all(name in row for own in groups.values() for row in own)
-    ]
-    values = [np.array([[row[name] for name in names] for row in own]) for own in groups.values()]
-    rows = []
-    for group, own in zip(groups, values, strict=True):
-        errors = stats.sem(own) if len(own) > 1 else np.full(len(names), np.nan)
+    groups, notices = _groups(samples), group_notices(samples)
+    figures = [[one.pooled().rows()[0] for one in own] for own in groups.values()]
+    names = [name for name in _COMPARED if all(name in row for own in figures for row in own)]
+    values = [np.array([[row[name] for name in names] for row in own]) for own in figures]
+    rows, unknown = [], np.full(len(names), np.nan)
+    for (group, members), own in zip(groups.items(), values, strict=True):
+        is_alike = _are_alike(members)
+        means = own.mean(axis=0) if is_alike else unknown
+        errors = stats.sem(own) if is_alike and len(own) > 1 else unknown
         rows.append({"group": group, "samples": len(own)})
-        for name, mean, error in zip(
-            names, own.mean(axis=0).tolist(), errors.tolist(), strict=True
-        ):
+        for name, mean, error in zip(names, means.tolist(), errors.tolist(), strict=True):
             rows[-1] |= {name: mean, f"{name} error": error}
-        rows[-1] |= tables.warning_columns(warnings[group])
-    if len(values) == 2 and min(map(len, values)) > 1:
+        rows[-1] |= _warning_columns(members, notices)
+    every = [one for members in groups.values() for one in members]
+    if len(values) == 2 and min(map(len, values)) > 1 and _are_alike(every):
         chances = stats.ttest_ind(*values, equal_var=False).pvalue.tolist()
         rows.append({"group": "p (Welch)", "samples": ""} | dict(zip(names, chances, strict=True)))
-        rows[-1] |= tables.warning_columns(one for own in warnings.values() for one in own)
-    return rows
+        rows[-1] |= _warning_columns(every, notices)
+    return rows or [{"group": "", "samples": 0} | tables.warning_columns(notices)]
+
+
+def group_notices(samples: Sequence[Sample]) -> list[Caution]:
+    """Say which samples the groups leave out, and what cannot be compared."""
+    left_out = [one.name for one in samples if _has_figures(one) and not one.group]
+    text = f"Samples without a group are left out of the groups: {', '.join(left_out)}."
+    notices = [Caution(text, "samples_without_group", [])] * bool(left_out)
+    every = [one for members in _groups(samples).values() for one in members]
+    return notices + [_NOT_COMPARABLE] * (not _are_alike(every))
+
+
+def _has_figures(sample: Sample) -> bool:
+    return sample.measurements is not None and bool(sample.measurements.count.any())
+
+
+def _groups(samples: Sequence[Sample]) -> dict[str, list[Measurements]]:
+    groups: dict[str, list[Measurements]] = {}
+    for one in samples:
+        if one.group and one.measurements is not None and _has_figures(one):
+            groups.setdefault(one.group, []).append(one.measurements)
+    return groups
+
+
+def _are_alike(members: list[Measurements]) -> bool:
+    return len({(len(one.axes), one._has_mask) for one in members}) < 2
+
+
+def _warning_columns(members: list[Measurements], notices: list[Caution]) -> dict[str, str]:
+    return tables.warning_columns([*(text for one in members for text in one.warnings), *notices])
 
 
 def draw_overlay(samples: Sequence[Sample], kind: str, figure: "Figure", ink: str) -> None:
@@ -160,7 +191,10 @@ def study_html(samples: Sequence[Sample], title: str) -> str:
         "Failures": html.listing(
             [f"{one.name}: {one.failure}" for one in samples if one.failure], "ul", "warnings"
         ),
-        "Warnings": html.warning_list(list(doubts), any(row[tables.IN_DOUBT] for row in rows)),
+        "Warnings": html.warning_list(
+            [*doubts, *(group_notices(samples) if groups else ())],
+            any(row[tables.IN_DOUBT] for row in rows),
+        ),
         "Groups, with errors between samples": html.tables(
             [marked(joined_with_errors(row)) for row in groups], 1
         ),

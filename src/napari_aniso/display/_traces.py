@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 FIGURES = ("length", "diameter", "curvature")
 _DIMMED = 0.22
+# The colour of each kind of end. People with a weakness for red and green can tell them apart.
+END_COLOURS = {"true": "#ffffff", "hidden": "#56b4e9", "lost": "#ff5a1e"}
 
 
 def _span(traces: Traces, name: str) -> tuple[float, float]:
@@ -48,15 +50,15 @@ def traces_picture(traces: Traces, by: str, selected: np.ndarray) -> Any:
 
 
 def draw_distribution(traces: Traces, name: str, unit: str, figure: "Figure", ink: str) -> None:
-    """The bars have the fibres' colours. Of lengths, the share of cut fibres is paler."""
+    """The bars have the fibres' colours. Of lengths, fibres that are not whole are paler."""
     label = marked_caption(f"{name} ({'1/' * (name == 'curvature')}{unit})", traces.warnings)
     axes, edges = single_axes(figure, ink, label, "fibres"), np.linspace(*_span(traces, name), 31)
     values, centres = getattr(traces, name), (edges[1:] + edges[:-1]) / 2
-    is_pale = traces.is_cut & (name == "length")
+    is_pale = ~np.isin(traces.ends, ("true", "closed")).all(axis=1) & (name == "length")
     whole, cut = (np.histogram(values[part], edges)[0] for part in (~is_pale, is_pale))
     colours = _ramp(traces, name, centres)
     axes.bar(centres, whole, np.diff(edges), color=colours)
     axes.bar(centres, cut, np.diff(edges), whole, color=colours, alpha=0.4)
     if is_pale.any():
-        axes.set_title("pale: cut by the border", color=ink, fontsize=8, pad=2, loc="right")
+        axes.set_title("pale: cut, hidden or lost", color=ink, fontsize=8, pad=2, loc="right")
     axes.set(xlim=edges[[0, -1]])

@@ -1,6 +1,5 @@
 """What a field and traces both save of their analysis: the warnings, the material and the fit."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -33,19 +32,24 @@ def analysis_from_data(notes: Mapping[str, Any]) -> dict[str, Any]:
 
 def material_as_data(material: Material) -> dict[str, Any]:
     """Return plain data for JSON, which has no NaN: an unknown diameter is None."""
-    return dataclasses.asdict(material) | {
+    return {
+        "kind": material.kind,
+        "polarity": material.polarity,
         "diameter": None if math.isnan(material.diameter) else float(material.diameter),
         "diameters": [float(one) for one in material.diameters],
+        "reasons": dict(material.reasons),
+        "shapes": list(material._shapes),
     }
 
 
 def material_from_data(data: Any) -> Material:
     match data:
         case {"kind": str(kind), "polarity": str(polarity), "diameter": diameter, **rest} if (
-            set(rest) <= {"diameters", "reasons"}
+            set(rest) <= {"diameters", "reasons", "shapes"}
             and isinstance(diameters := rest.get("diameters", []), list)
             and isinstance(reasons := rest.get("reasons", {}), dict)
-            and all(isinstance(one, str) for one in reasons.values())
+            and isinstance(shapes := rest.get("shapes", []), list)
+            and all(isinstance(one, str) for one in (*reasons.values(), *shapes))
         ):
             name = "A material's diameter"
             return Material(
@@ -54,6 +58,7 @@ def material_from_data(data: Any) -> Material:
                 math.nan if diameter is None else checks.positive(name, diameter),
                 tuple(checks.positive(name, one) for one in diameters),
                 dict(reasons),
+                tuple(shapes),
             )
     raise ValueError(
         "A material needs a kind, a polarity and a diameter, and may have a list of diameters and "

@@ -18,7 +18,7 @@ from ._errors import wrap_read_errors
 from ._saved_analysis import analysis_as_data, analysis_from_data
 from ._volume import shown_unit
 
-FORMAT, VERSION = "napari-aniso-traces", 2
+FORMAT, VERSION = "napari-aniso-traces", 3
 _NOTED = ("shape", "spacing", "nominal_diameter", "_usual_diameter", "_voxels")
 
 
@@ -47,7 +47,11 @@ class Traced(NamedTuple):
 
     def _save_rows(self, path: Path, rows: list[dict[str, Any]], overwrite: bool) -> None:
         notes = tables.check_columns(self.traces)
-        write_csv(path, [{"image": self.title} | row | notes for row in rows], overwrite=overwrite)
+        write_csv(
+            path,
+            [tables.in_order({"image": self.title} | row | notes) for row in rows],
+            overwrite=overwrite,
+        )
 
     def save_points(self, path: Path, overwrite: bool) -> None:
         table = {"fibre": self.traces._lines.owners + 1}
@@ -90,6 +94,12 @@ class Traced(NamedTuple):
         notes["traces"] = {name.lstrip("_"): getattr(traces, name) for name in _NOTED}
         notes["traces"] |= analysis_as_data(traces)
         arrays: dict[str, Any] = {"points": traces._points.points, "starts": traces._points.starts}
+        if traces._deleted is not None:
+            notes["traces"]["kept_share"] = traces._kept_share
+            arrays |= {
+                "deleted_points": traces._deleted.points,
+                "deleted_starts": traces._deleted.starts,
+            }
         with replacing(path, overwrite) as draft, draft.open("wb") as file:
             np.savez_compressed(file, notes=json.dumps(notes), specimen=traces._specimen, **arrays)
 
@@ -99,22 +109,35 @@ class Traced(NamedTuple):
             notes = json.loads(str(arrays["notes"])) if "notes" in arrays else {}
             if notes.pop("format", None) != FORMAT:
                 raise ValueError("it holds no saved traces.")
-            if checks.integer("Its version", notes.pop("version"), 1) > VERSION:
+            if (version := checks.integer("Its version", notes.pop("version"), 1)) > VERSION:
                 raise ValueError("it is from a later release. Update napari-aniso.")
             noted = {name: notes["traces"][name.lstrip("_")] for name in _NOTED}
             noted = {
                 name: tuple(one) if isinstance(one, list) else one for name, one in noted.items()
             }
             noted |= analysis_from_data(notes["traces"])
-            points, starts = arrays["points"], arrays["starts"]
-            if (
-                points.shape != (starts[-1], len(noted["shape"]) + 3)
-                or starts[0]
-                or (np.diff(starts) < 2).any()
-            ):
-                raise ValueError("its points do not fit its fibres, so it is damaged.")
-            traces = Traces(Lines(points, starts), _specimen=arrays["specimen"], **noted)
+            ndim = len(noted["shape"])
+            if "deleted_points" in arrays:
+                noted["_deleted"] = _lines_in(arrays, "deleted_", ndim, version)
+                noted["_kept_share"] = checks.within(
+                    "Its kept share", notes["traces"]["kept_share"], 0, 1
+                )
+            lines = _lines_in(arrays, "", ndim, version)
+            traces = Traces(lines, _specimen=arrays["specimen"], **noted)
+            # The reason for withholding a length must be today's, like the averages.
+            traces = traces._checked() if version < 3 else traces
             return cls(**notes | {"traces": traces})
+
+
+def _lines_in(arrays: Any, prefix: str, ndim: int, version: int) -> Lines:
+    """A point has its place, the fibre's width and grey value, its depth, and its sight."""
+    points, starts = arrays[f"{prefix}points"], arrays[f"{prefix}starts"]
+    if version < 3 and points.ndim == 2:
+        # These versions lack the sight, so every end that is not cut counts as true.
+        points = np.pad(points, ((0, 0), (0, 1)))
+    if points.shape != (starts[-1], ndim + 4) or starts[0] or (np.diff(starts) < 2).any():
+        raise ValueError("its points do not fit its fibres, so it is damaged.")
+    return Lines(points, starts)
 
 
 def _text(values: np.ndarray) -> str:

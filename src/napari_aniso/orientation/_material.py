@@ -36,3 +36,5 @@ class Material:
     diameter: float
     diameters: tuple[float, ...] = ()
     reasons: dict[str, str] = field(default_factory=dict, hash=False)
+    # For each of the `diameters`: "solid", "hollow" or "flat". Unknown ones count as solid.
+    _shapes: tuple[str, ...] = field(default=(), repr=False)

@@ -45,6 +45,17 @@ def get(values: np.ndarray, start: int) -> Vector:
 
 
 @inlined
+def get_in(table: np.ndarray, row: int, start: int) -> Vector:
+    """It is `get` of a table's row, without the cost of making that row an array."""
+    return float(table[row, start]), float(table[row, start + 1]), float(table[row, start + 2])
+
+
+@inlined
+def put_in(table: np.ndarray, row: int, start: int, vector: Vector) -> None:
+    table[row, start], table[row, start + 1], table[row, start + 2] = vector
+
+
+@inlined
 def put(values: np.ndarray, start: int, vector: Vector) -> None:
     values[start], values[start + 1], values[start + 2] = vector
 
@@ -96,3 +107,15 @@ def span(centre: float, radius: float, scale: float, size: int) -> range:
     """Return the indices on one axis that lie within `radius` of `centre`."""
     low, high = math.ceil((centre - radius) * scale), math.floor((centre + radius) * scale)
     return range(max(low, 0), min(high + 1, size))
+
+
+@inlined
+def spoke(way: Vector, cosine: float, sine: float) -> Vector:
+    """Return a unit vector at a right angle to `way`, turned round it from `across(way)`."""
+    first = across(way)
+    return along(along(ORIGIN, cosine, first), sine, cross(way, first))
+
+
+@inlined
+def without_part_along(vector: Vector, way: Vector) -> Vector:
+    return along(vector, -dot(vector, way), way)

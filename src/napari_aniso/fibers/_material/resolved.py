@@ -83,7 +83,6 @@ def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
     if survey is None:
         return dict.fromkeys(("kind", "polarity", "diameter"), "No single fibres stand out.")
     section, other, size = survey.main.section, survey.other_polarity, survey.other_size
-    shape = "hollow" if section.bore else "flat" if section.aspect > 1 else "solid"
     sizes = " and ".join(f"{one.diameter / voxel:.3g}" for one in survey.populations)
     opposite = "dark" if survey.sign > 0 else "bright"
     fringes = ", with fringes" if section.fringe > section.blur else ""
@@ -97,7 +96,9 @@ def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
         diameter += " No other size was found."
     else:
         diameter += f" The runner-up, {size.diameter / voxel:.3g}, explains {size.share:.0%}."
-    kind = f"Single fibres can be followed. They are {shape}{fringes}. There is no runner-up."
+    kind = (
+        f"Single fibres can be followed. They are {section.shape}{fringes}. There is no runner-up."
+    )
     return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 

@@ -53,8 +53,7 @@ def find_material(
         if getattr(overrides, name) is not None:
             reasons[name] = f"It was given. {reasons[name]}"
     polarity = overrides.polarity or (survey.polarity if survey else "bright")
-    return Findings(
-        kind,
-        surveys,
-        Material(kind.name, polarity, diameter, tuple(sorted([diameter, *others])), reasons),
-    )
+    diameters = tuple(sorted([diameter, *others]))
+    shapes = tuple(survey.nearest(one).section.shape for one in diameters) if survey else ()
+    material = Material(kind.name, polarity, diameter, diameters, reasons, shapes)
+    return Findings(kind, surveys, material)

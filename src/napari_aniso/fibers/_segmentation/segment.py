@@ -26,7 +26,7 @@ from .._checking.causes import NO_SINGLE_FIBRES, doubts_about_fit, doubts_about_
 from .._checking.fit import check
 from .._overrides import Overrides
 from .._plan import make_plan
-from .._statistics.measure import checked_field
+from .._statistics.measure import frames_with_field
 from .short_parts import SHORTEST, tidied
 from .thresholds import thresholded
 
@@ -97,14 +97,9 @@ def segment(
     >>> bool((fibers.segment(network.image, 5) == network.mask).mean() > 0.97)
     True
     """
-    if field is not None:
-        axes = checked_field(field).axes if axes is None else axes
-        spacing = field.spacing if spacing is None else spacing
-    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
-    if field is not None and field.confidence.shape != frames.shape:
-        raise ValueError(
-            f"field must have the image's shape {frames.shape}, not {field.confidence.shape}."
-        )
+    frames, field = frames_with_field(
+        image, field, spacing, axes, channel_axis=channel_axis, mask=mask
+    )
     diameter, sign = checked_length("diameter", diameter, frames), checked_polarity(polarity)
     rule = (
         checks.choice("threshold", threshold, THRESHOLDS)

@@ -1,25 +1,27 @@
 """Standard errors from blocks of the image.
 
-Neighbouring blocks share fibres, so the variance sums the blocks' covariances out to a radius
-(Conley 1999), within which lie about a seventh of all pairs. Fibres may then be a third as long as
-the region.
+Blocks that share fibres are alike, so the variance sums their covariances (Conley 1999). It does so
+twice, and takes the greater sum. One is over a disc around each block, which holds short, curved
+and clustered fibres. The other is over a narrow strip along each fibre's direction, which holds
+straight fibres however long they are.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage, special
 
 from ..._core.execution.cautions import DIRECTIONS, FRACTION, Caution
 from . import sums
+from .sums import Plan
 
-BLOCKS_PER_AXIS = {2: 64, 3: 16}
-_PAIR_SHARE = 0.15
-# So few independent parts make the variance itself uncertain, which Student's t allows for. A
-# volume is seldom many fibres long, so in 3D the radius also misses some of the covariance.
-_WIDENING = {2: 1.2, 3: 1.35}
-# Among few fibres the largest eigenvalue comes out too high, and its scatter then looks small.
-_ORDER_WIDENING = 1.12
+# The discs hold these shares of all pairs of blocks. The wide sum is noisy, and the narrow one
+# bounds it from below.
+_PAIR_SHARES = 0.03, 0.12
+# A strip is so many blocks wide.
+_STRIP_WIDTH = {2: 5, 3: 3}
+# Errors are widened no more than for so many independent fibres.
+_LEAST_INDEPENDENT = 8
 # A region needs this many blocks, and this length of fibre in diameters.
 _FEWEST_BLOCKS, _LEAST_FIBRE = 20, 100
 TOO_SMALL = Caution(
@@ -32,13 +34,15 @@ TOO_SMALL = Caution(
 
 @dataclass(frozen=True)
 class Blocks:
-    """Each block's group, its place on the spatial axes, and its sums up to the moments."""
+    """Each block's group, its place on the spatial axes, its size on them, and its sums."""
 
     groups: np.ndarray
     places: np.ndarray
-    sums: np.ndarray
-    # A block's size, and the voxels of a piece of fibre that is one diameter long.
     sides: np.ndarray
+    sums: np.ndarray
+    plan: Plan
+    # The fibres' diameter, and the voxels of a piece of fibre that is as long.
+    diameter: float
     piece: float
 
     def are_enough(self, count: int) -> np.ndarray:
@@ -47,47 +51,108 @@ class Blocks:
         voxels = np.bincount(self.groups, self.sums[:, sums.COUNTED], count)
         return (blocks >= _FEWEST_BLOCKS) & (voxels >= _LEAST_FIBRE * self.piece)
 
-    def errors(self, rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Return that of each column of `shares`, which has each block's part in a figure."""
-        places = self.places[rows] - self.places[rows].min(axis=0)
-        steps = places.max(axis=0) // BLOCKS_PER_AXIS[len(self.sides)] + 1
-        shape = tuple(2 * (places.max(axis=0) // steps + 1))
-        grids = np.zeros((*shape, shares.shape[1] + 1))
-        np.add.at(grids, tuple((places // steps).T), np.c_[shares, self.sums[rows, sums.REGION]])
-        axes = range(len(shape))
-        products = fft.irfftn(np.abs(fft.rfftn(grids, axes=axes)) ** 2, shape, axes=axes)
-        lags = np.ix_(
-            *(
-                np.fft.fftfreq(size, 1 / size) * side
-                for size, side in zip(shape, self.sides * steps, strict=True)
-            )
+    def fewest_fibres(self) -> float:
+        """Return how many fibres all blocks would hold if each ran through them all."""
+        extent = ((np.ptp(self.places, axis=0) + 1) * self.sides[0]).max()
+        return float(self.sums[:, sums.COUNTED].sum() / self.piece * self.diameter / extent)
+
+    def errors(self, group: int, tensor: np.ndarray) -> np.ndarray:
+        """Return those of the group's tensor, mean angle, order parameter and fraction."""
+        rows = np.flatnonzero(self.groups == group)
+        own, sides = self._coarse(rows)
+        total = own.sum(axis=tuple(range(len(sides))))
+        shares = _shares(own[..., : self.plan.histogram.start], total, tensor)
+        region = own[..., [sums.REGION]] / total[sums.REGION]
+        in_discs = _variances_in_discs(np.concatenate([shares, region], axis=-1), sides)
+
+        ways, columns = self.plan.directions()
+        # These are the sums of a single voxel of fibre in each direction.
+        units = np.zeros((len(ways), self.plan.histogram.start))
+        units[:, sums.MOMENTS :] = ways[:, sums.monomials(len(sides))].prod(axis=-1)
+        units[:, sums.WEIGHT] = 1
+        units[:, sums.FIBRE] = total[sums.FIBRE] / total[sums.WEIGHT]
+        parts = np.c_[_shares(units, total, tensor), units[:, sums.WEIGHT] / total[sums.WEIGHT]]
+        in_strips = _variances_in_strips(
+            np.concatenate([shares, region], axis=-1), own[..., columns], ways / sides, parts
         )
-        distances = np.asarray(sum(one**2 for one in lags)).ravel()
-        order = np.argsort(distances, kind="stable")
-        totals = np.cumsum(products.reshape(len(order), -1)[order], axis=0)
-        pairs = totals[:, -1] / totals[-1, -1]
-        # The wide sum is noisy, and a narrower one bounds it from below. Taking off the mean has
-        # taken the pairs' share off the variance.
-        ends = np.searchsorted(pairs, (_PAIR_SHARE / 4, _PAIR_SHARE))
-        variances = totals[ends, :-1] / (1 - pairs[ends, None]).clip(0.1)
-        return _WIDENING[len(shape)] * np.sqrt(variances.max(axis=0).clip(0))
+        errors = np.sqrt(np.maximum(in_discs, in_strips).clip(0))
+        # Among few fibres the variance is itself uncertain, which Student's t allows for.
+        count = max(independent_count(tensor, errors[: tensor.size]), _LEAST_INDEPENDENT)
+        return errors * special.stdtrit(count - 1, 0.975) / special.ndtri(0.975)
+
+    def _coarse(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the sums of these blocks on a grid that is fine enough, and its cells' size."""
+        places = self.places[rows] - self.places[rows].min(axis=0)
+        steps = places.max(axis=0) // sums.BLOCKS_PER_AXIS[self.plan.ndim] + 1
+        shape = places.max(axis=0) // steps + 1
+        cells = np.ravel_multi_index(tuple((places // steps).T), shape)
+        grid = sums.added_up(self.sums[rows], cells, int(shape.prod()))
+        return grid.reshape(*shape, -1), self.sides[rows[0]] * steps
 
 
-def error_shares(own: np.ndarray, tensor: np.ndarray) -> np.ndarray:
-    """Return each block's part in the tensor, the mean angle, the order and the fraction."""
-    ndim, total, terms = len(tensor), own.sum(axis=0), sums.monomials(len(tensor))
+def independent_count(tensor: np.ndarray, errors: np.ndarray) -> float:
+    """Return how many independent directions would give a tensor these errors."""
+    variance, scatter = 1 - np.square(tensor).sum(), np.square(errors).sum()
+    return float(variance / scatter) if scatter > 0 else np.inf
+
+
+def _variances_in_discs(shares: np.ndarray, sides: np.ndarray) -> np.ndarray:
+    """`shares` is a grid of each block's part in each figure, and lastly in the region."""
+    axes, shape = range(len(sides)), [2 * size for size in shares.shape[:-1]]
+    products = fft.irfftn(np.abs(fft.rfftn(shares, shape, axes)) ** 2, shape, axes)
+    lags = (np.fft.fftfreq(size, 1 / size) * side for size, side in zip(shape, sides, strict=True))
+    distances = np.asarray(sum(one**2 for one in np.ix_(*lags))).ravel()
+    order = np.argsort(distances, kind="stable")
+    totals = np.cumsum(products.reshape(len(order), -1)[order], axis=0)
+    return _corrected(totals[np.searchsorted(totals[:, -1], _PAIR_SHARES)]).max(axis=0)
+
+
+def _variances_in_strips(
+    shares: np.ndarray, weights: np.ndarray, ways: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
+    """Sum each block's part in each direction times the parts of all blocks in its strip.
+
+    `weights` is a grid of the weight in each of the `ways`, which are in blocks. `parts` has the
+    part that a unit of weight in each way has in each figure.
+    """
+    ndim, total = ways.shape[1], np.zeros(shares.shape[-1])
+    places = np.indices(shares.shape[:-1]).reshape(ndim, -1).T
+    shares, weights = (one.reshape(len(places), -1) for one in (shares, weights))
+    for number in np.flatnonzero(weights.any(axis=0)):
+        # Blocks are projected along the way onto the face that it crosses most steeply.
+        axis = abs(ways[number]).argmax()
+        shear = np.outer(places[:, axis], ways[number] / ways[number, axis])
+        landed = np.delete(np.rint(places - shear).astype(int), axis, axis=1)
+        landed -= landed.min(axis=0)
+        face = landed.max(axis=0) + 1
+        cells = np.ravel_multi_index(tuple(landed.T), face)
+        own = np.bincount(cells, weights[:, number], face.prod()).reshape(face)
+        near = ndimage.convolve(own, np.ones([_STRIP_WIDTH[ndim]] * (ndim - 1)), mode="constant")
+        total += parts[number] * (near.ravel()[cells] @ shares)
+    return _corrected(total)
+
+
+def _corrected(totals: np.ndarray) -> np.ndarray:
+    """Taking off the mean has lowered each variance by the pairs' share in the last column."""
+    return totals[..., :-1] / (1 - totals[..., -1:]).clip(0.1)
+
+
+def _shares(own: np.ndarray, total: np.ndarray, tensor: np.ndarray) -> np.ndarray:
+    """Return the part that sums have in the tensor, the mean angle, the order and the fraction."""
+    ndim, terms = len(tensor), sums.monomials(len(tensor))
     columns = [
         [sums.MOMENTS + terms.index(tuple(sorted((i, j, k, k)))) for k in range(ndim)]
         for i, j in np.ndindex(ndim, ndim)
     ]
-    entries = (own[:, columns].sum(axis=-1) - own[:, [sums.WEIGHT]] * tensor.ravel()) / total[
-        sums.WEIGHT
-    ]
+    entries = own[..., columns].sum(axis=-1) - own[..., [sums.WEIGHT]] * tensor.ravel()
+    entries /= total[sums.WEIGHT]
     values, axes = np.linalg.eigh(tensor)
-    pushes = entries.reshape(-1, ndim, ndim) @ axes[:, -1] @ axes
-    turn = pushes[:, :-1] / (values[-1] - values[:-1]).clip(1e-9) @ axes[:, :-1].T
+    # The change of the tensor times its first axis, along each axis, turns and lengthens that one.
+    pushes = entries @ np.kron(axes, axes[:, -1:])
+    turn = pushes[..., :-1] / (values[-1] - values[:-1]).clip(1e-9) @ axes[:, :-1].T
     y, x = axes[-2:, -1]
-    angle = np.degrees((y * turn[:, -1] - x * turn[:, -2]) / max(x * x + y * y, 1e-9))
-    fraction = own[:, sums.FIBRE] - own[:, sums.REGION] * total[sums.FIBRE] / total[sums.REGION]
-    order = _ORDER_WIDENING * pushes[:, -1] * ndim / (ndim - 1)
-    return np.c_[entries, angle, order, fraction / total[sums.REGION]]
+    angle = np.degrees((y * turn[..., -1] - x * turn[..., -2]) / max(x * x + y * y, 1e-9))
+    order = pushes[..., -1] * ndim / (ndim - 1)
+    fraction = own[..., sums.FIBRE] - own[..., sums.REGION] * total[sums.FIBRE] / total[sums.REGION]
+    others = np.stack([angle, order, fraction / total[sums.REGION]], axis=-1)
+    return np.concatenate([entries, others], axis=-1)

@@ -7,27 +7,28 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
 from ..._core import checks, directions
 from ..._core.directions import Direction
-from ..._core.execution import cautions, graphs, lazy, tiles
+from ..._core.execution import cautions, lazy
 from ..._core.execution.cautions import DIRECTIONS, FRACTION
-from ..._core.execution.progress import Progress, Stages, reporter
-from ..._core.execution.tiles import Box, Worker
+from ..._core.execution.progress import Progress, Stages
 from ..._core.frames import Frames
 from ...orientation import OrientationField
+from ...orientation._internal import with_spacing
 from .._checking.causes import NO_FIBRES, NOTHING_COUNTED
 from . import sums
-from .errors import BLOCKS_PER_AXIS, TOO_SMALL, Blocks
+from .errors import TOO_SMALL, Blocks
+from .grids import Bounds, Grids, bounds_in, merged_bounds, whole_bounds
 from .measurements import Measurements, as_labels
-from .regions import region_in
+from .reduction import reduced
+from .regions import region_in, union_of
 
-_TILE_VOXELS = 2**21
 _MOST_BINS = 3600
+# In voxels, for a field that does not know its fibres' diameter.
+_USUAL_DIAMETER = 3
 # The method of a field whose response is the number of fibres at each voxel.
 TRACED = "traces"
-_MERGED_AT_ONCE = 8
 
 
 def bins_for(width: float) -> int:
@@ -41,6 +42,28 @@ def checked_field(field: Any) -> OrientationField:
             f"field must be an OrientationField from an estimator, not {type(field).__name__}."
         )
     return field
+
+
+def frames_with_field(
+    image: ArrayLike, field: OrientationField | None, spacing: Any, axes: Any, **options: Any
+) -> tuple[Frames, OrientationField | None]:
+    """Return an image's frames, and its field in their units.
+
+    The field gives the `spacing` and `axes` that are not given. A spacing that is given corrects
+    the field's, and must have the same proportions.
+    """
+    if field is None:
+        return Frames(image, spacing=spacing, axes=axes, **options), None
+    axes = checked_field(field).axes if axes is None else axes
+    spacing = checked_field(field).spacing if spacing is None else spacing
+    frames = Frames(image, spacing=spacing, axes=axes, **options)
+    if field.confidence.shape != frames.shape:
+        raise ValueError(
+            f"field must have the image's shape {frames.shape}, not {field.confidence.shape}."
+        )
+    if tuple(field.axes) != frames.axes:
+        raise ValueError(f"axes must be the field's, {field.axes}, not {frames.axes}.")
+    return frames, with_spacing(field, frames.spacing.tolist())
 
 
 def measure(
@@ -125,17 +148,11 @@ def measure(
         raise ValueError(
             "labels cannot be combined with regions, cell or axis. Measure one at a time."
         )
+    own: dict[str, Any] = {"mask": mask, "region": region}
+    own |= {} if isinstance(weights, str) else {"weights": weights}
+    options: dict[str, Any] = {"weights": weights, "reference": reference, "bins": bins}
+    options |= {"separate": separate, "interval": interval, "workers": workers}
     if regions is not None:
-        own: dict[str, Any] = {"mask": mask, "region": region} | (
-            {} if isinstance(weights, str) else {"weights": weights}
-        )
-        options = {
-            "weights": weights,
-            "separate": separate,
-            "interval": interval,
-            "reference": reference,
-        }
-        options |= {"bins": bins, "workers": workers}
         return _of_regions(field, frames, regions, slices, own, options, progress)
     if isinstance(weights, str):
         weights = getattr(field, checks.choice("weights", weights, ["confidence"]))
@@ -154,8 +171,8 @@ def measure(
     cells, cut = _cells(frames, cell, axis)
     kind = "profile" if axis is not None else "grid" if cut else "whole"
     rank = len(frames.shape)
-    apart = {checks.integer("Each entry of separate", k, -rank, rank - 1) % rank for k in separate}
-    if apart & set(frames.axes):
+    apart = [checks.integer("Each entry of separate", k, -rank, rank - 1) % rank for k in separate]
+    if set(apart) & set(frames.axes):
         raise ValueError(f"separate must name no spatial axis, and those are {frames.axes}.")
     cells = tuple(1 if k in apart and k not in cut else side for k, side in enumerate(cells))
     cut = sorted({*cut, *apart})
@@ -164,26 +181,29 @@ def measure(
         None if reference is None else directions.unit_vector("reference", reference, frames.ndim)
     )
     # For the standard errors, the spatial axes that are not cut are summed in blocks.
-    most = BLOCKS_PER_AXIS[frames.ndim] // (1 if kind == "whole" else 2)
+    most = sums.BLOCKS_PER_AXIS[frames.ndim] // (1 if kind == "whole" else 2)
     is_blocked = [k in frames.axes and k not in cut for k in range(rank)]
-    sides = np.where(is_blocked, -(-np.array(frames.shape) // most), cells)
-    blocks = tuple((-(-np.array(frames.shape) // sides)).tolist())
-    plan = sums.Plan(
-        frames.ndim,
-        checks.integer("bins", bins, 1, _MOST_BINS),
-        vector,
-        tuple(sides.tolist()),
-        blocks,
-    )
+    count = checks.integer("bins", bins, 1, _MOST_BINS)
+    stages = Stages(progress, [1, 8, 8 * (labels is not None)])
+    bounds = _bounds(field, frames, arrays, workers, stages.next())
+    grids = Grids.of(bounds, frames.shape, cells, is_blocked, most)
+    plan = sums.Plan(frames.ndim, count, vector, grids)
     checks.fits_in_memory(
-        4 * 8 * plan.width * math.prod(blocks), f"A grid of {counts} cells", "Use larger cells."
+        4 * 8 * plan.width * math.prod(grids.counts),
+        f"A grid of {counts} cells",
+        "Use larger cells.",
     )
 
     response = None if mask is None or field._phases is not None else field.response
     inputs = [field.vectors, response, field._phases, *arrays.values()]
-    reduce = _lazy_sums if any(map(lazy.is_lazy, inputs)) else _sums
-    names, total = reduce(plan, frames, inputs, workers, progress)
+    work = partial(sums.sums_in, plan)
+    names, total = reduced(work, sums.merged, frames, inputs, workers, stages.next())
     found, total, parts = _grouped(plan, field, names, total, cut, labels is not None)
+    union = None
+    if arrays["labels"] is not None:
+        own["region"] = _within(arrays["labels"], arrays["region"])
+        with cautions.collecting():
+            union = measure(field, **options | own, progress=stages.next())
     sizes = dict(zip(frames.axes, field.spacing, strict=True))
     meaning = f"{frames.ndim} positions, one for each spatial axis"
     first = np.zeros(frames.ndim) if origin is None else origin
@@ -195,7 +215,7 @@ def measure(
         + starts.get(k, 0)
         for k in cut
     }
-    times = None if interval is None or not apart else min(apart)
+    times = None if interval is None or not apart else apart[0]
     if times is not None:
         edges[times] = edges[times] * checks.positive("interval", interval)
     earlier = [one for one in field.warnings if mask is not None or not _is_about_the_mask(one)]
@@ -216,7 +236,7 @@ def measure(
         spacing=tuple(field.spacing),
         warnings=(*earlier, *doubts),
         _plan=plan,
-        _separate=tuple(sorted(apart)),
+        _separate=tuple(sorted(set(apart))),
         _sums=total,
         _blocks=parts,
         _time_axis=times,
@@ -224,7 +244,36 @@ def measure(
         _has_phases=field._phases is not None,
         _material=field._material,
         _fit=field._fit,
+        _union=union,
     )
+
+
+def _bounds(
+    field: OrientationField, frames: Frames, arrays: dict, workers: int | None, progress: Progress
+) -> Bounds:
+    """Return the box around each label's voxels, or around all that count."""
+    # A lazy response would be computed twice, and only says where the estimator's mask was.
+    is_quick = field._phases is None and not lazy.is_lazy(field.response)
+    inputs = [
+        field.response if is_quick else None,
+        field._phases,
+        arrays["region"],
+        arrays["labels"],
+    ]
+    if all(one is None for one in inputs):
+        return whole_bounds(frames.shape)
+    labels, firsts, lasts = reduced(bounds_in, merged_bounds, frames, inputs, workers, progress)
+    # Label 0 and empty labels get one block each.
+    is_void = (labels == 0)[:, None] | (firsts > lasts)
+    return (
+        labels,
+        np.where(is_void, max(frames.shape), firsts),
+        np.where(is_void, max(frames.shape), lasts),
+    )
+
+
+def _within(chosen: Any, region: Any) -> Any:
+    return chosen != 0 if region is None else (chosen != 0) & (region != 0)
 
 
 def _is_about_the_mask(warning: str) -> bool:
@@ -242,22 +291,25 @@ def _grouped(
     has_labels: bool,
 ) -> tuple[np.ndarray | None, np.ndarray, Blocks]:
     """Return the labels but 0, each group's sums, and the blocks that these are made of."""
-    labels, cells = np.divmod(names.astype(np.int64), math.prod(plan.counts))
-    if has_labels:
-        labels, cells, parts = (one[labels != 0] for one in (labels, cells, parts))
-    found, groups = np.unique(labels, return_inverse=True)
-    places = np.array(np.unravel_index(cells, plan.counts))
-    shape = [plan.counts[k] for k in cut] + [len(found)] * has_labels
+    grids, axes = plan.grids, list(field.axes)
+    numbers, cells = np.divmod(names.astype(np.int64), math.prod(grids.counts))
+    is_kept = grids.labels[numbers] != 0
+    numbers, cells, parts = numbers[is_kept], cells[is_kept], parts[is_kept]
+    found, groups = np.unique(grids.labels[numbers].astype(np.int64), return_inverse=True)
+    places = np.array(np.unravel_index(cells, grids.counts))
+    shape = [grids.counts[k] for k in cut] + [len(found)] * has_labels
     if cut:
         groups = groups + len(found) * np.ravel_multi_index(tuple(places[cut]), shape[: len(cut)])
-    links = sparse.csr_array(
-        (np.ones(len(groups)), (groups, np.arange(len(groups)))), (math.prod(shape), len(groups))
+    total = sums.added_up(parts, groups, math.prod(shape)).reshape(*shape, plan.width)
+
+    spacing, is_used = np.array(field.spacing), parts[:, sums.REGION] > 0
+    diameter = field._diameter or _USUAL_DIAMETER * spacing.min()
+    sides = grids.sides[numbers[is_used]][:, axes] * spacing
+    piece = float(np.prod(diameter / spacing))
+    blocks = Blocks(
+        groups[is_used], places[axes].T[is_used], sides, parts[is_used], plan, diameter, piece
     )
-    spacing = np.array(field.spacing)
-    piece = float(np.prod((field._diameter or 3 * spacing.min()) / spacing))
-    sides, axes = np.take(plan.cells, field.axes) * spacing, list(field.axes)
-    blocks = Blocks(groups, places[axes].T, parts[:, : plan.histogram.start].copy(), sides, piece)
-    return found if has_labels else None, (links @ parts).reshape(*shape, plan.width), blocks
+    return found if has_labels else None, total, blocks
 
 
 def _of_regions(
@@ -272,17 +324,17 @@ def _of_regions(
     """Measure each in its own box, so that they may overlap, and are quick to measure."""
     if not len(regions):
         raise ValueError("There are no regions. Draw one first.")
-    stages, parts = Stages(progress, [1] * len(regions)), []
-    for polygon in regions:
-        box, inside = region_in(frames, polygon, slices)
+    drawn = [region_in(frames, polygon, slices) for polygon in regions]
+    stages, parts = Stages(progress, [1] * len(drawn) + [len(drawn) - 1]), []
+    for box, inside in drawn + [union_of(drawn)] * (len(drawn) > 1):
         own = {
             name: frames.broadcast(name, one)[box]
             for name, one in arrays.items()
             if one is not None
         }
-        own["region"] = inside if "region" not in own else (own["region"] != 0) & inside
+        own["region"] = inside if "region" not in own else _within(own["region"], inside)
         parts.append(measure(field[box], **options | own, progress=stages.next()))
-    return as_labels(parts)
+    return as_labels(parts[: len(drawn)], parts[-1])
 
 
 def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...], list[int]]:
@@ -307,50 +359,6 @@ def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...]
             max(1, round(voxels.get(k, 1 if axis is None else lengths[0]))), frames.shape[k]
         )
     return tuple(cells), cut
-
-
-def _sums(
-    plan: sums.Plan, frames: Frames, inputs: list[Any], workers: int | None, progress: Progress
-) -> sums.Sums:
-    boxes = tiles.plan(frames.shape, [0] * len(frames.shape), _TILE_VOXELS)
-    parts: dict[int, sums.Sums] = {}
-
-    def work(task: tuple[int, Box], worker: Worker) -> None:
-        index, box = task
-        parts[index] = sums.sums_in(
-            plan, box, *(None if one is None else one[box] for one in inputs)
-        )
-
-    tiles.run(work, enumerate(boxes), len(boxes), workers=workers, progress=progress)
-    return sums.merged([parts[index] for index in range(len(boxes))])
-
-
-def _chunk_sums(plan: sums.Plan, outer: Box, inner: Box, *crops: np.ndarray | None) -> Any:
-    return sums.sums_in(plan, outer, *crops)
-
-
-def _lazy_sums(
-    plan: sums.Plan, frames: Frames, inputs: list[Any], workers: int | None, progress: Progress
-) -> sums.Sums:
-    import dask
-
-    first = lazy.as_dask(next(filter(lazy.is_lazy, inputs)))
-    chunks = graphs.result_chunks(
-        first[(*tiles.whole(frames.shape), *[0] * (first.ndim - len(frames.shape)))],
-        frames.axes,
-        [0] * frames.ndim,
-    )
-    parts = list(
-        graphs.map_boxes(partial(_chunk_sums, plan), inputs, chunks, object)
-        .to_delayed(optimize_graph=False)
-        .ravel()
-    )
-    while len(parts) > 1:
-        parts = [
-            dask.delayed(sums.merged)(parts[k : k + _MERGED_AT_ONCE])
-            for k in range(0, len(parts), _MERGED_AT_ONCE)
-        ]
-    return graphs.compute(parts, workers, reporter(progress))[0]
 
 
 def orientation_tensor(

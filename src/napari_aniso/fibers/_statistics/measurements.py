@@ -12,9 +12,10 @@ from ..._core import checks, directions, tables
 from ..._core.execution import cautions
 from ..._core.numerics import eigen
 from ...orientation._internal import Material
+from .._checking.causes import NOTHING_COUNTED
 from . import sums
-from .errors import Blocks, error_shares
-from .peaks import Peak, fit_peaks
+from .errors import TOO_SMALL, Blocks, independent_count
+from .peaks import MOST_PEAKS, Peak, fit_peaks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,6 +66,8 @@ class Measurements:
     # Those of the whole image's analysis, if the field is from one.
     _material: Material | None
     _fit: float | None
+    # Of labels and regions: the measurements of all their voxels, each taken once.
+    _union: "Measurements | None" = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", cautions.merged(self.warnings))
@@ -75,7 +78,7 @@ class Measurements:
         return self._sums.shape[:-1]
 
     def pooled(self) -> "Measurements":
-        """Take all groups as one.
+        """Take all groups as one. A voxel in several regions counts once.
 
         Returns
         -------
@@ -89,6 +92,11 @@ class Measurements:
         return self._pooled_but(self._separate)
 
     def _pooled_but(self, axes: tuple[int, ...]) -> "Measurements":
+        if self._union is not None:
+            warnings = cautions.merged(self._union.warnings, self._warnings_about_all())
+            return dataclasses.replace(self._union._pooled_but(axes), warnings=warnings)
+        if self.kind == "whole" and axes == self._separate:
+            return self
         kept = [list(self.edges).index(axis) for axis in axes]
         total = self._sums.sum(axis=tuple(set(range(len(self.shape))) - set(kept)))
         edges = {axis: self.edges[axis] for axis in axes}
@@ -108,6 +116,11 @@ class Measurements:
             _sums=total,
             _blocks=blocks,
         )
+
+    def _warnings_about_all(self) -> list[str]:
+        """Return those that do not only say that one of the groups is small or empty."""
+        own = TOO_SMALL.code, NOTHING_COUNTED.code
+        return [one for one in self.warnings if cautions.coded(one).code not in own]
 
     def _mean(self, columns: Any) -> np.ndarray:
         weight = self._sums[..., [sums.WEIGHT]]
@@ -208,8 +221,7 @@ class Measurements:
             for group in np.flatnonzero(
                 blocks.are_enough(len(tensors)) & np.isfinite(tensors[:, 0, 0])
             ):
-                rows = np.flatnonzero(blocks.groups == group)
-                errors[group] = blocks.errors(rows, error_shares(blocks.sums[rows], tensors[group]))
+                errors[group] = blocks.errors(int(group), tensors[group])
         return errors.reshape(*self.shape, ndim**2 + 3)
 
     @property
@@ -241,17 +253,31 @@ class Measurements:
 
         Parameters
         ----------
-        count : {1, 2}, optional
-            By default as many as it shows.
+        count : int, optional
+            Up to 6. By default it takes as many as the data supports, which may be none. A peak
+            must pass the criterion of Schwarz (1978), for as many independent directions as the
+            tensor's standard error implies, and a valley must part it from the others.
 
         Returns
         -------
         list of named tuples
             The largest first. Each has an `angle` and a `width` as a standard deviation, in
-            degrees, and its `share` of the peaks.
+            degrees, and its `share` of all fibres. The even floor has the rest.
         """
-        count = None if count is None else checks.integer("count", count, 1, 2)
-        return fit_peaks(self.pooled().histogram[0], count)
+        count = None if count is None else checks.integer("count", count, 1, MOST_PEAKS)
+        return list(self.pooled()._peaks if count is None else self.pooled()._fitted_peaks(count))
+
+    @cached_property
+    def _peaks(self) -> list[Peak]:
+        return self._fitted_peaks(None)
+
+    def _fitted_peaks(self, count: int | None) -> list[Peak]:
+        if not np.isfinite(self.tensor).all():
+            return []
+        fewest = self._blocks.fewest_fibres()
+        independent = independent_count(self.tensor, self.tensor_error)
+        independent = min(independent, float(self.count)) if np.isfinite(independent) else fewest
+        return fit_peaks(self.histogram[0], count, independent, fewest)
 
     @property
     def reference_angle(self) -> np.ndarray | None:
@@ -390,21 +416,20 @@ class Measurements:
         return f"Measurements(kind={self.kind!r}, shape={self.shape})"
 
 
-def as_labels(parts: list[Measurements]) -> Measurements:
+def as_labels(parts: list[Measurements], union: Measurements) -> Measurements:
     """Return the measurements of single regions as those of the labels 1, 2, and so on."""
     blocks = [one._blocks for one in parts]
     joined: dict[str, Any] = {
-        name: np.concatenate([getattr(one, name) for one in blocks]) for name in ("places", "sums")
+        name: np.concatenate([getattr(one, name) for one in blocks])
+        for name in ("places", "sides", "sums")
     }
     groups = np.concatenate([one.groups * len(parts) + k for k, one in enumerate(blocks)])
-    found = dataclasses.replace(
+    return dataclasses.replace(
         parts[0],
         kind="labels",
         labels=np.arange(1, len(parts) + 1),
         warnings=cautions.merged(*(one.warnings for one in parts)),
         _sums=np.stack([one._sums for one in parts], axis=-2),
         _blocks=dataclasses.replace(blocks[0], groups=groups, **joined),
+        _union=union,
     )
-    # Each region has blocks of its own size.
-    vars(found)["_errors"] = np.stack([one._errors for one in parts], axis=-2)
-    return found

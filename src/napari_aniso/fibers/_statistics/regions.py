@@ -35,3 +35,20 @@ def region_in(frames: Frames, polygon: Any, slices: Any) -> tuple[Box, np.ndarra
     corners = points[:, is_drawn] - [box[axis].start for axis in drawn]
     mask = skimage.draw.polygon2mask([shape[axis] for axis in drawn], corners)
     return tuple(box), np.broadcast_to(np.expand_dims(mask, others), shape)
+
+
+def union_of(regions: list[tuple[Box, np.ndarray]]) -> tuple[Box, np.ndarray]:
+    """Return the box around the regions from `region_in`, and the mask of them all in it."""
+    starts = np.min([tiles.start_of(box) for box, _ in regions], axis=0)
+    stops = np.max([[part.stop for part in box] for box, _ in regions], axis=0)
+    outer = tuple(map(slice, starts.tolist(), stops.tolist()))
+    # Along an axis that all go through alike, one slice stands for all and takes no memory.
+    is_alike = [
+        all(box[k] == outer[k] and mask.strides[k] == 0 for box, mask in regions)
+        for k in range(len(outer))
+    ]
+    union = np.zeros(np.where(is_alike, 1, stops - starts), bool)
+    first = tuple(slice(1) if one else slice(None) for one in is_alike)
+    for box, mask in regions:
+        union[tiles.relative(box, outer)] |= mask[first]
+    return outer, np.broadcast_to(union, stops - starts)

@@ -3,17 +3,20 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._core import directions
 from ..._core.compiled.jit import kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ...orientation._internal import OUTSIDE, PARTICLE, PORE
+from .grids import Grids
 
 POLE_RINGS, POLE_SECTORS = 8, 24
+# For the standard errors, a region is summed in up to so many blocks along each axis.
+BLOCKS_PER_AXIS = {2: 64, 3: 16}
 # The first columns. The fourth-order moments, the histogram and the pole figure follow.
 REGION, FIBRE, PORES, PARTICLES, COUNTED, WEIGHT, REFERENCE, MOMENTS = range(8)
 
@@ -24,13 +27,12 @@ def monomials(ndim: int) -> list[tuple[int, ...]]:
 
 @dataclass(frozen=True)
 class Plan:
-    """`cells` has a cell's size on each axis of the image, of which there are `counts`."""
+    """What is summed, and over which cells."""
 
     ndim: int
     bins: int
     reference: np.ndarray | None
-    cells: tuple[int, ...]
-    counts: tuple[int, ...]
+    grids: Grids
 
     @property
     def histogram(self) -> slice:
@@ -41,8 +43,25 @@ class Plan:
     def width(self) -> int:
         return self.histogram.stop + POLE_RINGS * POLE_SECTORS * (self.ndim == 3)
 
+    def directions(self) -> tuple[np.ndarray, slice]:
+        """Return the middles of the histogram's or the pole figure's cells, and their columns."""
+        if self.ndim == 2:
+            angles = (np.arange(self.bins) + 0.5) * 180 / self.bins
+            return directions.from_angles(angles), self.histogram
+        rings, sectors = np.indices((POLE_RINGS, POLE_SECTORS)).reshape(2, -1) + 0.5
+        heights = rings / POLE_RINGS
+        flat = directions.from_angles(sectors * 360 / POLE_SECTORS)
+        ways = np.c_[heights, np.sqrt(1 - heights**2)[:, None] * flat]
+        return ways, slice(self.histogram.stop, self.width)
+
 
 Sums = tuple[np.ndarray, np.ndarray]
+
+
+def added_up(rows: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """Return the sum of the rows in each of `count` groups."""
+    entries = np.ones(len(groups)), (groups, np.arange(len(groups)))
+    return sparse.csr_array(entries, (count, len(groups))) @ rows
 
 
 def merged(parts: list[Sums]) -> Sums:
@@ -66,21 +85,7 @@ def sums_in(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
 def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
     vectors, response, phases, mask, weights, region, labels = arrays
     assert vectors is not None
-    groups: Any
-    places = [
-        np.arange(part.start, part.stop) // size for part, size in zip(box, plan.cells, strict=True)
-    ]
-    if labels is None:
-        spans = [np.arange(one[0], one[-1] + 1) for one in places]
-        names = np.ravel_multi_index(np.ix_(*spans), plan.counts).ravel()
-        groups = np.ravel_multi_index(
-            np.ix_(*(one - one[0] for one in places)), [len(one) for one in spans]
-        )
-    else:
-        if (count := math.prod(plan.counts)) > 1:
-            cells = np.ravel_multi_index(np.ix_(*places), plan.counts)
-            labels = labels.astype(np.int64) * count + cells
-        names, groups = np.unique(labels, return_inverse=True)
+    names, groups = plan.grids.cells_in(box, labels)
     inside = np.ones(groups.shape, bool) if region is None else region != 0
     if phases is not None:
         inside &= phases != OUTSIDE

@@ -1,49 +1,86 @@
-"""What lies just beyond the ends of traces. More fibre there means that a trace broke off."""
+"""The ends of traces: where each lies, and whether the fibre is seen to end there.
+
+Lengths are in diameters.
+"""
 
 import numpy as np
 
-from ..._core.execution.cautions import LENGTH, Caution
-from ..._core.numerics.interpolation import interpolated
-from .kernels import STEP
+from .curves import HEIGHT, PLACE
+from .cutting import overlaps
+from .following import STEP
+from .levels import Levels
 from .lines import Lines, unit
+from .surroundings import Frame
 
+# What is seen at a point. An end would show there; another fibre or a particle would hide it; or
+# the point is an end past which its fibre goes on.
+CLEAR, COVERED, LOST = range(3)
+# Another trace this near hides an end, in 2D and in 3D.
+_COVERING = {2: 0.9, 3: 0.7}
+# The ends of a ring lie this near each other.
+_CLOSED = 0.3
+# A tip is sought at these distances from the point before the last.
+_TIP_DISTANCES = np.arange(16) / 10
+# A neck below this share of the height is a tip that touches another fibre.
+_NECK = 0.75
 # Rays fan out from each tip at these angles, since traces mostly break where their fibre bends.
-_FAN_DEGREES = 20, 40
+_FAN_DEGREES = 25, 50
 _RAYS_AROUND = 8
-# They start this many points before the tip, since a trace may overshoot a kink.
-_STARTS = 0, 2
-# A fibre goes on if one ray stays above this share of its height for this many points past the tip.
-_LEVEL = 0.6
-_BEYOND_POINTS = 4
-# An end's direction is taken over this many points.
-_AIMING_POINTS = 3
-# True ends touch other fibres by chance: up to a third of them in a dense 2D network. Among broken
-# traces, more than half of the ends go on.
-_MOST_GOING_ON = 0.4
-# A few breaks among fibres that run through the image say nothing about the rest.
-_FEWEST_GOING_ON = 10
+# A fibre goes on if one ray stays above this share of its height at these distances.
+_GOING_ON, _RAY_DISTANCES = 0.6, np.array([0.0, 0.4, 0.8, 1.2, 1.6])
 
 
-def goes_on(lines: Lines, levels: np.ndarray, voxels: np.ndarray) -> np.ndarray:
-    """Return for each point whether its fibre goes on past it, which only ends may deny.
+def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
+    """Move each end to where its fibre falls to half height, has a neck, or leaves the image."""
+    points, ends = curves.points.copy(), curves.ends.ravel()
+    anchors = curves.shifted(ends, np.tile([1, -1], len(curves)))
+    ways = curves.tangents[anchors] * np.tile([-1, 1], len(curves))[:, None]
+    places = points[anchors, PLACE] + np.multiply.outer(_TIP_DISTANCES, ways)
+    shares = levels.at(places) / points[anchors, HEIGHT]
+    is_low = shares[1:] < 0.5
+    is_neck = (shares[1:] > shares[:-1]) & (shares[:-1] < _NECK)
+    is_past = is_low | is_neck | (frame.room(places[1:], levels.scale) < 0)
+    last, every = is_past.argmax(axis=0), np.arange(len(ends))
+    before, after = shares[last, every], shares[last + 1, every]
+    part = is_low[last, every] * ((before - 0.5) / (before - after).clip(1e-9)).clip(0, 1)
+    distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], STEP)
+    points[ends, PLACE] = points[anchors, PLACE] + distances.clip(0.05)[:, None] * ways
 
-    Points are (z, y, x) in diameters, and `voxels` has a diameter on each axis.
-    """
-    answers = np.ones(len(lines.points), bool)
-    highest = [_best_ray(lines, back, levels, voxels) for back in _STARTS]
-    answers[lines.ends.ravel()] = np.max(highest, axis=0) > _LEVEL
-    return answers
+    first, final = curves.ends[_is_ring(curves)].T
+    points[first] = points[final] = (curves.points[first] + curves.points[final]) / 2
+    return Lines(points, curves.starts)
 
 
-def _best_ray(lines: Lines, back: int, levels: np.ndarray, voxels: np.ndarray) -> np.ndarray:
-    """Return the level that some ray keeps all along, from `back` points before each end."""
-    starts, behind = (
-        lines.points[lines.shifted(lines.ends, np.array([steps, -steps])).ravel(), :3]
-        for steps in (back, back + _AIMING_POINTS)
-    )
-    distances = STEP * np.arange(1, back + _BEYOND_POINTS + 1)
-    places = starts + np.multiply.outer(distances, _fan(unit(starts - behind), len(levels) == 1))
-    return interpolated(levels, places * voxels).min(axis=0).max(axis=0)
+def _is_ring(curves: Lines) -> np.ndarray:
+    first, last = np.moveaxis(curves.points[curves.ends, PLACE], 1, 0)
+    is_smooth = curves.tangents[curves.ends].prod(axis=1).sum(axis=1) > 0.8
+    return is_smooth & (np.linalg.norm(last - first, axis=1) < _CLOSED)
+
+
+def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
+    """Return CLEAR, COVERED or LOST for each point. `is_other` marks particles and the like."""
+    places, ends = curves.points[:, PLACE], curves.ends.ravel()
+    pairs = overlaps(curves, _COVERING[levels.ndim])
+    # A ring's first and last points do not cover each other.
+    counts = np.diff(curves.starts)[curves.owners[pairs[0]]]
+    is_own = curves.owners[pairs[0]] == curves.owners[pairs[1]]
+    pairs = pairs[:, ~(is_own & (abs(pairs[0] - pairs[1]) > counts - 6))]
+    seen = np.where(is_other[levels.voxels_at(places)], COVERED, CLEAR)
+    seen[pairs] = COVERED
+
+    # A ray that runs into another trace says nothing, unless that ends there too.
+    fan = _fan(curves.outward, levels.is_flat)
+    rays = places[ends] + np.multiply.outer(_RAY_DISTANCES, fan)
+    is_high = levels.at(rays[1:]).min(axis=0) > _GOING_ON * curves.points[ends, HEIGHT]
+    numbers, which = np.nonzero(is_high)
+    distances, rows = curves.tree.query(rays[-2, numbers, which], distance_upper_bound=0.7)
+    is_free, rows = np.isinf(distances), rows.clip(0, len(places) - 1)
+    from_end = np.minimum(curves.ranks[rows], curves.ends[curves.owners[rows], 1] - rows)
+    is_in_line = abs((curves.tangents[rows] * fan[numbers, which]).sum(axis=1)) > 0.8
+    is_free &= ~is_other[levels.voxels_at(rays[-2, numbers, which])]
+    seen[ends[which[is_free | (is_in_line & (from_end <= 3))]]] = LOST
+    seen[curves.ends[_is_ring(curves)]] = CLEAR
+    return seen
 
 
 def _fan(ways: np.ndarray, is_flat: bool) -> np.ndarray:
@@ -56,16 +93,3 @@ def _fan(ways: np.ndarray, is_flat: bool) -> np.ndarray:
     sides = [np.cos(turn) * first + np.sin(turn) * second for turn in turns]
     tilts = np.radians(_FAN_DEGREES)
     return np.array([ways, *(np.cos(a) * ways + np.sin(a) * one for a in tilts for one in sides)])
-
-
-def warnings_about_ends(going_on: np.ndarray) -> list[Caution]:
-    """`going_on` has an entry for each end that neither the border nor the surface has cut."""
-    count = np.count_nonzero(going_on)
-    if count < max(_FEWEST_GOING_ON, _MOST_GOING_ON * len(going_on)):
-        return []
-    text = (
-        f"The fibres go on past {count / len(going_on):.0%} of the traces' ends, so the traces are "
-        "broken into pieces: they are too many and too short. Traces break where fibres bend "
-        "tightly or crowd. Check them over the image, and use the other figures only."
-    )
-    return [Caution(text, "broken_traces", [LENGTH])]

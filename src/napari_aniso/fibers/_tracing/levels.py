@@ -1,18 +1,48 @@
 """The image as tracing sees it: the matrix at 0 and the fibres at about 1, wherever they lie."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import ndimage
 
 from ..._core.compiled.jit import kernel
 from ..._core.execution.tiles import Box
-from ...orientation._internal import FIBRE, MATRIX
+from ..._core.numerics.interpolation import interpolated
+from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
 
 # In diameters.
 _CELL, _SIGMA_IN_CELLS = 2, 1.2
 # Fibres' voxels are on average this share as high as their axes.
 _MEAN_HEIGHT = 0.85
 # Kernels get these as arguments, since their cache would not notice a change.
-PHASES = MATRIX, FIBRE
+PHASES = MATRIX, FIBRE, OUTSIDE
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A box of levels as a volume, with the voxels in a diameter on each axis."""
+
+    values: np.ndarray
+    scale: tuple[float, ...]
+
+    @property
+    def is_flat(self) -> bool:
+        return len(self.values) == 1
+
+    @property
+    def ndim(self) -> int:
+        return 2 if self.is_flat else 3
+
+    def voxels_at(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the index of the nearest voxel to each place."""
+        indices = (
+            np.rint(places * self.scale).astype(int).clip(0, np.subtract(self.values.shape, 1))
+        )
+        return tuple(np.moveaxis(indices, -1, 0))
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Return the level at places (..., 3), which are in diameters."""
+        return interpolated(self.values, places * self.scale)
 
 
 def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Box) -> np.ndarray:
@@ -55,7 +85,7 @@ def _add_up(
             own = sums[:, cells[0][z], cells[1][y]]
             for x in range(image.shape[2]):
                 phase = phases[z, y, x]
-                if phase in codes and np.isfinite(image[z, y, x]):
+                if phase in codes[:2] and np.isfinite(image[z, y, x]):
                     own[2 * (phase == codes[1]), cells[2][x]] += image[z, y, x]
                     own[2 * (phase == codes[1]) + 1, cells[2][x]] += 1
 
@@ -70,7 +100,10 @@ def _level(
     gain: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Pores, particles and all that is outside the specimen become matrix."""
+    """What is outside the specimen becomes matrix. Pores and particles stay within 0 and 1.
+
+    A stretch of fibre is at times taken for a particle, and must not become a gap.
+    """
     depth, height, width = background.shape
     line = np.zeros((2, width + 1))
     for z in range(image.shape[0]):
@@ -90,35 +123,7 @@ def _level(
                 share = places[2][x] - i
                 level = image[z, y, x] - line[0, i] - share * (line[0, i + 1] - line[0, i])
                 level *= line[1, i] + share * (line[1, i + 1] - line[1, i])
-                out[z, y, x] = level if phases[z, y, x] in codes and np.isfinite(level) else 0.0
-
-
-@kernel
-def crests(
-    levels: np.ndarray, phases: np.ndarray, codes: tuple, strides: np.ndarray, box_start: np.ndarray
-) -> np.ndarray:
-    """Return the fibres' voxels that are a maximum along all axes but one, in every few planes."""
-    depth, height, width = levels.shape
-    found = [0][:0]
-    for z in range(depth):
-        for y in range(height):
-            for x in range(width):
-                if phases[z, y, x] != codes[1]:
-                    continue
-                value = levels[z, y, x]
-                in_z = value >= max(
-                    levels[max(z - 1, 0), y, x], levels[min(z + 1, depth - 1), y, x]
-                )
-                in_y = value >= max(
-                    levels[z, max(y - 1, 0), x], levels[z, min(y + 1, height - 1), x]
-                )
-                in_x = value >= max(
-                    levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
-                )
-                if (
-                    (in_y and in_x and depth > 1 and (z + box_start[0]) % strides[0] == 0)
-                    or (in_z and in_x and (y + box_start[1]) % strides[1] == 0)
-                    or (in_z and in_y and (x + box_start[2]) % strides[2] == 0)
-                ):
-                    found.extend([z, y, x])
-    return np.array(found).reshape(-1, 3)
+                phase = phases[z, y, x]
+                if phase == codes[2] or not np.isfinite(level):
+                    level = 0.0
+                out[z, y, x] = level if phase in codes[:2] else min(max(level, 0.0), 1.0)

@@ -1,10 +1,12 @@
 """Many polylines in one array."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import spatial
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,16 +21,25 @@ class Lines:
         points = np.concatenate([np.empty((0, width)), *lines])
         return cls(points, np.cumsum([0, *map(len, lines)]))
 
+    def __add__(self, other: "Lines") -> "Lines":
+        starts = np.r_[self.starts, other.starts[1:] + len(self.points)]
+        return Lines(np.vstack([self.points, other.points]), starts)
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 
     def split(self) -> list[np.ndarray]:
-        return np.split(self.points, self.starts[1:-1]) if len(self) else []
+        return [self.points[a:b] for a, b in itertools.pairwise(self.starts.tolist())]
 
     @cached_property
     def owners(self) -> np.ndarray:
         """Each point's line."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """Each point's number within its line."""
+        return np.arange(len(self.points)) - self.starts[self.owners]
 
     @property
     def ends(self) -> np.ndarray:
@@ -45,6 +56,56 @@ class Lines:
         """From each point to the next. It is 0 at a line's last point."""
         return self.points[self.shifted(np.arange(len(self.points)), 1)] - self.points
 
+    @cached_property
+    def tangents(self) -> np.ndarray:
+        """The unit vector along its line at each point, whose first three columns are its place."""
+        rows, places = np.arange(len(self.points)), self.points[:, :3]
+        return unit(places[self.shifted(rows, 1)] - places[self.shifted(rows, -1)])
+
+    @property
+    def outward(self) -> np.ndarray:
+        """The tangents at the `ends`, one after the other, and pointing away from their lines."""
+        return (self.tangents[self.ends] * [[-1], [1]]).reshape(-1, 3)
+
+    @cached_property
+    def tree(self) -> spatial.KDTree:
+        """For finding the points near a place."""
+        return spatial.KDTree(self.points[:, :3], balanced_tree=False, compact_nodes=False)
+
+    def runs(self, is_chosen: np.ndarray) -> np.ndarray:
+        """Return the first and last row of each run of chosen points within a line."""
+        goes_on = is_chosen[:-1] & is_chosen[1:] & (np.diff(self.owners) == 0)
+        is_first, is_last = is_chosen.copy(), is_chosen.copy()
+        is_first[1:] &= ~goes_on
+        is_last[:-1] &= ~goes_on
+        return np.c_[np.flatnonzero(is_first), np.flatnonzero(is_last)]
+
+    def parts(self, spans: np.ndarray) -> "Lines":
+        """Return a line for each pair of a first and a last row. It may run backward."""
+        first, last = spans.T
+        counts = abs(last - first) + 1
+        starts, owners = np.r_[0, counts.cumsum()], np.repeat(np.arange(len(spans)), counts)
+        ranks = np.arange(starts[-1]) - starts[owners]
+        return Lines(
+            self.points.take(first[owners] + np.sign(last - first)[owners] * ranks, axis=0), starts
+        )
+
+    def chosen(self, is_kept: np.ndarray) -> "Lines":
+        """Return the lines for which this is true."""
+        return self.parts(self.ends[is_kept])
+
+    def quantiles(self, values: np.ndarray, share: float) -> np.ndarray:
+        """Return that quantile of each line's finite values. It is NaN where there are none."""
+        counts = self.sums(np.isfinite(values).astype(int))
+        ordered, places = (
+            values[np.argsort(self.owners + _ranked(values))],
+            share * (counts - 1).clip(0),
+        )
+        low, high = (
+            ordered[self.starts[:-1] + one(places).astype(int)] for one in (np.floor, np.ceil)
+        )
+        return low + (high - low) * (places % 1)
+
     def sums(self, values: np.ndarray) -> np.ndarray:
         """Return the sum over each line of a value at each point."""
         return np.add.reduceat(values, self.starts[:-1]) if len(self) else values[:0]
@@ -54,5 +115,18 @@ class Lines:
         return self.sums(np.linalg.norm(self.steps, axis=1))
 
 
+def _ranked(values: np.ndarray) -> np.ndarray:
+    """Map the values to [0, 1) in their order, with NaN last. One sort is quicker than two."""
+    known = values[np.isfinite(values)]
+    low, high = (known.min(), known.max()) if len(known) else (0, 0)
+    return np.where(np.isfinite(values), (values - low) / (2 * (high - low) or 1), 0.75)
+
+
+def bridge(start: np.ndarray, stop: np.ndarray, step: float, ndim: int) -> np.ndarray:
+    """Return the points between two, about a `step` apart."""
+    count = max(round(float(np.linalg.norm((stop - start)[:ndim])) / step), 1)
+    return np.linspace(start, stop, count + 1)[1:-1]
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-30)
+    return vectors / np.sqrt(np.einsum("...i,...i", vectors, vectors)).clip(1e-60)[..., None]

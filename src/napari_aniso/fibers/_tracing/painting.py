@@ -1,15 +1,17 @@
 """Traces as voxels again."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..._core.compiled.jit import kernel
 from ..._core.execution import graphs, lazy, tiles
 from ..._core.execution.boxes import Computed
 from ..._core.execution.tiles import Box
-from .kernels import paint_segments
+from ..._core.numerics.points import Vector, along, dot, get, span
 from .lines import Lines
 
 # The low bits of a painted voxel count its fibres, and the others number one of their segments.
@@ -71,9 +73,49 @@ def _paint(
     beyond = np.maximum(first / scale - segments[:, :3], segments[:, :3] - (first + size) / scale)
     near = np.flatnonzero((beyond.max(axis=1, initial=-np.inf) <= radii + length) & (length > 0))
     out = np.zeros((2, *size), np.int32)
-    paint_segments(segments[near], radii[near], owners[near], scale, tuple(first.tolist()), out)
+    _paint_segments(segments[near], radii[near], owners[near], scale, tuple(first.tolist()), out)
     numbers = np.r_[0, near + 1].astype(np.uint32)[out[0]] << COUNT_BITS
     return (numbers | out[1].clip(0, 2**COUNT_BITS - 1).astype(np.uint32)).reshape(shape)
+
+
+@kernel
+def _paint_segments(
+    segments: np.ndarray,
+    radii: np.ndarray,
+    owners: np.ndarray,
+    scale: Vector,
+    first: tuple,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with a segment's number from 1, and the number of fibres, at each voxel.
+
+    `out` starts at the index `first`. Of several fibres, each gets an equal share of the voxels.
+    """
+    shape, nearest = out.shape[1:], np.zeros(out.shape[1:], np.float32)
+    last = np.full(shape, -1, np.int32)
+    corner = first[0] / scale[0], first[1] / scale[1], first[2] / scale[2]
+    for number in range(len(segments)):
+        start, step = along(get(segments[number], 0), -1.0, corner), get(segments[number], 3)
+        size, owner, middle = dot(step, step), owners[number], along(start, 0.5, step)
+        reach = radii[number] + math.sqrt(size) / 2
+        for k in span(middle[0], reach, scale[0], shape[0]):
+            for j in span(middle[1], reach, scale[1], shape[1]):
+                for i in span(middle[2], reach, scale[2], shape[2]):
+                    gap = along((k / scale[0], j / scale[1], i / scale[2]), -1.0, start)
+                    share = dot(gap, step) / size
+                    if (share < 0 and segments[number, 6]) or (share > 1 and segments[number, 7]):
+                        continue
+                    aside = along(gap, -min(max(share, 0.0), 1.0), step)
+                    square = dot(aside, aside)
+                    if square > radii[number] ** 2:
+                        continue
+                    if last[k, j, i] != owner:
+                        last[k, j, i], out[1, k, j, i] = owner, out[1, k, j, i] + 1
+                        turn = k + j + i + first[0] + first[1] + first[2]
+                        if turn % out[1, k, j, i] == 0:
+                            out[0, k, j, i], nearest[k, j, i] = number + 1, square
+                    elif owners[out[0, k, j, i] - 1] == owner and square < nearest[k, j, i]:
+                        out[0, k, j, i], nearest[k, j, i] = number + 1, square
 
 
 def looked_up(table: np.ndarray, numbers: Any) -> Any:

@@ -1,6 +1,7 @@
 """From a whole scan to its single fibres."""
 
 import dataclasses
+import itertools
 from functools import partial
 from typing import Any
 
@@ -24,15 +25,15 @@ from ...orientation._internal import (
 from .._checking.causes import NO_FIBRES
 from .._overrides import Overrides
 from .._stages import analysis_of
-from .._statistics.measure import checked_field
-from .averages import CUT
-from .box import COLUMNS, DEPTH, GOES_ON, WIDTH, trace_box
-from .ends import warnings_about_ends
+from .._statistics.measure import frames_with_field
+from .box import COLUMNS, WIDTH, Size, trace_box
 from .lines import Lines
 from .stitching import MARGIN, pieces_in, stitched
 from .traces import Traces
 
 _COARSE_SIDE = 48
+# The traces' volume over that of the fibres' voxels must lie between these.
+_LEAST_SHARE, _MOST_SHARE = 0.7, 1.35
 NOT_TRACED = (
     "The traces hold {} the fibres' voxels, so some fibres are missed or found twice. Check them "
     "over the image. If they are not round, or not resolved, measure the direction map instead."
@@ -56,9 +57,10 @@ def trace(
 ) -> Traces:
     """Follow each fibre from tip to tip, through contacts and crossings.
 
-    Traces start on the clearest crests, along the field's direction, and are carried on by a Kalman
-    (1960) filter. Pieces that fit one smooth curve are joined, unless bare matrix lies between them
-    for more than about a diameter. Fibres shorter than two diameters are left out.
+    Each fibre is first followed by a beam search (Lowerre 1976), and then cut wherever it may have
+    passed to another. The pieces are linked again by how likely one smooth curve through them is
+    (Whittaker 1923), and by what the image shows between them. How much the fibres bend is learnt
+    from the image. Fibres shorter than two diameters are left out.
 
     Parameters
     ----------
@@ -68,7 +70,8 @@ def trace(
         The fibres' nominal diameter, in the units of `spacing`. If it is given, the fibre fraction
         is computed with it, and so is free of the blur.
     field : OrientationField, optional
-        The image's directions, best from `analyze`. They also give `spacing`.
+        The image's directions, best from `analyze`. They also give `spacing`. If that is given
+        too, it corrects theirs, and must have the same proportions.
     polarity, kind, material, spacing, axes, channel_axis, mask, workers, progress
         As in `analyze`.
 
@@ -86,18 +89,13 @@ def trace(
     >>> round(float(np.median(found.length[~found.is_cut])), -1)
     60.0
     """
-    if field is not None:
-        axes = checked_field(field).axes if axes is None else axes
-        spacing = field.spacing if spacing is None else spacing
-    frames = Frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    frames, field = frames_with_field(
+        image, field, spacing, axes, channel_axis=channel_axis, mask=mask
+    )
     if frames.axes != tuple(range(len(frames.shape))):
         raise ValueError(
             f"Tracing takes one 2D image or one volume, and the shape {frames.shape} has only the "
             f"spatial axes {frames.axes}. Give it one channel, time or slice at once."
-        )
-    if field is not None and field.confidence.shape != frames.shape:
-        raise ValueError(
-            f"field must have the image's shape {frames.shape}, not {field.confidence.shape}."
         )
     nominal = None if diameter is None else checked_length("diameter", diameter, frames)
     stages = Stages(progress, [12 if field is None else 2 * (field._phases is None), 3])
@@ -105,27 +103,33 @@ def trace(
     field = _analysed(frames, field, overrides, workers, stages.next())
     usual = float(nominal or field._diameter or 0)
     lines, specimen, counts = _traced(frames, field, usual, workers, stages.next())
-    points = lines.points[:, 3 - frames.ndim : GOES_ON].copy()
+    points = lines.points[:, 3 - frames.ndim :].copy()
     points[:, : WIDTH + frames.ndim - 2] *= usual
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
     traces = Traces(
         Lines(points, lines.starts), frames.shape, *about, field, field._material, field._fit
     )
-    # A nominal diameter may rightly differ from the blurred fibres'.
-    share = (
-        dataclasses.replace(traces, nominal_diameter=None).fraction * counts[0] / max(counts[1], 1)
-    )
-    doubts = [NO_FIBRES] if not len(traces) else []
-    if len(traces) and not 0.7 < share < 1.35:
-        text = NOT_TRACED.format("far less than" if share < 1 else "far more than")
-        doubts.append(cautions.Caution(text, "traces_disagree"))
-    ends = lines.points[lines.ends.ravel()]
-    doubts += warnings_about_ends(ends[ends[:, DEPTH] >= CUT, GOES_ON])
+    doubts = _doubts(traces, counts[1] / max(counts[0], 1))
     traces = dataclasses.replace(
         traces, warnings=cautions.merged(field.warnings, doubts)
     )._checked()
     cautions.issue(traces.warnings)
     return traces
+
+
+def _doubts(traces: Traces, fraction: float) -> list[cautions.Caution]:
+    """Compare the traces' volume with the `fraction` of the voxels that are fibre."""
+    if not len(traces):
+        return [NO_FIBRES]
+    # Blur widens the traces, and the usual diameter does not hold for all. Either may be right.
+    shares = [
+        dataclasses.replace(traces, nominal_diameter=diameter).fraction / max(fraction, 1e-300)
+        for diameter in (None, traces._usual_diameter)
+    ]
+    if any(_LEAST_SHARE < one < _MOST_SHARE for one in shares):
+        return []
+    text = NOT_TRACED.format("far less than" if shares[0] < 1 else "far more than")
+    return [cautions.Caution(text, "traces_disagree")]
 
 
 def _analysed(
@@ -175,15 +179,28 @@ def _traced(
         specimen[np.ix_(*_within(samples, box))] = own
         counts[...] += tallies
 
-    work = partial(_in_box, voxels, shape, samples)
+    sizes = _sizes(field._material)
+    work = partial(_in_box, voxels, sizes, shape, samples)
     if not frames.is_lazy:
         take(whole := tiles.whole(shape), work(whole, whole, *arrays, workers, progress))
         return parts.popitem()[1], specimen, counts
-    reach = np.ceil(MARGIN[frames.ndim] * voxels).astype(int).tolist()
+    reach = (
+        np.ceil(np.maximum(MARGIN[frames.ndim], MARGIN[3] * max(sizes).factor) * voxels)
+        .astype(int)
+        .tolist()
+    )
     Computed(partial(_in_chunk, work, voxels), arrays, reach, object, frames.axes).for_each(
         take, workers, progress
     )
     return stitched([piece for key in sorted(parts) for piece in parts[key]]), specimen, counts
+
+
+def _sizes(material: Material | None) -> list[Size]:
+    if material is None or not material.diameters:
+        return [Size(1.0, "solid")]
+    shapes = itertools.chain(material._shapes, itertools.repeat("solid"))
+    pairs = zip(material.diameters, shapes, strict=False)
+    return [Size(diameter / material.diameter, shape) for diameter, shape in pairs]
 
 
 def _within(samples: list[np.ndarray], box: Box) -> list[np.ndarray]:
@@ -192,6 +209,7 @@ def _within(samples: list[np.ndarray], box: Box) -> list[np.ndarray]:
 
 def _in_box(
     voxels: np.ndarray,
+    sizes: list[Size],
     shape: tuple,
     samples: list,
     outer: Box,
@@ -207,7 +225,7 @@ def _in_box(
     )
     counts = np.count_nonzero(phases[inner] != OUTSIDE), np.count_nonzero(phases[inner] == FIBRE)
     lines = (
-        trace_box(voxels, shape, outer, image, phases, *rest)
+        trace_box(voxels, sizes, shape, outer, image, phases, *rest)
         if (phases == FIBRE).any()
         else Lines.of([], COLUMNS)
     )

@@ -16,10 +16,19 @@ from ..._core.numerics.resampling import Resampled
 from ...orientation import OrientationField
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, Material
 from .._statistics.measure import TRACED
-from .averages import CUT, TOO_LONG, average_lengths
-from .kernels import STEP
-from .lines import Lines, unit
-from .linking import bridge
+from .averages import (
+    AT_BORDER,
+    BROKEN,
+    HIDDEN,
+    REASONS,
+    TRUE,
+    UNSURE_FIBRES,
+    Averages,
+    average_lengths,
+    kinds_of_ends,
+)
+from .following import STEP
+from .lines import Lines, bridge, unit
 from .painting import COUNT_BITS, looked_up, painted, repainted
 
 EDITED = cautions.Caution(
@@ -27,6 +36,9 @@ EDITED = cautions.Caution(
 )
 # Curvature is taken over this many points to either side.
 _BEND_POINTS = 4
+_REASON_CODES = cautions.codes(REASONS)
+# A point's last columns: the fibre's width and grey value, its depth in diameters, and its sight.
+_WIDTH, _GREY, _DEPTH, _SIGHT = range(-4, 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,7 +68,7 @@ class Traces:
     True
     """
 
-    # After its place, each point has the fibre's width, its grey value, and its depth in diameters.
+    # After its place, each point has the columns from _WIDTH to _SIGHT.
     _points: Lines
     shape: tuple[int, ...]
     spacing: tuple[float, ...]
@@ -71,6 +83,9 @@ class Traces:
     # Those of the analysis, which saved traces keep.
     _material: Material | None = None
     _fit: float | None = None
+    # The traces at the border that were deleted, and the share of the others that was kept.
+    _deleted: Lines | None = None
+    _kept_share: float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", cautions.merged(self.warnings))
@@ -83,7 +98,7 @@ class Traces:
 
     @cached_property
     def _lines(self) -> Lines:
-        return Lines(self._points.points[:, :-3], self._points.starts)
+        return Lines(self._points.points[:, :_WIDTH], self._points.starts)
 
     @cached_property
     def lines(self) -> list[np.ndarray]:
@@ -96,26 +111,33 @@ class Traces:
         return self._lines.lengths
 
     def _medians(self, column: int, default: float) -> np.ndarray:
-        values, owners = self._points.points[:, column], self._points.owners
-        counts = self._points.sums(np.isfinite(values).astype(int))
-        ordered, starts = values[np.lexsort((values, owners))], self._points.starts[:-1]
-        middle = (ordered[starts + counts // 2] + ordered[starts + (counts - 1).clip(0) // 2]) / 2
-        return np.where(counts > 0, middle, default)
+        medians = self._points.quantiles(self._points.points[:, column], 0.5)
+        return np.where(np.isnan(medians), default, medians)
 
     @cached_property
     def diameter(self) -> np.ndarray:
         """The median width along each fibre, at about half its height."""
-        return self._medians(-3, self._usual_diameter)
+        return self._medians(_WIDTH, self._usual_diameter)
 
     @cached_property
     def brightness(self) -> np.ndarray:
         """The median grey value on each fibre's axis."""
-        return self._medians(-2, np.nan)
+        return self._medians(_GREY, np.nan)
 
     @property
     def is_cut(self) -> np.ndarray:
         """Whether an end lies at the image's border or the specimen's surface."""
-        return self._points.points[self._points.ends, -1].min(axis=1, initial=np.inf) < CUT
+        return (self.ends == AT_BORDER).any(axis=1)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """For each fibre, the kinds of its first and its last point, as (fibres, 2) of text.
+
+        "true": the fibre is seen to end. "cut": it lies at the border or the specimen's surface.
+        "hidden": it goes under another fibre or a particle. "lost": the fibre goes on, but its
+        trace does not. "closed": the fibre is a ring.
+        """
+        return kinds_of_ends(self._lines, *self._points.points[:, [_DEPTH, _SIGHT]].T)
 
     @property
     def straightness(self) -> np.ndarray:
@@ -195,23 +217,54 @@ class Traces:
         half = math.ceil(3 * self._usual_diameter / np.median(sizes[sizes > 0]))
         chords = lines.points[lines.shifted(rows, half)] - lines.points[lines.shifted(rows, -half)]
         angles = directions.between(unit(chords), axis)
-        sizes *= self._points.points[:, -1] >= min(1, np.median(self._points.points[:, -1]))
+        depths = self._points.points[:, _DEPTH]
+        sizes *= depths >= min(1, np.median(depths))
         return float(np.sqrt(np.average(np.nan_to_num(angles) ** 2, weights=sizes)))
 
     @cached_property
-    def _averages(self) -> tuple[float, float]:
-        extent, depths = np.multiply(self.shape, self.spacing), self._points.points[:, -1]
-        return average_lengths(self._lines, depths, self._usual_diameter, extent, self._specimen)
+    def _averages(self) -> Averages:
+        doubts = (one for one in self.warnings if cautions.coded(one).code not in _REASON_CODES)
+        every, weights = self._points, np.ones(len(self))
+        if self._deleted is not None and len(self._deleted):
+            # The border's correction needs the cut traces in the same share as the others.
+            cut, gone = self.is_cut.sum(), len(self._deleted)
+            weight = max(self._kept_share * (cut + gone) - cut, 0) / gone
+            every, weights = every + self._deleted, np.r_[weights, np.full(gone, weight)]
+        if not len(every):
+            return Averages()
+        lines, extent = (
+            Lines(every.points[:, :_WIDTH], every.starts),
+            np.multiply(self.shape, self.spacing),
+        )
+        found = average_lengths(
+            lines, every.points[:, _DEPTH], every.points[:, _SIGHT], weights, extent
+        )
+        is_doubted = found.reason is None and cautions.LENGTH in cautions.concerned(doubts)
+        return Averages(reason=UNSURE_FIBRES) if is_doubted else found
 
     @property
     def number_average_length(self) -> float:
-        """Corrected for the border. It is NaN, with a warning, if the fibres are too long."""
-        return self._averages[0]
+        """The mean length of the fibres, corrected for the border and for hidden ends.
+
+        Fibres are followed from their true ends (Kaplan and Meier 1958). It is NaN, with a
+        warning that says why, if the image does not support it.
+        """
+        return self._averages.by_number
 
     @property
     def weight_average_length(self) -> float:
         """The sum of the squared lengths over that of the lengths. See `number_average_length`."""
-        return self._averages[1]
+        return self._averages.by_weight
+
+    @property
+    def number_average_length_error(self) -> float:
+        """The standard error of `number_average_length`, as an estimate of the material's."""
+        return self._averages.number_error
+
+    @property
+    def weight_average_length_error(self) -> float:
+        """The standard error of `weight_average_length`."""
+        return self._averages.weight_error
 
     def histogram(self, name: str = "length", bins: Any = 30) -> tuple[np.ndarray, np.ndarray]:
         """The distribution of a figure over the fibres.
@@ -257,7 +310,12 @@ class Traces:
         for by in ("volume", "number"):
             diagonal = zip("xyz", np.diag(self.tensor(by))[::-1].tolist(), strict=False)
             figures |= {f"a_{name}{name} by {by}": value for name, value in diagonal}
-        return figures
+        return figures | {
+            f"length by number error ({unit})": self.number_average_length_error,
+            f"length by weight error ({unit})": self.weight_average_length_error,
+            "true ends": int((self.ends == TRUE).sum()),
+            "hidden or lost ends": int(np.isin(self.ends, (HIDDEN, BROKEN)).sum()),
+        }
 
     def columns(self, unit: str = "px") -> dict[str, np.ndarray]:
         """A table with a row for each fibre. Fibres are numbered from 1, as in `labels`.
@@ -282,7 +340,10 @@ class Traces:
             table["elevation (°)"] = directions.elevation_of(self.direction)
         table[f"curvature (1/{unit})"] = self.curvature
         table |= {"straightness": self.straightness, "brightness": self.brightness}
-        return table | {"is cut": self.is_cut.astype(int)}
+        return table | {
+            "is cut": self.is_cut.astype(int),
+            "true ends": (self.ends == TRUE).sum(axis=1),
+        }
 
     @cached_property
     def _phases(self) -> Any:
@@ -355,17 +416,22 @@ class Traces:
             vars(self).update(_painted=repainted(other._painted, *about), _phases=other._phases)
 
     def _checked(self) -> "Traces":
-        """Return the same, with the warning about the length if and only if that holds."""
-        others = (one for one in self.warnings if cautions.coded(one).code != TOO_LONG.code)
-        is_too_long = len(self) > 0 and math.isnan(self.number_average_length)
-        return dataclasses.replace(self, warnings=cautions.merged(others, [TOO_LONG] * is_too_long))
+        """Return the same, with the reason if and only if the average length is withheld."""
+        reason = self._averages.reason
+        own = [] if reason is None else [reason]
+        stale = set(_REASON_CODES) - set(cautions.codes(own))
+        kept = [one for one in self.warnings if cautions.coded(one).code not in stale]
+        is_told = set(cautions.codes(own)) <= set(cautions.codes(kept))
+        checked = dataclasses.replace(self, warnings=tuple(kept if is_told else kept + own))
+        vars(checked)["_averages"] = self._averages
+        return checked
 
-    def _edited(self, removed: Iterable[int], added: list[np.ndarray]) -> "Traces":
+    def _edited(self, removed: Iterable[int], added: list[np.ndarray], **changes: Any) -> "Traces":
         gone = {self._index(one) for one in removed}
         kept = [one for k, one in enumerate(self._points.split()) if k not in gone]
-        points = Lines.of(kept + added, len(self.shape) + 3)
+        points = Lines.of(kept + added, len(self.shape) - _WIDTH)
         return dataclasses.replace(
-            self, _points=points, warnings=(*self.warnings, EDITED)
+            self, _points=points, warnings=(*self.warnings, EDITED), **changes
         )._checked()
 
     def _index(self, fibre: Any) -> int:
@@ -373,6 +439,9 @@ class Traces:
 
     def without(self, fibres: Iterable[int]) -> "Traces":
         """Leave fibres out.
+
+        The average lengths keep their correction for the border: as far as more of the cut fibres
+        are left out than of the others, these still count there.
 
         Parameters
         ----------
@@ -384,7 +453,16 @@ class Traces:
         Traces
             New ones.
         """
-        return self._edited(fibres, [])
+        is_gone = np.zeros(len(self), bool)
+        is_gone[[self._index(one) for one in fibres]] = True
+        deleted = self._points.chosen(is_gone & self.is_cut)
+        kept = np.mean(~is_gone[~self.is_cut]) if not self.is_cut.all() else 1.0
+        return self._edited(
+            np.flatnonzero(is_gone),
+            [],
+            _deleted=deleted if self._deleted is None else self._deleted + deleted,
+            _kept_share=self._kept_share * float(kept),
+        )
 
     def split(self, fibre: int, point: ArrayLike) -> "Traces":
         """Part a fibre in two.

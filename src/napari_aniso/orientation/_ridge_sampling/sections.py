@@ -62,6 +62,10 @@ class Section:
         return 2 * self.radius
 
     @property
+    def shape(self) -> str:
+        return "hollow" if self.bore else "flat" if self.aspect > 1 else "solid"
+
+    @property
     def half_thickness(self) -> float:
         return float(self.radius / np.sqrt(self.aspect))
 

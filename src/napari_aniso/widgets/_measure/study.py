@@ -4,16 +4,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ..._core import tables
 from ...display._internal import (
     MARK,
     Sample,
     draw_overlay,
+    group_notices,
     group_rows,
     joined_with_errors,
     marked,
     sample_rows,
 )
-from .._base.controls import Choice, Text
+from .._base.controls import Choice, Text, plain_label
 from .._base.form import Button, Form
 from .._base.plot import Plot
 from .._base.table import Table, copy_rows
@@ -53,6 +55,8 @@ class Study:
         )
         self._table = Table()
         form.add_wide(self._table.native)
+        self._notice = form.add_wide(plain_label())
+        self._notice.hide()
         kinds = {"histogram": "histograms", "profile": "profiles of a_xx"}
         self.plot = form.add(Choice("Overlay", "All samples in one plot.", kinds))
         self._plot: Plot = form.add_wide(Plot(viewer, 180))
@@ -113,7 +117,7 @@ class Study:
             list(row)[: list(row).index("voxels")] if "voxels" in row else ["group"] for row in rows
         ]
         titles = [
-            f"{MARK} " * bool(row.get("warnings"))
+            f"{MARK} " * bool(row.get(tables.IN_DOUBT))
             + "\n".join(f"{row[name]}" for name in own if name != "group" or len(own) == 1)
             for row, own in zip(rows, places, strict=True)
         ]
@@ -122,6 +126,9 @@ class Study:
             list(map(marked, rows)),
             [name for name in _SHOWN if any(name in row for row in rows)],
         )
+        notices = group_notices(list(self._samples.values())) * (self.view.value == "groups")
+        self._notice.setText(" ".join(notices))
+        self._notice.setVisible(bool(notices))
         self._plot.show_drawing(
             partial(draw_overlay, list(self._samples.values()), self.plot.value)
         )

@@ -287,7 +287,7 @@ class MeasureWidget(PreviewTool):
             follow_view(
                 self._viewer,
                 self.layers["glyphs"],
-                np.array(self._current().measurements._plan.cells),
+                self._current().measurements._plan.grids.sides[0],
             )
 
         self._on_result_do(Measured.glyphs, deliver)

@@ -9,13 +9,15 @@ import numpy as np
 from ..._core import tables
 from ..._core.execution import lazy
 from ...batch._internal import FIBRES, FIELD, Result
-from ...display._internal import marked, marked_caption, traces_picture
+from ...display._internal import END_COLOURS, marked_caption, summary_with_errors, traces_picture
 from ...fibers import Traces
 from ...io._internal import NO_UNIT, TRACES, shown_unit
 from .._base.directions import MAP_LOOK
 from .._base.layers import METADATA_KEY
 
 _MOST_VOXELS, _CHUNK = 2**24, 96
+# In diameters.
+_END_SIZE = 1.6
 
 
 class Shown:
@@ -33,7 +35,7 @@ class Shown:
         warnings, fit = self.traces.warnings, self.traces._fit
         self.columns = self.traces.columns(self.unit)
         self.titles = [marked_caption(name, warnings) for name in self.columns]
-        self.summary = marked(self.traces.summary(self.unit), warnings)
+        self.summary = summary_with_errors(self.traces, self.unit)
         self.summary |= {} if fit is None else {tables.FIT: fit}
         # With its field, the layer is a direction map that Measure fibres takes.
         record = {
@@ -54,7 +56,23 @@ class Shown:
         return "image", self.picture(by, np.arange(0)), self.arguments | MAP_LOOK | {"opacity": 0.8}
 
     def labels(self) -> tuple:
+        return "labels", self.traces.labels.copy(), self._arguments_for("fibre labels")
+
+    def ends(self) -> tuple:
+        """Return a layer with a point on each end that the border has not cut."""
+        traces = self.traces
+        is_shown = np.isin(traces.ends, list(END_COLOURS))
+        places = traces._lines.points[traces._lines.ends[is_shown]] / traces.spacing
+        kinds = traces.ends[is_shown]
+        look = {
+            "features": {"end": kinds, "fibre": np.nonzero(is_shown)[0] + 1},
+            "face_color": [END_COLOURS[one] for one in kinds] or "white",
+            "border_color": "black",
+            "size": _END_SIZE * traces._usual_diameter / min(traces.spacing),
+        }
+        return "points", places, self._arguments_for("fibre ends") | look
+
+    def _arguments_for(self, name: str) -> dict[str, Any]:
         record = self.arguments["metadata"][METADATA_KEY]
-        record = {name: one for name, one in record.items() if name not in ("field", "result")}
-        own = {"name": f"{self.title} fibre labels", "metadata": {METADATA_KEY: record}}
-        return "labels", self.traces.labels.copy(), self.arguments | own
+        record = {key: one for key, one in record.items() if key not in ("field", "result")}
+        return self.arguments | {"name": f"{self.title} {name}", "metadata": {METADATA_KEY: record}}

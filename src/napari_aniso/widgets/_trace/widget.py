@@ -32,6 +32,11 @@ from .._base.task import Delivery, NewLayer
 from .fibre_list import FibreList
 from .shown import Shown
 
+_ENDS_KEY = (
+    "White ends are true. Blue ones go under another fibre, and at orange ones the trace is lost."
+)
+_ENDS_TOOLTIP = f"Mark the fibres' ends. {_ENDS_KEY} Only true ends count for the average length."
+
 
 class TraceWidget(FibreTool):
     """Traces single fibres. A run adds `layers["traces"]`, which Measure fibres also takes.
@@ -103,6 +108,7 @@ class TraceWidget(FibreTool):
         )
         tooltip = "Tables, a report, lines for ParaView, or the traces to reopen."
         results.add_buttons(
+            ("Show ends", _ENDS_TOOLTIP, self.show_ends),
             ("Add labels", "A Labels layer with each fibre's number.", self.add_labels),
             export_button(
                 self,
@@ -181,6 +187,15 @@ class TraceWidget(FibreTool):
         """Adds `layers["labels"]`."""
         self._on_result_do(lambda shown: {"labels": shown.labels()}, self._add_layers)
 
+    def show_ends(self) -> None:
+        """Adds `layers["ends"]`, whose feature "end" is "true", "hidden" or "lost"."""
+
+        def deliver(layer: NewLayer) -> str:
+            self._add_layers({"ends": layer})
+            return _ENDS_KEY
+
+        self._on_result_do(Shown.ends, deliver)
+
     def export(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Start saving, in one of the forms of `io.write_traces`."""
 
@@ -247,6 +262,9 @@ class TraceWidget(FibreTool):
             self._show(result[0])
             self._warn(result[0].traces.warnings)
             self._paint(result[1])
+            if "ends" in self.layers:
+                self._viewer.layers.remove(self.layers["ends"])
+                self._add_layers({"ends": result[0].ends()})
 
         self._on_result_do(work, deliver)
 
