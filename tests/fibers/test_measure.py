@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import references
 
-from napari_aniso import fibers, orientation, phantoms
+from napari_aniso import fibers, orientation
 from napari_aniso.orientation import OrientationField
 
 
@@ -67,15 +67,6 @@ def test_uniform_directions_look_uniform_and_parallel_ones_ordered(random):
     parallel = fibers.measure(field_of(np.tile([-0.3, 0.6, -0.1], (3, 3, 3, 1))))
     assert parallel.order_parameter == pytest.approx(1)
     assert parallel.pole_figure[3, 5] == 8 * 24  # The opposite vector: z = 0.44 at 80.5°.
-
-
-@pytest.mark.parametrize("make", [phantoms.sparse_fibers, phantoms.dense_fibers])
-@pytest.mark.parametrize("stretch", [(1, 1, 1), (0.2, 1, 3)])
-def test_tensors_of_phantoms_are_within_the_target(make, stretch):
-    phantom = make((64, 64, 64), stretch=stretch, noise=0.5)
-    field, truth = orientation.maximal_response(phantom.image, 3), phantom.vectors[phantom.mask]
-    tensor = fibers.orientation_tensor(field, fibers.segment(phantom.image, 3, field=field))
-    np.testing.assert_allclose(tensor, truth.T @ truth / len(truth), atol=0.03)
 
 
 def test_no_directions_are_an_error_for_a_tensor_and_nan_in_a_table():

@@ -30,6 +30,19 @@ def test_version_1_opens_whole():
     assert (found.fraction, found.labels[2, 4], found.warnings) == (30 / 400, 1, ("A doubt.",))
 
 
+def test_version_3_opens_with_its_ends_and_its_deleted_traces():
+    found = io.read_traces(Path(__file__).parent / "samples" / "v3.traces.npz")
+    assert found.ends[:3, 1].tolist() == ["hidden", "lost", "true"] and len(found) == 12
+    # Twelve whole fibres of 40 are left. Twelve cut ones of 100 were deleted, and still count.
+    assert found.length.tolist() == [40] * 12 and found.number_average_length > 80
+
+
+def test_deleted_traces_are_saved(traces, tmp_path):
+    edited = traces.without([*np.flatnonzero(traces.is_cut)[1:], np.argmin(traces.is_cut)])
+    io.write_traces(tmp_path / "a.traces.npz", edited)
+    assert io.read_traces(tmp_path / "a.traces.npz").summary() == edited.summary()
+
+
 def test_saved_traces_reopen(traces, tmp_path):
     io.write_traces(tmp_path / "a.traces.npz", traces)
     found = io.read_traces(tmp_path / "a.traces.npz")

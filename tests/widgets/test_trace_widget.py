@@ -93,3 +93,18 @@ def test_a_lazy_layer_is_traced(viewer, dock, run, tmp_path):
     layer = run(widget := dock("Trace fibres"), folder=tmp_path)["traces"]
     assert len(widget.traces) == pytest.approx(len(fibers.trace(IMAGE)), abs=2)
     assert np.asarray(layer.data).any(axis=-1).mean() == pytest.approx(0.15, abs=0.03)
+
+
+def test_the_ends_are_shown_by_their_kind_and_follow_an_edit(viewer, widget):
+    widget.show_ends()
+    widget.wait(60)
+    traces, layer = widget.traces, widget.layers["ends"]
+    assert list(layer.features["end"]) == [one for one in traces.ends.ravel() if one != "cut"]
+    first = int(np.flatnonzero(~traces.is_cut)[0])
+    place = layer.data_to_world(layer.data[list(layer.features["fibre"]).index(first + 1)])
+    np.testing.assert_allclose(place, traces.lines[first][0] + (50, 0), atol=1e-3)
+    count, layers = len(layer.data), len(viewer.layers)
+    widget.select([first])
+    widget.delete()
+    widget.wait(60)
+    assert (len(widget.layers["ends"].data), len(viewer.layers)) == (count - 2, layers)

@@ -104,6 +104,8 @@ def _variances_in_discs(shares: np.ndarray, sides: np.ndarray) -> np.ndarray:
     distances = np.asarray(sum(one**2 for one in np.ix_(*lags))).ravel()
     order = np.argsort(distances, kind="stable")
     totals = np.cumsum(products.reshape(len(order), -1)[order], axis=0)
+    # A disc takes all pairs that are equally far apart, or none of them.
+    totals = totals[np.diff(distances[order], append=np.inf) > 1e-9 * distances[order]]
     return _corrected(totals[np.searchsorted(totals[:, -1], _PAIR_SHARES)]).max(axis=0)
 
 

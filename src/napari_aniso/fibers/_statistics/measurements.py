@@ -235,8 +235,12 @@ class Measurements:
 
     @property
     def mean_angle_error(self) -> np.ndarray:
-        """The standard error of the mean angle, in degrees. See `tensor_error`."""
-        return np.minimum(self._errors[..., -3], 90)
+        """The standard error of the mean angle, in degrees. See `tensor_error`.
+
+        It is 90 where the order parameter is within its error of 0, and no direction prevails.
+        """
+        is_open = self.order_parameter <= self.order_parameter_error
+        return np.where(is_open, 90, np.minimum(self._errors[..., -3], 90))[()]
 
     @property
     def order_parameter_error(self) -> np.ndarray:

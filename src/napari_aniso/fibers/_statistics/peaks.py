@@ -9,6 +9,8 @@ import numpy as np
 MOST_PEAKS = 6
 # In degrees. A wider peak cannot be told from the floor.
 _WIDEST = 45.0
+# In bins. Such a peak fills one bin.
+_NARROWEST = 1 / 3
 # A peak has three figures, and its place is sought. So it must raise the log-likelihood by one and
 # a half times the logarithm of the number of independent directions (Schwarz 1978), and by this.
 _SEARCH_COST = 1.0
@@ -71,8 +73,9 @@ def fit_peaks(
     if count is None:
         best = min(fits, key=lambda one: one.divergence + needed * len(one.peaks))
     angles, widths, held = _fitted(shares, best.peaks, _SETTLED**2 * _LEAST_GAIN).peaks.T
-    # The bins have added their own variance.
-    widths = np.sqrt(widths**2 - (180 / len(shares)) ** 2 / 12)
+    # The bins have added their own variance, and hide whatever is narrower.
+    of_bins = (180 / len(shares)) ** 2 / 12
+    widths = np.sqrt(np.maximum(widths**2 - of_bins, of_bins))
     peaks = itertools.starmap(Peak, np.c_[angles % 180, widths, held].tolist())
     return sorted(peaks, key=lambda peak: -peak.share)
 
@@ -126,7 +129,11 @@ def _fitted(shares: np.ndarray, peaks: np.ndarray, tolerance: float) -> _Fit:
         parts *= shares / model
         held = parts.sum(axis=(0, 2)).clip(1e-12)
         shift, square = ((parts * offsets**k).sum(axis=(0, 2)) / held for k in (1, 2))
-        widths = np.sqrt((square - shift**2).clip(0)).clip(None, _WIDEST).clip(angles[0])
+        widths = (
+            np.sqrt((square - shift**2).clip(0))
+            .clip(None, _WIDEST)
+            .clip(_NARROWEST * 180 / len(shares))
+        )
         peaks, last = np.stack([peaks[:, 0] + shift, widths, held], axis=1), divergence
     return _Fit(peaks, model, divergence)
 

@@ -13,12 +13,12 @@ from .following import STEP
 from .levels import Levels
 from .lines import Lines, unit
 
-# Traces this near each other overlap, in 2D and in 3D.
-_OVERLAP = {2: 0.65, 3: 0.45}
+# Traces this near each other overlap.
+_OVERLAP = 0.5
 # An end runs into a trace that lies within the last distance of a place so far ahead of it.
 _AHEAD, _HIT = (1.0, 2.0), 0.6
 # Two that overlap at an angle whose cosine is above this are easily mixed up.
-_SHALLOW = 0.7
+_SHALLOW = 0.8
 # A dip below this share of the fibre's height may be a gap between two.
 _DIP = 0.65
 # A turn between chords of so many points is a kink if it is so many times the usual one.
@@ -40,7 +40,7 @@ class Pieces(NamedTuple):
 
 def sure_pieces(curves: Lines, levels: Levels) -> Pieces:
     is_doubtful = _is_dip(curves, levels) | _is_kink(curves)
-    first, second = overlaps(curves, _OVERLAP[levels.ndim])
+    first, second = overlaps(curves, _OVERLAP)
     is_shallow = abs((curves.tangents[first] * curves.tangents[second]).sum(axis=1)) > _SHALLOW
     is_doubtful[first[is_shallow]] = is_doubtful[second[is_shallow]] = True
     is_doubtful[_ahead_of_ends(curves)] = True

@@ -26,8 +26,8 @@ _NECK = 0.75
 # Rays fan out from each tip at these angles, since traces mostly break where their fibre bends.
 _FAN_DEGREES = 25, 50
 _RAYS_AROUND = 8
-# A fibre goes on if one ray stays above this share of its height at these distances.
-_GOING_ON, _RAY_DISTANCES = 0.6, np.array([0.0, 0.4, 0.8, 1.2, 1.6])
+# A fibre goes on if one ray's mean level at these distances is above this share of its height.
+_GOING_ON, _RAY_DISTANCES = 0.55, np.array([0.5, 1.0, 1.5, 2.0])
 
 
 def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
@@ -45,6 +45,8 @@ def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
     part = is_low[last, every] * ((before - 0.5) / (before - after).clip(1e-9)).clip(0, 1)
     distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], STEP)
     points[ends, PLACE] = points[anchors, PLACE] + distances.clip(0.05)[:, None] * ways
+
+    points[:, PLACE] = frame.clipped(points[:, PLACE], levels.scale)
 
     first, final = curves.ends[_is_ring(curves)].T
     points[first] = points[final] = (curves.points[first] + curves.points[final]) / 2
@@ -71,13 +73,14 @@ def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     # A ray that runs into another trace says nothing, unless that ends there too.
     fan = _fan(curves.outward, levels.is_flat)
     rays = places[ends] + np.multiply.outer(_RAY_DISTANCES, fan)
-    is_high = levels.at(rays[1:]).min(axis=0) > _GOING_ON * curves.points[ends, HEIGHT]
+    is_high = (levels.at(rays) * ~is_other[levels.voxels_at(rays)]).mean(
+        axis=0
+    ) > _GOING_ON * curves.points[ends, HEIGHT]
     numbers, which = np.nonzero(is_high)
     distances, rows = curves.tree.query(rays[-2, numbers, which], distance_upper_bound=0.7)
     is_free, rows = np.isinf(distances), rows.clip(0, len(places) - 1)
     from_end = np.minimum(curves.ranks[rows], curves.ends[curves.owners[rows], 1] - rows)
     is_in_line = abs((curves.tangents[rows] * fan[numbers, which]).sum(axis=1)) > 0.8
-    is_free &= ~is_other[levels.voxels_at(rays[-2, numbers, which])]
     seen[ends[which[is_free | (is_in_line & (from_end <= 3))]]] = LOST
     seen[curves.ends[_is_ring(curves)]] = CLEAR
     return seen

@@ -25,7 +25,7 @@ _ENDS_COST = {2: 5.0, 3: 3.0}
 # So much of a step's cost on the image is put down to noise.
 _NOISE_COST = 1.0
 # No one step costs more, since a fibre may have a flaw or a short gap.
-_MOST_STEP_COST = 4.0
+_MOST_STEP_COST = 5.0
 # A piece's bending says only so much about that in a link.
 _SURPRISE = 0.05
 

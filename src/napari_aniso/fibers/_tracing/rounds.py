@@ -11,9 +11,12 @@ from .following import STEP, follow_seeds, take_places, turns_to_try
 from .levels import Levels
 from .lines import Lines
 from .linking import linked
+from .streaks import without_streaks
 
 # The second round fills what a wrong trace had taken, and knows better how the fibres bend.
 _ROUNDS = 2
+# It is left out if it adds less than this share.
+_LEAST_NEW = 0.005
 _SEEDS_AT_ONCE = 4096
 # A trace must have this share of its points on fibre.
 _LEAST_ON_FIBRE = 0.6
@@ -33,17 +36,23 @@ def curves_from(
         is_kept = on_fibre > _LEAST_ON_FIBRE * np.diff(curves.starts)
         return without_doubles(curves.chosen(is_kept), levels)
 
-    curves, bending, stages = Lines.of([], COLUMNS), None, Stages(progress, [3, 1])
+    curves, bending, stages = Lines.of([], COLUMNS), None, Stages(progress, [1] * _ROUNDS)
     for _ in range(_ROUNDS):
         taken = is_other.copy()
         take_places(taken, levels.scale, curves.points)
         rough = measured(_followed(seeds, levels, taken, stages.next()), levels)
         bending = bending or Bending.of(rough, levels.is_flat)
-        curves = plausible(curves + bending.fitted(measured(bending.fitted(rough), levels)))
+        new = bending.fitted(rough)
+        if levels.is_flat:
+            # Which edges are a fibre's own shows only from near its axis.
+            new = bending.fitted(measured(new, levels))
+        before, curves = len(curves.points), plausible(curves + new)
+        if len(curves.points) <= (1 + _LEAST_NEW) * before:
+            return without_streaks(curves, levels, is_fibre)
         pieces = sure_pieces(curves, levels)
         bending = Bending.of(pieces.lines, levels.is_flat)
         curves = bending.fitted(measured(linked(curves, pieces, levels, bending), levels))
-    return plausible(curves)
+    return without_streaks(plausible(curves), levels, is_fibre)
 
 
 def _followed(seeds: np.ndarray, levels: Levels, taken: np.ndarray, progress: Progress) -> Lines:

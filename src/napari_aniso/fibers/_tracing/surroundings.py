@@ -26,6 +26,10 @@ class Frame(NamedTuple):
         room = np.minimum(indices + 0.5, self.shape - 0.5 - indices) / scale
         return room[..., self.shape > 1].min(axis=-1, initial=DEEP)
 
+    def clipped(self, places: np.ndarray, scale: tuple[float, ...]) -> np.ndarray:
+        """Return the nearest places in the image."""
+        return places.clip((-0.5 - self.first) / scale, (self.shape - 0.5 - self.first) / scale)
+
 
 def depths_of(curves: Lines, levels: Levels, is_outside: np.ndarray, frame: Frame) -> np.ndarray:
     """Return each point's distance from the border or the surface, whichever is nearer."""
