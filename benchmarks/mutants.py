@@ -13,6 +13,7 @@ import os
 import random
 import signal
 import sys
+import threading
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -61,7 +62,7 @@ _SWAPS = {
     ast.Is: ast.IsNot,
     ast.IsNot: ast.Is,
 }
-_MOST_SECONDS = 40
+_MOST_SECONDS = 30
 CAUGHT, MISSED, HARMLESS = "caught", "missed", "harmless"
 
 
@@ -105,15 +106,15 @@ def _module(path: Path) -> ModuleType:
     return sys.modules[f"{fibers.__name__}.{path.parent.name}.{path.stem}"]
 
 
-def apply(mutant: Mutant) -> str:
-    """Put the mutant into the running program, and describe it."""
+def apply(mutant: Mutant) -> tuple[str | None, str]:
+    """Put the mutant into the running program. Return its function's name, and a description."""
     module = _module(mutant.path)
     node, owner = list(_nodes(ast.parse(mutant.path.read_text("utf-8"))))[mutant.number]
     before = ast.unparse(node)
     _mutated(node)
     owner.decorator_list, made = [], {}
     exec(compile(ast.Module([owner], []), "mutant", "exec"), vars(module), made)
-    if isinstance(owner, ast.Assign):
+    if not (is_function := isinstance(owner, ast.FunctionDef)):
         vars(module).update(made)
     else:
         old = inspect.getattr_static(
@@ -124,7 +125,24 @@ def apply(mutant: Mutant) -> str:
         old.__code__ = made[owner.name].__code__
         if hasattr(kernel := getattr(module, owner.name, None), "py_func"):
             setattr(module, owner.name, numba.njit(boundscheck=True)(kernel.py_func))
-    return f"{mutant.path.name}:{node.lineno} {before} → {ast.unparse(node)}"
+            is_function = False
+    about = f"{mutant.path.name}:{node.lineno} {before} → {ast.unparse(node)}"
+    return owner.name if is_function else None, about
+
+
+def _seconds_and_calls(item: Any) -> tuple[float, set]:
+    """Run a test. Its calls are by file and function, and by file alone for all else."""
+    calls = set()
+
+    def note(frame: Any, *_: object) -> None:
+        calls.update((frame.f_code.co_filename, name) for name in (frame.f_code.co_name, None))
+
+    threading.settrace(note)
+    sys.settrace(note)
+    seconds = runtestprotocol(item, False)[1].duration
+    threading.settrace(None)
+    sys.settrace(None)
+    return seconds, calls
 
 
 def _in_fork(work: Callable[[], int]) -> int:
@@ -152,17 +170,19 @@ class Session:
         reports = {item: runtestprotocol(item, False) for item in session.items}
         if not all(one.passed for own in reports.values() for one in own):
             raise SystemExit("The tests must pass first.")
-        self.items = sorted(reports, key=lambda item: runtestprotocol(item, False)[1].duration)
+        runs = {item: _seconds_and_calls(item) for item in reports}
+        self.calls = {item: runs[item][1] for item in sorted(runs, key=lambda item: runs[item][0])}
         with get_context("fork").Pool(os.cpu_count()) as pool:
             self.verdicts = pool.map(_verdict, self.chosen, 1)
         return True
 
     def fails_a_test(self, mutant: Mutant) -> bool:
-        apply(mutant)
-        return any(one.failed for item in self.items for one in runtestprotocol(item, False))
+        name = apply(mutant)[0]
+        items = (item for item, calls in self.calls.items() if (str(mutant.path), name) in calls)
+        return any(one.failed for item in items for one in runtestprotocol(item, False))
 
     def changes_a_figure(self, mutant: Mutant) -> bool:
-        about, is_same = apply(mutant), False
+        about, is_same = apply(mutant)[1], False
         try:
             is_same = np.allclose(figures(), self.right, 1e-3, 1e-9, equal_nan=True)
         finally:
@@ -187,7 +207,8 @@ def main() -> None:
     options, every = parser.parse_args(), list(mutants())
     session = Session(random.Random(options.seed).sample(every, options.count or len(every)))
     pytest.main(
-        [*TESTS, "-q", "--capture=no", "-p", "no:cacheprovider", "-p", "no:pytest-qt"], [session]
+        [*TESTS, "-q", "--tb=no", "--capture=no", "-p", "no:cacheprovider", "-p", "no:pytest-qt"],
+        [session],
     )
     counts: dict[str, Counter] = {
         name: Counter() for name in (*(one.name for one in SOURCES), "All")

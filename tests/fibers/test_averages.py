@@ -26,6 +26,11 @@ def level(first, last, count, top=10):
     return [[(y, first), (y, last)] for y in top + np.arange(count) / 2]
 
 
+def corners(count):
+    """Return short lines that the border cuts at both ends."""
+    return [[(0, 10), (10, 0)]] * count
+
+
 def seen_at_last(sights):
     return lambda number, points: (
         (np.arange(len(points)) == len(points) - 1) * sights.get(number, 0)
@@ -52,9 +57,13 @@ def test_fibres_that_are_never_whole_get_the_length_per_two_ends(random):
 
 
 def test_whole_fibres_decide_where_the_ends_are_uneven():
-    """The length per two ends is three times too long here, but no fibre with an end is so."""
-    found = traces_of(level(50, 130, 30) + level(-9, 209, 25, 60), SHAPE)
+    """The length per two ends is twice too long here, but no fibre with an end is so."""
+    found = traces_of(level(50, 130, 30) + level(-9, 209, 17, 60), SHAPE)
     assert averages(found) == pytest.approx((80, 80), rel=0.002)
+    # Where far more of the length has no ends, those fibres are only fragments.
+    assert codes(traces_of(level(50, 130, 30) + level(-9, 209, 21, 60), SHAPE)) == [
+        "fibres_too_long"
+    ]
 
 
 def test_the_survival_curve_is_scipys():
@@ -136,8 +145,8 @@ def test_each_end_has_its_kind():
         (level(-9, 209, 40), True),
         (level(50, 90, 9) + level(100, 209, 1), True),
         (level(50, 90, 9) + level(100, 209, 2), False),
-        (level(50, 90, 15) + level(-9, 209, 80), False),
-        (level(50, 90, 15) + level(-9, 209, 90), True),
+        (level(10, 190, 15) + corners(80), False),
+        (level(10, 190, 15) + corners(90), True),
         (level(50, 90, 2) + level(100, 209, 55), True),
         (level(50, 90, 3) + level(100, 209, 20), False),
         (level(100, 209, 60), False),

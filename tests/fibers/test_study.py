@@ -10,8 +10,11 @@ from benchmarks import coverage
 from napari_aniso import fibers, orientation, phantoms
 
 
-def test_intervals_cover_the_generating_value():
-    assert all(88 <= one < 100 for one in coverage.coverage(next(iter(coverage.MATERIALS)), 80))
+@pytest.mark.parametrize("name", ["256², length 30", "256², through the image"])
+def test_intervals_cover_the_materials_value(name):
+    covered, ratios = coverage.coverage(name, 120)
+    assert covered.min() >= 90 and covered.max() < 100
+    assert ratios.min() > 0.8 and ratios.max() < 1.25
 
 
 def test_errors_are_the_scatter_between_samples(random):

@@ -20,6 +20,9 @@ _FEWEST_ENDS, _LEAST_TRUE_SHARE = 20, 0.15
 _PLENTY_OF_ENDS, _FEWEST_WHOLE = 60, 3
 # Ends in doubt may be this many for each true one. A few say nothing about the rest.
 _MOST_IN_DOUBT, _FEWEST_IN_DOUBT = 0.4, 10
+# The length per two true ends may be this many times the average. Beyond that, most of the length
+# is in fibres without ends, and the average would be that of a few fragments.
+_MOST_UNENDED = 2.5
 # Wrong links and missed fibres add this relative error, however many fibres there are.
 _TRACING_ERROR = 0.04
 # Ends may cluster, as in bundles. So errors come from leaving out each of so many parts per axis.
@@ -101,6 +104,8 @@ def average_lengths(
         return Averages(reason=reason)
 
     averages = _estimates(total, width)[0]
+    if 2 * total.in_view[0] > _MOST_UNENDED * averages[0] * max(count, 1):
+        return Averages(reason=TOO_LONG)
     others = _estimates(_Tally(*(a - b for a, b in zip(total, parts, strict=True))), width)
     others = others[np.isfinite(others).all(axis=1)]
     scatter = np.sqrt((len(others) - 1) * others.var(axis=0)) if len(others) > 1 else averages

@@ -22,8 +22,11 @@ from .surroundings import Frame, depths_of
 # The columns of a traced point after z, y and x: the fibre's width and grey value, the depth below
 # the border or the specimen's surface, and what is seen there.
 WIDTH, GREY, DEPTH, SIGHT, COLUMNS = range(3, 8)
-# The sigma of the smoothing, in diameters.
-_SMOOTHING = 0.16
+# The sigma of the smoothing in diameters, for round fibres and for flat ones. These need more to
+# have one crest.
+_SMOOTHING = 0.16, 0.19
+# Flat fibres are about so many diameters wide.
+_FLAT_WIDTH = 2.0
 # A tube is filled up to this level, so that it is traced as a solid fibre. Its rim stays as it is.
 _FILLED, _RIM = 0.85, 0.13
 # Among thinner fibres, a thick one is fibre out to this share of its diameter on each axis.
@@ -68,11 +71,14 @@ def trace_box(
         if has_thinner := size != min(sizes):
             is_fibre = _eroded(is_fibre, _CORE, scale)
         own = Stages(stages.next(), [1, 3])
-        window = np.diag(np.square(_SMOOTHING * size.factor * voxels).clip(1e-4))
+        window = np.diag(
+            np.square(_SMOOTHING[size.shape == "flat"] * size.factor * voxels).clip(1e-4)
+        )
         smooth = filters.gaussian_nd(
             sharp[(0,) * missing], window, workers=workers, progress=own.next()
         )
-        levels, is_other = Levels(smooth[lift], scale), (phases == PORE) | (phases == PARTICLE)
+        levels = Levels(smooth[lift], scale, _FLAT_WIDTH if size.shape == "flat" else 1.0)
+        is_other = (phases == PORE) | (phases == PARTICLE)
         seeds = seeds_in(levels, is_fibre, vectors[lift], frame)
         curves = curves_from(seeds, levels, is_fibre, is_other, own.next())
         curves = with_tips(curves, levels, frame)

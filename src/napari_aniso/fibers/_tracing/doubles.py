@@ -8,8 +8,10 @@ from .following import STEP
 from .levels import Levels
 from .lines import Lines
 
-# In diameters: the shortest stretch that a trace must have to itself, and the widest fibre.
-SHORTEST, _WIDEST = 2.0, 0.7
+# Two traces in one fibre lie within this share of its width.
+_APART = 0.7
+# In diameters: the shortest stretch that a trace must have to itself.
+_SHORTEST = 2.0
 # A trace must also have this share of its length to itself.
 _LEAST_ALONE = 0.3
 # Two fibres side by side have a valley between them that is below this share of their level.
@@ -22,7 +24,7 @@ def without_doubles(curves: Lines, levels: Levels) -> Lines:
     """A point belongs to a longer curve nearby, unless a valley runs between the two curves."""
     rows, counts = np.flatnonzero(curves.ranks % _STRIDE == 0), np.diff(curves.starts)
     places, owners = curves.points[rows, PLACE], curves.owners[rows]
-    pairs = spatial.KDTree(places).query_pairs(_WIDEST, output_type="ndarray")
+    pairs = spatial.KDTree(places).query_pairs(_APART * levels.width, output_type="ndarray")
     pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
     is_turned = counts[owners[pairs[:, 0]]] >= counts[owners[pairs[:, 1]]]
     own, other = np.where(is_turned[:, None], pairs[:, ::-1], pairs).T
@@ -36,4 +38,4 @@ def without_doubles(curves: Lines, levels: Levels) -> Lines:
     )
     is_joined = (np.min(between, axis=0) >= _VALLEY * on_axis)[couples]
     alone = counts - _STRIDE * np.bincount(owners[np.unique(own[is_joined])], None, len(curves))
-    return curves.chosen((alone > _LEAST_ALONE * counts) & (alone * STEP >= SHORTEST))
+    return curves.chosen((alone > _LEAST_ALONE * counts) & (alone * STEP >= _SHORTEST))

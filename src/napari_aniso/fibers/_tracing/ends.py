@@ -7,7 +7,6 @@ import numpy as np
 
 from .curves import HEIGHT, PLACE
 from .cutting import overlaps
-from .following import STEP
 from .levels import Levels
 from .lines import Lines, unit
 from .surroundings import Frame
@@ -21,6 +20,8 @@ _COVERING = {2: 0.9, 3: 0.7}
 _CLOSED = 0.3
 # A tip is sought at these distances from the point before the last.
 _TIP_DISTANCES = np.arange(16) / 10
+# A fibre that runs into another is taken to end this far on, which is about on its axis.
+_UNSEEN_TIP = 1.3
 # A neck below this share of the height is a tip that touches another fibre.
 _NECK = 0.75
 # Rays fan out from each tip at these angles, since traces mostly break where their fibre bends.
@@ -43,7 +44,7 @@ def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
     last, every = is_past.argmax(axis=0), np.arange(len(ends))
     before, after = shares[last, every], shares[last + 1, every]
     part = is_low[last, every] * ((before - 0.5) / (before - after).clip(1e-9)).clip(0, 1)
-    distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], STEP)
+    distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], _UNSEEN_TIP)
     points[ends, PLACE] = points[anchors, PLACE] + distances.clip(0.05)[:, None] * ways
 
     points[:, PLACE] = frame.clipped(points[:, PLACE], levels.scale)

@@ -24,6 +24,8 @@ class Levels:
 
     values: np.ndarray
     scale: tuple[float, ...]
+    # How wide the fibres are, in diameters.
+    width: float = 1.0
 
     @property
     def is_flat(self) -> bool:

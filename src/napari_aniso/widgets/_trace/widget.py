@@ -97,9 +97,6 @@ class TraceWidget(FibreTool):
         self.plot = results.add(Choice("Plot", "Drag across it to select those fibres.", names))
         self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
         self._plot.ranged.connect(self.select_range)
-        self._list: FibreList = results.add_wide(FibreList())
-        self._list.setToolTip("Click a title to sort, or a fibre in the viewer to find its row.")
-        self._list.picked.connect(self._highlight)
         results.add_buttons(
             ("Delete", "Delete the selected fibres.", self.delete),
             ("Split", "Split the fibre where you last clicked it.", self.split),
@@ -118,6 +115,9 @@ class TraceWidget(FibreTool):
                 formats_for(TRACES),
             ),
         )
+        self._list: FibreList = results.add_wide(FibreList())
+        self._list.setToolTip("Click a title to sort, or a fibre in the viewer to find its row.")
+        self._list.picked.connect(self._highlight)
         self._key = results.add_group()
         self._key.add_wide(Legend(self._viewer, 140)).refresh()
         self.colour.changed.connect(self._recolour)
