@@ -93,8 +93,10 @@ def test_the_command_marks_its_output_and_keeps_the_cells_plain(tmp_path):
     told, row = run("trace", "--format", "summary")
     doubtful = re.findall(r"([a-z][a-z ]+)(?: \(px\))? [0-9.]+ \(in doubt\)", told)
     lengths = ["fibres", "whole fibres", "length by number", "length by weight"]
-    assert doubtful == [*lengths, "fibre fraction"]
-    assert list(row)[-4:] == ["warnings", *added[1:]] and row["fit"] == "0.75"
+    ends = ["length by number error", "length by weight error", "true ends", "hidden or lost ends"]
+    assert doubtful == [*lengths, "fibre fraction", *ends]
+    assert [name.removesuffix(" (px)") for name in row][-8:] == ["warnings", *ends, *added[1:]]
+    assert row["fit"] == "0.75"
 
 
 def test_only_warnings_about_the_mask_go_when_all_of_the_specimen_counts():

@@ -8,7 +8,7 @@ from exact import rods, traces_of
 from scipy import stats
 from warned import codes
 
-from napari_aniso._core.execution.cautions import Caution
+from napari_aniso.fibers._tracing.averages import UNSURE_FIBRES
 from napari_aniso.fibers._tracing.ends import COVERED, LOST
 
 SHAPE = (200, 200)
@@ -201,14 +201,10 @@ def test_what_is_covered_counts_neither_its_ends_nor_its_length(random):
     assert covered.number_average_length == pytest.approx(150, rel=0.08)
 
 
-def test_another_doubt_about_the_length_withholds_it():
-    found = traces_of(level(50, 90, 30), SHAPE)
-    doubted, other = (
-        dataclasses.replace(found, warnings=(Caution("Hm.", "mine", [figure]),))._checked()
-        for figure in ("length", "fraction")
-    )
-    assert np.isnan(doubted.number_average_length) and codes(doubted) == ["mine", "length_withheld"]
-    assert other.number_average_length == found.number_average_length and codes(other) == ["mine"]
+def test_a_length_that_was_withheld_for_another_doubt_stays_so():
+    found = dataclasses.replace(traces_of(level(50, 90, 30), SHAPE), warnings=(UNSURE_FIBRES,))
+    assert np.isnan(found.number_average_length)
+    assert np.isnan(found.without([0]).number_average_length)
 
 
 def test_deleting_traces_keeps_the_correction_for_the_border(random):
@@ -247,8 +243,8 @@ def test_joining_lifts_the_warning_and_splitting_makes_true_ends():
     parted = joined.split(11, (10, 50.2))
     assert parted.length[-2:].tolist() == [30, 50] and (parted.ends[-2:] == "true").all()
     assert codes(traces_of(level(50, 90, 5) + level(-9, 209, 1), SHAPE).without([])) == [
-        "fibres_too_long",
         "edited_by_hand",
+        "fibres_too_long",
     ]
     for place in (21, 99):
         with pytest.raises(ValueError, match="at the fibre's end"):

@@ -56,7 +56,9 @@ def by_brute_force(field, mask):
     variances.append((own * (is_in_strip @ parts)).sum(axis=0) / (1 - is_in_strip[mask > 0].mean()))
     errors = np.sqrt(np.max(variances, axis=0))
     count = max((1 - np.sum(figures[:-3] ** 2)) / np.sum(errors[:-3] ** 2), 8)
-    return errors * stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
+    errors *= stats.t.ppf(0.975, count - 1) / stats.norm.ppf(0.975)
+    errors[-3] /= np.sqrt(1 - 2 * (errors[-2] / figures[-2]) ** 2)
+    return errors
 
 
 def cell_middles(random, shape):

@@ -51,7 +51,8 @@ def test_a_bright_rod_of_particles_is_not_traced():
     phases = field._phases.copy()
     image[rod], phases[rod] = 1, PARTICLE
     found = fibers.trace(image, field=dataclasses.replace(field, _phases=phases))
-    assert found.fibers[rod].mean() < 0.1 and len(found) > 30
+    # Only the fibres that cross it are traced there.
+    assert (found.fibers & ~SHORT.mask)[rod].mean() < 0.07 and len(found) > 30
     # Ends at particles are not at the specimen's surface.
     assert found.summary()["whole fibres"] >= fibers.trace(SHORT.image, 4).summary()["whole fibres"]
     expected = ((phases == PARTICLE) & ~found.fibers).mean()

@@ -20,7 +20,7 @@ def test_intervals_cover_the_materials_value(name):
 def test_errors_are_the_scatter_between_samples(random):
     """Each patch of 6 × 6 pixels has a direction of its own, and is fibre or not."""
     samples = []
-    for _ in range(150):
+    for _ in range(400):
         angles, mask = (
             np.kron(one, np.ones((6, 6)))
             for one in (random.normal(40, 25, (32, 32)), random.random((32, 32)) < 0.4)

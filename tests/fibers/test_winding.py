@@ -37,6 +37,8 @@ def test_thin_fibres_are_followed_across_thick_ones():
     case = materials.two_sizes(3)
     found = fibers.trace(case.image)
     assert case.f1(found.lines) > 0.9
+    chunked = fibers.trace(da.from_array(case.image, 128))
+    assert drawing.score(chunked.lines, found.lines, case.image.shape, case.diameter)[0] >= 0.98
     assert np.sort(found.diameter)[[0, -7]] == pytest.approx([3.5, 18], rel=0.2)
 
 
@@ -66,3 +68,8 @@ def test_a_field_in_pixels_takes_the_spacing_that_is_given():
 def test_a_real_mat_under_the_microscope_has_no_length(real_data):
     found = fibers.trace(real_data("surfaces/plga_Mono_m03.tif"))
     assert np.isnan(found.number_average_length) and "broken_traces" in codes(found)
+
+
+def test_real_collagen_that_fits_poorly_has_no_length(real_data):
+    found = fibers.trace(real_data("fibers/2B_D9_ROI1.tif"))
+    assert np.isnan(found.number_average_length) and "poor_fit" in codes(found)

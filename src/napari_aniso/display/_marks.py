@@ -20,7 +20,7 @@ _CAPTIONS = {
     ),
     FRACTION: "(fibre|pore|particle) fraction",
     DIAMETER: "(median )?diameter",
-    LENGTH: "length( by .*)?|(whole )?fibres|straightness",
+    LENGTH: "length( by .*)?|(whole )?fibres|straightness|.* ends",
 }
 
 

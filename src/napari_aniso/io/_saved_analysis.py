@@ -38,8 +38,7 @@ def material_as_data(material: Material) -> dict[str, Any]:
         "diameter": None if math.isnan(material.diameter) else float(material.diameter),
         "diameters": [float(one) for one in material.diameters],
         "reasons": dict(material.reasons),
-        "shapes": list(material._shapes),
-    }
+    } | ({"shapes": list(material._shapes)} if material._shapes else {})
 
 
 def material_from_data(data: Any) -> Material:

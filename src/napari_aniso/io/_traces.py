@@ -124,8 +124,9 @@ class Traced(NamedTuple):
                 )
             lines = _lines_in(arrays, "", ndim, version)
             traces = Traces(lines, _specimen=arrays["specimen"], **noted)
-            # The reason for withholding a length must be today's, like the averages.
-            traces = traces._checked() if version < 3 else traces
+            if version < 3 and cautions.LENGTH not in cautions.concerned(traces.warnings):
+                # A length that was given then may be withheld now, and needs its reason.
+                traces = traces._checked()
             return cls(**notes | {"traces": traces})
 
 

@@ -239,8 +239,11 @@ class Measurements:
 
         It is 90 where the order parameter is within its error of 0, and no direction prevails.
         """
-        is_open = self.order_parameter <= self.order_parameter_error
-        return np.where(is_open, 90, np.minimum(self._errors[..., -3], 90))[()]
+        # Scatter raises the order parameter, which makes its direction look surer than it is.
+        order = self.order_parameter
+        kept = np.sqrt((order**2 - 2 * self.order_parameter_error**2).clip(0))
+        widened = self._errors[..., -3] * order / np.where(kept == 0, np.nan, kept)
+        return np.where(kept == 0, 90, np.minimum(widened, 90))[()]
 
     @property
     def order_parameter_error(self) -> np.ndarray:

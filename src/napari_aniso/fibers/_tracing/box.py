@@ -27,8 +27,8 @@ WIDTH, GREY, DEPTH, SIGHT, COLUMNS = range(3, 8)
 _SMOOTHING = 0.16, 0.19
 # Flat fibres are about so many diameters wide.
 _FLAT_WIDTH = 2.0
-# A tube is filled up to this level, so that it is traced as a solid fibre. Its rim stays as it is.
-_FILLED, _RIM = 0.85, 0.13
+# A tube is filled to its wall's level, and traced as a solid fibre. Its rim stays as it is.
+_FILLED, _RIM = 1.2, 0.13
 # Among thinner fibres, a thick one is fibre out to this share of its diameter on each axis.
 _CORE = 0.25
 # The width is measured at one point in so many, since each measurement spans as many.
@@ -52,23 +52,23 @@ def trace_box(
     vectors: np.ndarray,
     workers: int | None = 1,
     progress: Progress = None,
-) -> Lines:
-    """Trace each size from the thickest down. `voxels` has the usual diameter on each axis.
+) -> list[Lines]:
+    """Trace each of the `sizes`, which go from thick to thin. `voxels` has the usual diameter.
 
-    Places and widths are in that diameter, and places count from the start of the `whole` image.
+    Each size's lengths are in its own diameter. Places count from the start of the `whole` image.
     """
     missing, stages = 3 - image.ndim, Stages(progress, [1] * len(sizes))
     lift, box = (None,) * missing, (*[slice(0, 1)] * missing, *box)
     frame = Frame(np.array([part.start for part in box]), np.array([*[1] * missing, *whole]))
     dtype = np.result_type(image.dtype.newbyteorder("="), np.float32)
     image, phases = np.ascontiguousarray(image[lift], dtype), np.array(phases[lift], np.uint8)
-    found = Lines.of([], COLUMNS)
-    for size in sorted(sizes, reverse=True):
+    found = []
+    for size in sizes:
         scale = (*[1.0] * missing, *(size.factor * voxels).tolist())
         sharp, is_fibre = levels_of(image, phases, np.array(scale), box), phases == FIBRE
         if size.shape == "hollow":
             np.maximum(sharp, _FILLED, out=sharp, where=_eroded(is_fibre, _RIM, scale))
-        if has_thinner := size != min(sizes):
+        if has_thinner := size is not sizes[-1]:
             is_fibre = _eroded(is_fibre, _CORE, scale)
         own = Stages(stages.next(), [1, 3])
         window = np.diag(
@@ -85,12 +85,12 @@ def trace_box(
 
         places = curves.points[:, PLACE]
         points = np.empty((len(places), COLUMNS))
-        points[:, PLACE] = size.factor * (places + frame.first / scale)
-        points[:, WIDTH] = size.factor * _widths(curves, Levels(sharp, scale), size.shape)
+        points[:, PLACE] = places + frame.first / scale
+        points[:, WIDTH] = _widths(curves, Levels(sharp, scale), size.shape)
         points[:, GREY] = image[levels.voxels_at(places)]
         points[:, DEPTH] = depths_of(curves, levels, phases == OUTSIDE, frame)
         points[:, SIGHT] = sights(curves, levels, is_other)
-        found += Lines(points, curves.starts)
+        found.append(Lines(points, curves.starts))
         if has_thinner:  # They cross this size as they do a particle.
             is_traced = np.zeros(phases.shape, bool)
             take_places(is_traced, scale, curves.points)

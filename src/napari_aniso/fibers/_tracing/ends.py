@@ -17,7 +17,7 @@ CLEAR, COVERED, LOST = range(3)
 # Another trace this near hides an end, in 2D and in 3D.
 _COVERING = {2: 0.9, 3: 0.7}
 # The ends of a ring lie this near each other.
-_CLOSED = 0.3
+_CLOSED = 0.6
 # A tip is sought at these distances from the point before the last.
 _TIP_DISTANCES = np.arange(16) / 10
 # A fibre that runs into another is taken to end this far on, which is about on its axis.

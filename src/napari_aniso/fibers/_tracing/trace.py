@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import math
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from .._checking.causes import NO_FIBRES
 from .._overrides import Overrides
 from .._stages import analysis_of
 from .._statistics.measure import frames_with_field
+from .averages import UNSURE_FIBRES
 from .box import COLUMNS, WIDTH, Size, trace_box
 from .lines import Lines
 from .stitching import MARGIN, pieces_in, stitched
@@ -104,15 +106,14 @@ def trace(
     usual = float(nominal or field._diameter or 0)
     lines, specimen, counts = _traced(frames, field, usual, workers, stages.next())
     points = lines.points[:, 3 - frames.ndim :].copy()
-    points[:, : WIDTH + frames.ndim - 2] *= usual
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
     traces = Traces(
         Lines(points, lines.starts), frames.shape, *about, field, field._material, field._fit
     )
-    doubts = _doubts(traces, counts[1] / max(counts[0], 1))
-    traces = dataclasses.replace(
-        traces, warnings=cautions.merged(field.warnings, doubts)
-    )._checked()
+    doubts = cautions.merged(field.warnings, _doubts(traces, counts[1] / max(counts[0], 1)))
+    traces = dataclasses.replace(traces, warnings=doubts)._checked()
+    if math.isfinite(traces.number_average_length) and _doubt_all(doubts):
+        traces = dataclasses.replace(traces, warnings=(*doubts, UNSURE_FIBRES))
     cautions.issue(traces.warnings)
     return traces
 
@@ -130,6 +131,11 @@ def _doubts(traces: Traces, fraction: float) -> list[cautions.Caution]:
         return []
     text = NOT_TRACED.format("far less than" if shares[0] < 1 else "far more than")
     return [cautions.Caution(text, "traces_disagree")]
+
+
+def _doubt_all(warnings: tuple[cautions.Caution, ...]) -> bool:
+    """Tell whether one of them doubts every figure, and so that the traces are the fibres."""
+    return any(one.concerns == set(cautions.FIGURES) for one in warnings)
 
 
 def _analysed(
@@ -183,16 +189,25 @@ def _traced(
     work = partial(_in_box, voxels, sizes, shape, samples)
     if not frames.is_lazy:
         take(whole := tiles.whole(shape), work(whole, whole, *arrays, workers, progress))
-        return parts.popitem()[1], specimen, counts
+        return _in_units(parts.popitem()[1], sizes, diameter), specimen, counts
     reach = (
-        np.ceil(np.maximum(MARGIN[frames.ndim], MARGIN[3] * max(sizes).factor) * voxels)
+        np.ceil(np.maximum(MARGIN[frames.ndim], MARGIN[3] * sizes[0].factor) * voxels)
         .astype(int)
         .tolist()
     )
-    Computed(partial(_in_chunk, work, voxels), arrays, reach, object, frames.axes).for_each(
+    Computed(partial(_in_chunk, work, voxels, sizes), arrays, reach, object, frames.axes).for_each(
         take, workers, progress
     )
-    return stitched([piece for key in sorted(parts) for piece in parts[key]]), specimen, counts
+    by_size = zip(*(parts[key] for key in sorted(parts)), strict=True)
+    found = [stitched(list(itertools.chain(*pieces))) for pieces in by_size]
+    return _in_units(found, sizes, diameter), specimen, counts
+
+
+def _in_units(found: list[Lines], sizes: list[Size], diameter: float) -> Lines:
+    """Return the lines of all sizes, with their places and widths in the units of the spacing."""
+    for lines, size in zip(found, sizes, strict=True):
+        lines.points[:, : WIDTH + 1] *= size.factor * diameter
+    return sum(found[1:], found[0])
 
 
 def _sizes(material: Material | None) -> list[Size]:
@@ -200,7 +215,8 @@ def _sizes(material: Material | None) -> list[Size]:
         return [Size(1.0, "solid")]
     shapes = itertools.chain(material._shapes, itertools.repeat("solid"))
     pairs = zip(material.diameters, shapes, strict=False)
-    return [Size(diameter / material.diameter, shape) for diameter, shape in pairs]
+    sizes = (Size(diameter / material.diameter, shape) for diameter, shape in pairs)
+    return sorted(sizes, reverse=True)
 
 
 def _within(samples: list[np.ndarray], box: Box) -> list[np.ndarray]:
@@ -227,14 +243,17 @@ def _in_box(
     lines = (
         trace_box(voxels, sizes, shape, outer, image, phases, *rest)
         if (phases == FIBRE).any()
-        else Lines.of([], COLUMNS)
+        else [Lines.of([], COLUMNS) for _ in sizes]
     )
     return lines, phases[np.ix_(*places)] != OUTSIDE, counts
 
 
-def _in_chunk(work: Any, voxels: np.ndarray, outer: Box, inner: Box, *crops: Any) -> tuple:
-    lines, *about = work(outer, inner, *crops)
+def _in_chunk(
+    work: Any, voxels: np.ndarray, sizes: list[Size], outer: Box, inner: Box, *crops: Any
+) -> tuple:
+    found, *about = work(outer, inner, *crops)
     box = tiles.shifted(inner, (part.start for part in outer))
     ends = (np.transpose([(part.start, part.stop) for part in box]) - 0.5) / voxels
     low, high = np.c_[np.repeat([[-1.0], [1.0]], 3 - len(box), axis=1), ends]
-    return pieces_in(lines, low, high), *about
+    pairs = zip(found, sizes, strict=True)
+    return [pieces_in(own, low / size.factor, high / size.factor) for own, size in pairs], *about

@@ -19,10 +19,11 @@ from .._statistics.measure import TRACED
 from .averages import (
     AT_BORDER,
     BROKEN,
+    BROKEN_TRACES,
     HIDDEN,
     REASONS,
+    TOO_LONG,
     TRUE,
-    UNSURE_FIBRES,
     Averages,
     average_lengths,
     kinds_of_ends,
@@ -223,7 +224,12 @@ class Traces:
 
     @cached_property
     def _averages(self) -> Averages:
-        doubts = (one for one in self.warnings if cautions.coded(one).code not in _REASON_CODES)
+        withheld = set(_REASON_CODES) & set(cautions.codes(self.warnings))
+        return Averages() if withheld else self._supported
+
+    @cached_property
+    def _supported(self) -> Averages:
+        """The averages, or the reason against them, by the traces alone."""
         every, weights = self._points, np.ones(len(self))
         if self._deleted is not None and len(self._deleted):
             # The border's correction needs the cut traces in the same share as the others.
@@ -236,11 +242,8 @@ class Traces:
             Lines(every.points[:, :_WIDTH], every.starts),
             np.multiply(self.shape, self.spacing),
         )
-        found = average_lengths(
-            lines, every.points[:, _DEPTH], every.points[:, _SIGHT], weights, extent
-        )
-        is_doubted = found.reason is None and cautions.LENGTH in cautions.concerned(doubts)
-        return Averages(reason=UNSURE_FIBRES) if is_doubted else found
+        depths, sights = every.points[:, _DEPTH], every.points[:, _SIGHT]
+        return average_lengths(lines, depths, sights, weights, extent)
 
     @property
     def number_average_length(self) -> float:
@@ -416,14 +419,13 @@ class Traces:
             vars(self).update(_painted=repainted(other._painted, *about), _phases=other._phases)
 
     def _checked(self) -> "Traces":
-        """Return the same, with the reason if and only if the average length is withheld."""
-        reason = self._averages.reason
-        own = [] if reason is None else [reason]
-        stale = set(_REASON_CODES) - set(cautions.codes(own))
-        kept = [one for one in self.warnings if cautions.coded(one).code not in stale]
-        is_told = set(cautions.codes(own)) <= set(cautions.codes(kept))
-        checked = dataclasses.replace(self, warnings=tuple(kept if is_told else kept + own))
-        vars(checked)["_averages"] = self._averages
+        """Return the same, with the reason if and only if the traces support no average length."""
+        reason = self._supported.reason
+        stale = TOO_LONG.code, BROKEN_TRACES.code
+        kept = (one for one in self.warnings if cautions.coded(one).code not in stale)
+        warnings = cautions.merged(kept, [] if reason is None else [reason])
+        checked = dataclasses.replace(self, warnings=warnings)
+        vars(checked)["_supported"] = self._supported
         return checked
 
     def _edited(self, removed: Iterable[int], added: list[np.ndarray], **changes: Any) -> "Traces":
