@@ -70,11 +70,13 @@ def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
     A sample counts once, since its regions and frames are not independent. A group has the
     warnings of all its samples, and the `group_notices`. Figures that cannot be compared are NaN.
     """
-    groups, notices = _groups(samples), group_notices(samples)
+    groups = _groups(samples)
+    notices = group_notices(samples)
     figures = [[one.pooled().rows()[0] for one in own] for own in groups.values()]
     names = [name for name in _COMPARED if all(name in row for own in figures for row in own)]
     values = [np.array([[row[name] for name in names] for row in own]) for own in figures]
-    rows, unknown = [], np.full(len(names), np.nan)
+    rows = []
+    unknown = np.full(len(names), np.nan)
     for (group, members), own in zip(groups.items(), values, strict=True):
         is_alike = _are_alike(members)
         means = own.mean(axis=0) if is_alike else unknown

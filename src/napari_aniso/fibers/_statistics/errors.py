@@ -63,7 +63,8 @@ class Blocks:
         total = own.sum(axis=tuple(range(len(sides))))
         shares = _shares(own[..., : self.plan.histogram.start], total, tensor)
         region = own[..., [sums.REGION]] / total[sums.REGION]
-        in_discs = _variances_in_discs(np.concatenate([shares, region], axis=-1), sides)
+        shares = np.concatenate([shares, region], axis=-1)
+        in_discs = _variances_in_discs(shares, sides)
 
         ways, columns = self.plan.directions()
         # These are the sums of a single voxel of fibre in each direction.
@@ -72,9 +73,7 @@ class Blocks:
         units[:, sums.WEIGHT] = 1
         units[:, sums.FIBRE] = total[sums.FIBRE] / total[sums.WEIGHT]
         parts = np.c_[_shares(units, total, tensor), units[:, sums.WEIGHT] / total[sums.WEIGHT]]
-        in_strips = _variances_in_strips(
-            np.concatenate([shares, region], axis=-1), own[..., columns], ways / sides, parts
-        )
+        in_strips = _variances_in_strips(shares, own[..., columns], ways / sides, parts)
         errors = np.sqrt(np.maximum(in_discs, in_strips).clip(0))
         # Among few fibres the variance is itself uncertain, which Student's t allows for.
         count = max(independent_count(tensor, errors[: tensor.size]), _LEAST_INDEPENDENT)
@@ -117,7 +116,8 @@ def _variances_in_strips(
     `weights` is a grid of the weight in each of the `ways`, which are in blocks. `parts` has the
     part that a unit of weight in each way has in each figure.
     """
-    ndim, total = ways.shape[1], np.zeros(shares.shape[-1])
+    ndim = ways.shape[1]
+    total = np.zeros(shares.shape[-1])
     places = np.indices(shares.shape[:-1]).reshape(ndim, -1).T
     shares, weights = (one.reshape(len(places), -1) for one in (shares, weights))
     for number in np.flatnonzero(weights.any(axis=0)):
@@ -141,7 +141,8 @@ def _corrected(totals: np.ndarray) -> np.ndarray:
 
 def _shares(own: np.ndarray, total: np.ndarray, tensor: np.ndarray) -> np.ndarray:
     """Return the part that sums have in the tensor, the mean angle, the order and the fraction."""
-    ndim, terms = len(tensor), sums.monomials(len(tensor))
+    ndim = len(tensor)
+    terms = sums.monomials(ndim)
     columns = [
         [sums.MOMENTS + terms.index(tuple(sorted((i, j, k, k)))) for k in range(ndim)]
         for i, j in np.ndindex(ndim, ndim)

@@ -71,15 +71,22 @@ def whole_bounds(shape: tuple[int, ...]) -> Bounds:
     return np.ones(1, int), np.zeros((1, len(shape)), int), np.array([shape]) - 1
 
 
-def bounds_in(box: Box, *arrays: np.ndarray | None) -> Bounds:
-    """`arrays` are the box of: response, phases, region, labels. Without labels, all is 1."""
-    response, phases, region, labels = arrays
+def in_specimen(box: Box, region: np.ndarray | None, phases: np.ndarray | None) -> np.ndarray:
+    """Return which voxels of a box lie in both the region and the analysis's specimen."""
     inside = np.ones(tiles.shape_of(box), bool) if region is None else region != 0
     if phases is not None:
         inside &= phases != OUTSIDE
+    return inside
+
+
+def bounds_in(box: Box, *arrays: np.ndarray | None) -> Bounds:
+    """`arrays` are the box of: response, phases, region, labels. Without labels, all is 1."""
+    response, phases, region, labels = arrays
+    inside = in_specimen(box, region, phases)
     if response is not None:
         inside &= np.isfinite(response)
-    names, numbers = np.ones(1, int), inside.view(np.uint8)
+    names = np.ones(1, int)
+    numbers: np.ndarray = inside.view(np.uint8)
     if labels is not None:
         names, numbers = np.unique(labels, return_inverse=True)
         numbers = (numbers + 1) * inside

@@ -54,8 +54,9 @@ def frames_with_field(
     """
     if field is None:
         return Frames(image, spacing=spacing, axes=axes, **options), None
-    axes = checked_field(field).axes if axes is None else axes
-    spacing = checked_field(field).spacing if spacing is None else spacing
+    checked_field(field)
+    axes = field.axes if axes is None else axes
+    spacing = field.spacing if spacing is None else spacing
     frames = Frames(image, spacing=spacing, axes=axes, **options)
     if field.confidence.shape != frames.shape:
         raise ValueError(
@@ -291,7 +292,8 @@ def _grouped(
     has_labels: bool,
 ) -> tuple[np.ndarray | None, np.ndarray, Blocks]:
     """Return the labels but 0, each group's sums, and the blocks that these are made of."""
-    grids, axes = plan.grids, list(field.axes)
+    grids = plan.grids
+    axes = list(field.axes)
     numbers, cells = np.divmod(names.astype(np.int64), math.prod(grids.counts))
     is_kept = grids.labels[numbers] != 0
     numbers, cells, parts = numbers[is_kept], cells[is_kept], parts[is_kept]
@@ -302,7 +304,8 @@ def _grouped(
         groups = groups + len(found) * np.ravel_multi_index(tuple(places[cut]), shape[: len(cut)])
     total = sums.added_up(parts, groups, math.prod(shape)).reshape(*shape, plan.width)
 
-    spacing, is_used = np.array(field.spacing), parts[:, sums.REGION] > 0
+    spacing = np.array(field.spacing)
+    is_used = parts[:, sums.REGION] > 0
     diameter = field._diameter or _USUAL_DIAMETER * spacing.min()
     sides = grids.sides[numbers[is_used]][:, axes] * spacing
     piece = float(np.prod(diameter / spacing))

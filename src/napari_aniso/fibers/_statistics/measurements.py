@@ -237,7 +237,7 @@ class Measurements:
     def mean_angle_error(self) -> np.ndarray:
         """The standard error of the mean angle, in degrees. See `tensor_error`.
 
-        It is 90 where the order parameter is within its error of 0, and no direction prevails.
+        It is 90 where the order parameter is within √2 errors of 0, and no direction prevails.
         """
         # Scatter raises the order parameter, which makes its direction look surer than it is.
         order = self.order_parameter

@@ -11,8 +11,8 @@ from ..._core import directions
 from ..._core.compiled.jit import kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ...orientation._internal import OUTSIDE, PARTICLE, PORE
-from .grids import Grids
+from ...orientation._internal import PARTICLE, PORE
+from .grids import Grids, in_specimen
 
 POLE_RINGS, POLE_SECTORS = 8, 24
 # For the standard errors, a region is summed in up to so many blocks along each axis.
@@ -86,9 +86,7 @@ def _slab_sums(plan: Plan, box: Box, *arrays: np.ndarray | None) -> Sums:
     vectors, response, phases, mask, weights, region, labels = arrays
     assert vectors is not None
     names, groups = plan.grids.cells_in(box, labels)
-    inside = np.ones(groups.shape, bool) if region is None else region != 0
-    if phases is not None:
-        inside &= phases != OUTSIDE
+    inside = in_specimen(box, region, phases)
     fibre = inside if mask is None else inside & (mask != 0)
     if response is not None:
         inside = fibre | (inside & np.isfinite(response))

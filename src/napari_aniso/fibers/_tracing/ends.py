@@ -74,9 +74,8 @@ def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     # A ray that runs into another trace says nothing, unless that ends there too.
     fan = _fan(curves.outward, levels.is_flat)
     rays = places[ends] + np.multiply.outer(_RAY_DISTANCES, fan)
-    is_high = (levels.at(rays) * ~is_other[levels.voxels_at(rays)]).mean(
-        axis=0
-    ) > _GOING_ON * curves.points[ends, HEIGHT]
+    on_rays = levels.at(rays) * ~is_other[levels.voxels_at(rays)]
+    is_high = on_rays.mean(axis=0) > _GOING_ON * curves.points[ends, HEIGHT]
     numbers, which = np.nonzero(is_high)
     distances, rows = curves.tree.query(rays[-2, numbers, which], distance_upper_bound=0.7)
     is_free, rows = np.isinf(distances), rows.clip(0, len(places) - 1)

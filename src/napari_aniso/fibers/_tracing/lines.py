@@ -97,10 +97,8 @@ class Lines:
     def quantiles(self, values: np.ndarray, share: float) -> np.ndarray:
         """Return that quantile of each line's finite values. It is NaN where there are none."""
         counts = self.sums(np.isfinite(values).astype(int))
-        ordered, places = (
-            values[np.argsort(self.owners + _ranked(values))],
-            share * (counts - 1).clip(0),
-        )
+        ordered = values[np.argsort(self.owners + _ranked(values))]
+        places = share * (counts - 1).clip(0)
         low, high = (
             ordered[self.starts[:-1] + one(places).astype(int)] for one in (np.floor, np.ceil)
         )

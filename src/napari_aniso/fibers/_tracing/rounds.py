@@ -36,7 +36,9 @@ def curves_from(
         is_kept = on_fibre > _LEAST_ON_FIBRE * np.diff(curves.starts)
         return without_doubles(curves.chosen(is_kept), levels)
 
-    curves, bending, stages = Lines.of([], COLUMNS), None, Stages(progress, [1] * _ROUNDS)
+    curves = Lines.of([], COLUMNS)
+    bending = None
+    stages = Stages(progress, [1] * _ROUNDS)
     for _ in range(_ROUNDS):
         taken = is_other.copy()
         take_places(taken, levels.scale, curves.points)
