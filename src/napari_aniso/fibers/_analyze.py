@@ -114,6 +114,7 @@ def analyze(
 
 def survey(
     image: ArrayLike,
+    diameter: float | None = None,
     *,
     kind: str | None = None,
     polarity: str | None = None,
@@ -130,7 +131,7 @@ def survey(
 
     Parameters
     ----------
-    image, kind, polarity, spacing, axes, channel_axis, mask, workers, progress
+    image, diameter, kind, polarity, spacing, axes, channel_axis, mask, workers, progress
         As in `analyze`.
 
     Returns
@@ -146,7 +147,7 @@ def survey(
     ('dark', 6)
     """
     frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
-    plan = make_plan(frames, Overrides(polarity=polarity, kind=kind), workers, progress, True)
+    plan = make_plan(frames, Overrides(diameter, polarity, kind=kind), workers, progress, True)
     cautions.issue(
         [*plan.surveys.doubts_about_size(), *[NO_FIBRES] * (plan.surveys.typical is None)]
     )

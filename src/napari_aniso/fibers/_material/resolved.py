@@ -26,11 +26,12 @@ _MOST_NOISE = 0.2
 _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.62
-# Streaks hide parts of a step to the air that is lower than this share of the fibres' height.
-_FAINTEST_AIR = 0.23
 _RARELY, _MOST_STRAYS = 0.12, 0.6
 # In diameters, by the number of dimensions.
 _SHORTEST_IN_ALL = {2: 30, 3: 36}
+# Leaving out the rim changes the tensor by chance, with a variance that goes as the rim's share
+# over the fibres' length in diameters. Beyond this, the change often exceeds 0.02.
+_MOST_RIM_PER_LENGTH = 0.0025
 
 _SATURATED = Caution(
     "The fibres are saturated: their grey values are cut off, so they look too thick and the fibre "
@@ -55,18 +56,6 @@ _UNEVEN_MATRIX = Caution(
     "uneven_matrix",
     [DIRECTIONS, FRACTION],
 )
-_HIDDEN_SURFACE = Caution(
-    "The specimen was taken to end where its fibres do, but strong fringes may hide the surface of "
-    "a matrix. Check the specimen over the image, and give a mask if need be.",
-    "specimen_in_doubt",
-    [DIRECTIONS, FRACTION],
-)
-_FAINT_AIR = Caution(
-    "The air differs little from the matrix, so parts of either may be taken for the other. Check "
-    "the specimen over the image, and give a mask if need be.",
-    "specimen_in_doubt",
-    [DIRECTIONS, FRACTION],
-)
 _SURFACE_AS_FIBRE = Caution(
     "Most of what was followed lies on the specimen's surface or beyond it, and may be that "
     "surface. Check the specimen and the fibres over the image, and give a mask if need be.",
@@ -76,6 +65,12 @@ _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be followed, so all figures are "
     "uncertain. Check the fibres over the image, or use a larger field of view.",
     "few_fibres",
+)
+_FEW_IN_RIM = Caution(
+    "The specimen holds few fibres, and much of it lies in its blurred rim, which is left out. "
+    "The figures are those of the inner part, and may not stand for the whole. Scan more of it.",
+    "few_fibres",
+    [DIRECTIONS, FRACTION],
 )
 
 
@@ -160,8 +155,13 @@ def _least_fit(scene: Scene) -> float:
 def _causes(scene: Scene) -> Iterator[Caution]:
     """Yield the faults that a drawing can match, and so does not reveal."""
     survey, main = scene.survey, scene.survey.main
-    if main.length < _SHORTEST_IN_ALL[survey.ndim] * main.diameter:
+    length = main.length / main.diameter
+    volume = scene.surface.outline.is_solid.sum() * np.prod(scene.grid.sides * scene.spacing)
+    most_rim = _MOST_RIM_PER_LENGTH * length * max(volume / main.volume, 1)
+    if length < _SHORTEST_IN_ALL[survey.ndim]:
         yield _FEW_FIBRES
+    elif scene.surface.rim_share > most_rim and not main.is_parallel:
+        yield _FEW_IN_RIM
     if scene.clipped > _MOST_CLIPPED:
         yield _SATURATED
     # Optics widen all sections along one axis. Ribbons that lie flat are all narrow along one.
@@ -179,11 +179,6 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield BLURRED
     elif is_flat and main.section.blur > _MOST_RIBBON_BLUR * main.section.half_thickness:
         yield _THIN_RIBBONS
-    if scene.surface.outline.depth is not None and scene.surface.overshoot > 1:
-        yield _HIDDEN_SURFACE
-    outline = scene.surface.outline
-    if outline.has_air and all(abs(one.level) < _FAINTEST_AIR for one in outline.plateaus):
-        yield _FAINT_AIR
     if scene.strays > _MOST_STRAYS:
         yield _SURFACE_AS_FIBRE
     if scene.unrest > _MOST_UNREST + scene.noise / 2:

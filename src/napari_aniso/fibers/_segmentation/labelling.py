@@ -23,6 +23,8 @@ from .scene import CUT, Scene
 _MOST_FLATTENED_PACKING = 0.35
 # Particles are rare if they have less than this share of the fibres' volume in so many samples.
 _FEW_PARTICLES, _SAMPLES = 0.15, 4
+# Parallel fibres leave few stubs that particles could be mistaken for, so fewer particles count.
+_FEW_AMONG_PARALLEL = 0.04
 
 
 def with_particles_counted(scene: Scene, image: Any, mask: Any, workers: int | None) -> Scene:
@@ -41,7 +43,8 @@ def with_particles_counted(scene: Scene, image: Any, mask: Any, workers: int | N
     found = tiles.mapped(volumes, scene.samples(image.shape, _SAMPLES), workers, None)
     total = np.sum([np.zeros(PARTICLE + 1), *found], axis=0)
     particles = total[PARTICLE if scene.survey.sign > 0 else PORE]
-    return dataclasses.replace(scene, has_particles=particles >= _FEW_PARTICLES * total[FIBRE])
+    few = _FEW_AMONG_PARALLEL if scene.survey.main.is_parallel else _FEW_PARTICLES
+    return dataclasses.replace(scene, has_particles=particles >= few * total[FIBRE])
 
 
 def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
@@ -60,7 +63,7 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
         bool(scene.has_particles),
     )
     is_left = is_fibre & ~is_drawn & (rest > CUT)
-    shapes = leftovers.shapes_in(reading.smooth, rest, is_left, fibres, scene.spacing, box)
+    shapes = leftovers.shapes_in(reading.smooth, rest, labels, is_left, fibres, scene.spacing, box)
     near_particle = (shapes == leftovers.BALL) & ~is_drawn
     if rest.ndim == 3:
         is_fibre &= (shapes == leftovers.LINE) | (labels != PLAIN)

@@ -24,6 +24,7 @@ from ..._core.numerics.points import (
     span,
 )
 from ...orientation._internal import as_volume, crests, lifted
+from .labels import courses_of
 
 UNKNOWN, LINE, BALL = range(3)
 # A line's longest chord is so many times its median one.
@@ -36,6 +37,8 @@ _CHORD_LEVEL = 0.65
 _EVENNESS = 0.2
 # What is no brighter than this may be fibres that lie beside or over each other.
 _OVERLAP = 1.5
+# A chord runs along a fibre above this cosine.
+_ALONG = 0.85
 # Chords are followed for so many diameters to each side.
 REACH = 2.5
 
@@ -55,6 +58,7 @@ class Fibres(NamedTuple):
 def shapes_in(
     smooth: np.ndarray,
     rest: np.ndarray,
+    labels: np.ndarray,
     is_left: np.ndarray,
     fibres: Fibres,
     spacing: np.ndarray,
@@ -68,7 +72,7 @@ def shapes_in(
     strides = lifted(np.round(fibres.diameter / 2 / spacing).astype(int).clip(1), 1)
     starts = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
     step = max(float(spacing.min()), fibres.diameter / 6)
-    volumes = as_volume(smooth), as_volume(rest)
+    volumes = as_volume(smooth), as_volume(rest), courses_of(as_volume(labels))
     _mark(
         *volumes, starts, _rays(rest.ndim), lifted(1 / spacing, 1.0), step, fibres, as_volume(out)
     )
@@ -123,6 +127,22 @@ def _is_even_along(
 
 
 @inlined
+def _goes_on(
+    smooth: np.ndarray, courses: np.ndarray, scale: Vector, end: Vector, way: Vector, top: float
+) -> bool:
+    """Tell whether a chord ends in the unknown, or in a fibre that it may be part of."""
+    level = sample(smooth, scale, end)
+    if np.isnan(level) or not is_inside(smooth.shape, scale, end):
+        return True
+    if level <= top * (1 + _CHORD_LEVEL) / 2:
+        return False
+    # A particle meets a fibre from the side. In an image, so does a fibre that crosses it.
+    z, y, x = [min(max(round(end[k] * scale[k]), 0), smooth.shape[k] - 1) for k in range(3)]
+    course = get(courses[z, y, x], 0)
+    return len(smooth) == 1 or dot(course, way) ** 2 >= _ALONG**2 * dot(course, course)
+
+
+@inlined
 def _shape(
     chords: np.ndarray, cuts: np.ndarray, rays: np.ndarray, top: float, ndim: int, fibres: Fibres
 ) -> tuple[int, float]:
@@ -151,6 +171,7 @@ def _shape(
 def _mark(
     smooth: np.ndarray,
     rest: np.ndarray,
+    courses: np.ndarray,
     peaks: np.ndarray,
     rays: np.ndarray,
     scale: Vector,
@@ -170,8 +191,7 @@ def _mark(
             for side in (-1.0, 1.0):
                 way = along(ORIGIN, side, get(rays[number], 0))
                 length, beyond = _half_chord(levels, scale, place, way, top, step, reach)
-                is_ended = sample(smooth, scale, beyond) <= top * (1 + _CHORD_LEVEL) / 2
-                cuts[number] |= not (is_ended and is_inside(rest.shape, scale, beyond))
+                cuts[number] |= _goes_on(smooth, courses, scale, beyond, way, top)
                 chords[number] += length
                 centre = along(centre, ndim * length / len(rays) / 2, way)
             if fibres.is_tow and ndim == 3 and top < _OVERLAP * fibres.height:

@@ -91,6 +91,8 @@ class Cells:
     sample: np.ndarray
     raw_low: np.ndarray
     raw_high: np.ndarray
+    # The smoothed image's mean, which fringes and streaks hardly change.
+    mean: np.ndarray
 
 
 def cells_of(
@@ -103,7 +105,7 @@ def cells_of(
     progress: Progress,
 ) -> Cells:
     """`reach` is that of `prepare`."""
-    table = np.empty((5, *grid.shape), np.float32)
+    table = np.empty((6, *grid.shape), np.float32)
 
     def take(box: Box, part: np.ndarray) -> None:
         table[(slice(None), *grid.starting_in(box))] = part
@@ -121,10 +123,12 @@ def _summary(grid: CellGrid, prepare: Preparation, outer: Box, inner: Box, *crop
         for part, side, box in zip(cells, grid.sides, outer, strict=True)
     )
     raw, smooth = (one[voxels] for one in prepare(outer, *crops))
-    out = np.full((5, *tiles.shape_of(cells)), np.nan, np.float32)
+    out = np.full((6, *tiles.shape_of(cells)), np.nan, np.float32)
     lift = (None,) * (3 - raw.ndim)
+    out[5] = out[2] = 0
     _summarise(raw[lift], smooth[lift], (1, *grid.sides)[-3:], out[(slice(None), *lift)])
     if out.size:
+        out[5] /= np.where(out[2] > 0, out[2], np.nan)
         sample = smooth[_scattered(grid, cells, smooth.shape)]
         out[2] = np.where(np.isnan(sample), (out[0] + out[1]) / 2, sample)
     return out
@@ -149,7 +153,7 @@ def _scattered(grid: CellGrid, cells: Box, shape: tuple[int, ...]) -> tuple[np.n
 
 @kernel
 def _summarise(raw: np.ndarray, smooth: np.ndarray, sides: tuple, out: np.ndarray) -> None:
-    """`out` is NaN at first, and gets the extremes among the maps of `Cells`."""
+    """Put the extremes into the maps of `Cells`, a count into `sample` and a sum into `mean`."""
     depth, height, width = raw.shape
     for z in range(depth):
         for y in range(height):
@@ -161,6 +165,7 @@ def _summarise(raw: np.ndarray, smooth: np.ndarray, sides: tuple, out: np.ndarra
                     out[3, k, j, i],
                     out[4, k, j, i],
                 )
+                count, total = out[2, k, j, i], out[5, k, j, i]
                 for x in range(i * sides[2], min((i + 1) * sides[2], width)):
                     value, own = smooth[z, y, x], raw[z, y, x]
                     if np.isnan(value):
@@ -169,5 +174,7 @@ def _summarise(raw: np.ndarray, smooth: np.ndarray, sides: tuple, out: np.ndarra
                         low, high, raw_low, raw_high = value, value, own, own
                     low, high = min(low, value), max(high, value)
                     raw_low, raw_high = min(raw_low, own), max(raw_high, own)
+                    count, total = count + np.float32(1), total + value
+                out[2, k, j, i], out[5, k, j, i] = count, total
                 out[0, k, j, i], out[1, k, j, i] = low, high
                 out[3, k, j, i], out[4, k, j, i] = raw_low, raw_high

@@ -15,6 +15,12 @@ from .cells import Cells
 
 # Air lies so many fibre heights below the matrix at least, behind a step that is as high.
 _LEAST_STEP = 0.2
+# Streaks and hardening change the air's depth by less than this factor.
+_SAME_AIR = 3
+# A cell is bare if no level in it is higher than this. So many bare cells show the matrix's level.
+_BARE, _FEWEST_BARE = 0.25, 200
+# The cells beside a flat surface have a third of their neighbours beyond it.
+_MOST_AROUND = 0.55
 # A step lies along this share of an area's outline.
 _MOSTLY = 0.8
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
@@ -103,9 +109,14 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
     """Find the areas below the matrix that end in a step. Light that only fades has none."""
     is_void, steps, sizes = np.zeros(is_known.shape, bool), [], []
     deepest = -float(np.min(cells.high[is_known], initial=-least))
+    clearest = 0.0
     # The deepest come first, so that they cannot take dim parts of the specimen along.
     for depth in least * 2.0 ** np.arange(int(np.log2(2 * deepest / least)), -1, -1):
         is_low = is_known & ~is_void & (cells.high < min(noise / 2 - depth, -depth / 2))
+        # Beside a far higher step, faint ones are its fringes.
+        is_sensitive = is_known.ndim == 3 and depth > clearest / _SAME_AIR
+        if is_sensitive:
+            is_low |= is_known & ~is_void & _is_low_at_large(cells.mean, is_known, depth / 2)
         labels, count = ndimage.label(is_low)
         # The cells beside an area are cut by its surface, and those beyond them are not.
         touched = running_maximum(labels, [1] * labels.ndim)
@@ -121,7 +132,11 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
             is_higher = cells.sample[outer > 0] > middles[outer[outer > 0]]
             is_around = ndimage.mean(is_higher, outer[outer > 0], numbers) > _MOSTLY
             is_step = is_around & (beside - own > max(least, depth / 2))
+            if is_sensitive:
+                # Against the bare matrix, half of that step cannot be a crowd of fibres.
+                is_step |= _bare_levels(cells, outer, numbers) - own > depth / 2
             is_void |= np.isin(labels, numbers[is_step])
+            clearest = clearest or depth * (is_void.mean() > _OPEN_AIR)
             # Crowded fibres raise the level beside it above the matrix's.
             steps.append(np.maximum(own - beside, own)[is_step])
             sizes.append(np.bincount(inner.ravel(), minlength=count + 1)[numbers[is_step]])
@@ -129,6 +144,26 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
         return None
     level = np.median(np.repeat(np.concatenate(steps), np.concatenate(sizes)))
     return Plateau(float(level), is_void)
+
+
+def _is_low_at_large(means: np.ndarray, is_known: np.ndarray, depth: float) -> np.ndarray:
+    """Streaks lift single cells of the air, so a cell also counts if most around it are low."""
+    is_low = is_known & (means < -depth)
+    low, known = (ndimage.uniform_filter(one, 3, np.float32) for one in (is_low, is_known))
+    # Air is wide, unlike the dark fringes around fibres.
+    is_wide = is_low & (low > _MOSTLY * known)
+    return (low > _MOST_AROUND * known) & (means < 0) & (is_wide.mean() > _ENCLOSED_AIR)
+
+
+def _bare_levels(cells: Cells, labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+    """Return the lower quartile of each area's cells without fibres, or NaN if they are few."""
+    is_bare = (labels > 0) & (cells.high < _BARE)
+    means, owners = cells.mean[is_bare], labels[is_bare]
+    counts = np.bincount(owners, minlength=numbers.max() + 1)
+    levels = np.full(len(counts), np.nan)
+    for number in np.flatnonzero(counts >= _FEWEST_BARE):
+        levels[number] = np.quantile(means[owners == number], 0.25)
+    return levels[numbers]
 
 
 def _medians(values: np.ndarray, labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:

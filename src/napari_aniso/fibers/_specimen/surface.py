@@ -12,6 +12,8 @@ from .outline import Outline, Plateau, grown
 
 # A surface's rim ends where its blurred step has fallen to this share of a fibre's height.
 _RIM_LEVEL = 0.1
+# A voxel lies in a plateau if this share of the cells around it does.
+_WELL_INSIDE = 0.9
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Surface:
         """Return how far a step of this height disturbs the image."""
         height = max(abs(level) * (1 + self.overshoot) / _RIM_LEVEL, math.e)
         return np.maximum(math.sqrt(2 * math.log(height)) * self.blur, 1.0)
+
+    @property
+    def rim_share(self) -> float:
+        """About how much of the specimen lies in its rim, and so is left out."""
+        outline = self.outline
+        if not outline.has_air:
+            return 0.0
+        rim = np.max([self.rim(one.level) / self.grid.sides for one in outline.plateaus])
+        is_outermost = outline.is_solid & grown(outline.is_open & ~outline.is_solid, 1)
+        return float(rim * is_outermost.sum() / max(outline.is_solid.sum(), 1))
 
     @property
     def reach(self) -> np.ndarray:
@@ -66,6 +78,9 @@ class Surface:
             radii = self._opening(plateau)
             is_air = ~running_maximum(smooth / plateau.level <= 0.5, radii) & np.isfinite(smooth)
             is_air = running_maximum(is_air & self.grid.nearest(is_near, box), radii)
+            # Streaks must not leave islands in the air.
+            is_filled = (plateau.is_filled & outline.is_open).astype(np.float32)
+            is_air |= self.grid.interpolated(is_filled, box) > _WELL_INSIDE
             # A mask that follows the surface has the same rim.
             is_air |= np.isnan(smooth) & self.grid.nearest(outline.is_near_open, box)
             beyond |= dilated(is_air, self.rim(plateau.level))

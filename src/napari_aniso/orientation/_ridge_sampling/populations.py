@@ -65,8 +65,12 @@ class Population:
     floors: np.ndarray
 
     @property
+    def is_parallel(self) -> bool:
+        return self.alignment > _TOW_ALIGNMENT
+
+    @property
     def is_tow(self) -> bool:
-        return self.alignment > _TOW_ALIGNMENT and self.packing > _TOW_PACKING
+        return self.is_parallel and self.packing > _TOW_PACKING
 
     @property
     def radius(self) -> float:
@@ -142,6 +146,11 @@ class Match:
     def misfit(self) -> float:
         """How much the image differs from the typical piece, whatever else is in it."""
         return float(np.median(np.concatenate([one[1] for one in self._matches])))
+
+    @property
+    def flatness(self) -> float:
+        pieces = self.candidate.ridges.pieces
+        return weighted_quantile(pieces.flatness, 0.5, pieces.weight)
 
     def without_foreign(self) -> Ridges:
         """Return the ridges without what the drawing does not match: pieces, and thick areas."""

@@ -34,7 +34,7 @@ _TRIED = {
     "depth": np.array([0.9, 1.4, 2.2]),
     "aspect": np.array([1.4, 2, 3, 4.5]),
 }
-_MOST_HOLLOW, _PULL = 0.7, 0.3
+_MOST_HOLLOW, _PULL = 0.7, 0.8
 # The blur's sigma over the radius, in 2D and 3D, beyond which a section no longer tells its size.
 _MOST_BLUR = {2: 0.65, 3: 0.5}
 _THINNER = 0.8

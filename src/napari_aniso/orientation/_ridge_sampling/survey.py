@@ -35,6 +35,8 @@ _SECOND_SHARE, _SECOND_HEIGHT = 0.2, 0.2
 _MOST_MISFIT = 0.2
 # Thin fibres are sought within this share of a bundle's radius.
 _CORE = 0.75
+# Flatter pieces are no second size of fibre.
+_MOST_FLATNESS = 0.35
 
 
 class Rival(NamedTuple):
@@ -236,6 +238,11 @@ class Contest:
             thin = self._beside(thick, fine, True)
         if thin is None or thin.candidate.sign != thick.candidate.sign:
             return [thick]
+        # Beside round fibres, flat pieces are their walls or the specimen's surface.
+        if thin.flatness > _MOST_FLATNESS and thick.candidate.section.aspect == 1:
+            return [thick]
+        if max(thin.flatness, thick.flatness) > _MOST_FLATNESS:
+            return []
         # In an image, any two thin fibres that run side by side look like a tube.
         if thick.candidate.section.bore and fine.ridges.ndim == 2:
             return []
