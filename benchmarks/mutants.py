@@ -35,8 +35,10 @@ from .report import table
 _FOLDER = Path(fibers.__file__).parent
 SOURCES = [
     *sorted(_FOLDER.glob("_statistics/[a-z]*.py")),
-    _FOLDER / "_tracing/averages.py",
-    _FOLDER / "_tracing/traces.py",
+    *(
+        _FOLDER / f"_tracing/{name}.py"
+        for name in ("averages", "edits", "figures", "traces", "voxels")
+    ),
 ]
 TESTS = [
     f"tests/fibers/test_{name}.py"

@@ -5,9 +5,10 @@ from ..orientation._internal import Material
 from ._analysis import Analysis
 from ._analyze import analyze, find_specimen, survey
 from ._segmentation.segment import segment
-from ._statistics.maps import boundary_angles, local_alignment
-from ._statistics.measure import angle_to, histogram, measure, orientation_tensor, pole_figure
+from ._statistics.maps import angle_to, boundary_angles, local_alignment
+from ._statistics.measure import measure
 from ._statistics.measurements import Measurements
+from ._statistics.shortcuts import histogram, orientation_tensor, pole_figure
 from ._tracing.trace import trace
 from ._tracing.traces import Traces
 

@@ -26,7 +26,7 @@ from .._checking.causes import NO_SINGLE_FIBRES, doubts_about_fit, doubts_about_
 from .._checking.fit import check
 from .._overrides import Overrides
 from .._plan import make_plan
-from .._statistics.measure import frames_with_field
+from .._statistics.fields import frames_with_field
 from .short_parts import SHORTEST, tidied
 from .thresholds import thresholded
 

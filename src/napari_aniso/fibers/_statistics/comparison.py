@@ -36,11 +36,13 @@ def compare(
         pair: directions.between(vectors[pair[0]], vectors[pair[1]])
         for pair in itertools.combinations(fields, 2)
     }
-    rows, histograms = [], {}
+    rows = []
+    histograms = {}
     for name, field in fields.items():
         row: dict[str, str | float] = {"method": name, "run time (s)": seconds[name]}
         found = measure(field, mask, bins=_BINS)
-        histograms[name], row["mean angle (°)"] = found.histogram, float(found.mean_angle)
+        histograms[name] = found.histogram
+        row["mean angle (°)"] = float(found.mean_angle)
         if found.mean_elevation is not None:
             row["mean elevation (°)"] = float(found.mean_elevation)
         gaps = np.concatenate([gap[mask] for pair, gap in differences.items() if name in pair])

@@ -91,13 +91,15 @@ class Blocks:
 
 def independent_count(tensor: np.ndarray, errors: np.ndarray) -> float:
     """Return how many independent directions would give a tensor these errors."""
-    variance, scatter = 1 - np.square(tensor).sum(), np.square(errors).sum()
+    variance = 1 - np.square(tensor).sum()
+    scatter = np.square(errors).sum()
     return float(variance / scatter) if scatter > 0 else np.inf
 
 
 def _variances_in_discs(shares: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """`shares` is a grid of each block's part in each figure, and lastly in the region."""
-    axes, shape = range(len(sides)), [2 * size for size in shares.shape[:-1]]
+    axes = range(len(sides))
+    shape = [2 * size for size in shares.shape[:-1]]
     products = fft.irfftn(np.abs(fft.rfftn(shares, shape, axes)) ** 2, shape, axes)
     lags = (np.fft.fftfreq(size, 1 / size) * side for size, side in zip(shape, sides, strict=True))
     distances = np.asarray(sum(one**2 for one in np.ix_(*lags))).ravel()

@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from ... import filters
-from ..._core import checks
+from ..._core import checks, directions
+from ..._core.directions import Direction
 from ..._core.execution import graphs, lazy
 from ..._core.frames import Frames
 from ..._core.numerics import eigen
 from ...orientation import OrientationField
-from .measure import checked_field
+from .fields import checked_field
 
 
 def local_alignment(
@@ -44,10 +45,8 @@ def local_alignment(
     frames = Frames(
         checked_field(field).confidence, spacing=field.spacing, axes=field.axes, mask=mask
     )
-    covariance, ndim = (
-        np.eye(frames.ndim) * (checks.positive("window", window) / 2.355) ** 2,
-        frames.ndim,
-    )
+    covariance = np.eye(frames.ndim) * (checks.positive("window", window) / 2.355) ** 2
+    ndim = frames.ndim
     counts = np.isfinite(field.vectors[..., 0]) & (True if mask is None else frames.mask != 0)
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -106,10 +105,8 @@ def boundary_angles(field: OrientationField, body: ArrayLike) -> tuple[np.ndarra
     marks = np.asarray(frames.broadcast("body", body)) != 0
     if marks.all() or not marks.any():
         raise ValueError("body must mark a part of the image, and marks all of it or none.")
-    vectors, (distance, angle) = (
-        np.asarray(field.vectors),
-        np.full((2, *frames.shape), np.nan, np.float32),
-    )
+    vectors = np.asarray(field.vectors)
+    distance, angle = np.full((2, *frames.shape), np.nan, np.float32)
     for index in frames.indices():
         if (own := frames.view(marks, index)).all() or not own.any():
             continue
@@ -144,3 +141,29 @@ def by_distance(distance: np.ndarray, angle: np.ndarray) -> dict[str, np.ndarray
     ]
     names = "distance", "voxels", "mean angle (°)", "lower quartile (°)", "upper quartile (°)"
     return dict(zip(names, np.transpose(rows), strict=True))
+
+
+def angle_to(field: OrientationField, reference: Direction) -> np.ndarray:
+    """The angle between each voxel's direction and a reference.
+
+    Parameters
+    ----------
+    field
+        As in `measure`.
+    reference : float or vector
+        An angle in degrees (2D), or a vector in axis order.
+
+    Returns
+    -------
+    array
+        Degrees from 0 to 90, and NaN where there is no direction.
+
+    Examples
+    --------
+    >>> from napari_aniso import fibers, orientation, phantoms
+    >>> field = orientation.structure_tensor(phantoms.stripes((60, 90), 30).image, 3)
+    >>> round(float(fibers.angle_to(field, 90)[30, 45]))
+    60
+    """
+    vector = directions.unit_vector("reference", reference, len(checked_field(field).axes))
+    return directions.between(field.vectors, vector.astype(field.vectors.dtype))

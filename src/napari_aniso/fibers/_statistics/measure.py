@@ -15,10 +15,10 @@ from ..._core.execution.cautions import DIRECTIONS, FRACTION
 from ..._core.execution.progress import Progress, Stages
 from ..._core.frames import Frames
 from ...orientation import OrientationField
-from ...orientation._internal import with_spacing
 from .._checking.causes import NO_FIBRES, NOTHING_COUNTED
 from . import sums
 from .errors import TOO_SMALL, Blocks
+from .fields import checked_field
 from .grids import Bounds, Grids, bounds_in, merged_bounds, whole_bounds
 from .measurements import Measurements, as_labels
 from .reduction import reduced
@@ -34,37 +34,6 @@ TRACED = "traces"
 def bins_for(width: float) -> int:
     """Return the number of the histogram's bins that are about `width` degrees wide."""
     return round(180 / checks.within("The bin width", width, 180 / _MOST_BINS, 90))
-
-
-def checked_field(field: Any) -> OrientationField:
-    if not isinstance(field, OrientationField):
-        raise TypeError(
-            f"field must be an OrientationField from an estimator, not {type(field).__name__}."
-        )
-    return field
-
-
-def frames_with_field(
-    image: ArrayLike, field: OrientationField | None, spacing: Any, axes: Any, **options: Any
-) -> tuple[Frames, OrientationField | None]:
-    """Return an image's frames, and its field in their units.
-
-    The field gives the `spacing` and `axes` that are not given. A spacing that is given corrects
-    the field's, and must have the same proportions.
-    """
-    if field is None:
-        return Frames(image, spacing=spacing, axes=axes, **options), None
-    checked_field(field)
-    axes = field.axes if axes is None else axes
-    spacing = field.spacing if spacing is None else spacing
-    frames = Frames(image, spacing=spacing, axes=axes, **options)
-    if field.confidence.shape != frames.shape:
-        raise ValueError(
-            f"field must have the image's shape {frames.shape}, not {field.confidence.shape}."
-        )
-    if tuple(field.axes) != frames.axes:
-        raise ValueError(f"axes must be the field's, {field.axes}, not {frames.axes}.")
-    return frames, with_spacing(field, frames.spacing.tolist())
 
 
 def measure(
@@ -328,7 +297,8 @@ def _of_regions(
     if not len(regions):
         raise ValueError("There are no regions. Draw one first.")
     drawn = [region_in(frames, polygon, slices) for polygon in regions]
-    stages, parts = Stages(progress, [1] * len(drawn) + [len(drawn) - 1]), []
+    stages = Stages(progress, [1] * len(drawn) + [len(drawn) - 1])
+    parts = []
     for box, inside in drawn + [union_of(drawn)] * (len(drawn) > 1):
         own = {
             name: frames.broadcast(name, one)[box]
@@ -342,7 +312,8 @@ def _of_regions(
 
 def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...], list[int]]:
     """A cell's size in voxels on each axis of the image, and the axes that are cut."""
-    rank, cells = len(frames.shape), list(frames.shape)
+    rank = len(frames.shape)
+    cells = list(frames.shape)
     cut = [] if cell is None else list(range(rank))
     if axis is not None:
         cut = [checks.integer("axis", axis, -rank, rank - 1) % rank]
@@ -362,138 +333,3 @@ def _cells(frames: Frames, cell: Any, axis: int | None) -> tuple[tuple[int, ...]
             max(1, round(voxels.get(k, 1 if axis is None else lengths[0]))), frames.shape[k]
         )
     return tuple(cells), cut
-
-
-def orientation_tensor(
-    field: OrientationField,
-    mask: ArrayLike | None = None,
-    *,
-    order: int = 2,
-    weights: ArrayLike | str | None = None,
-) -> np.ndarray:
-    """The orientation tensor of Advani and Tucker (1987).
-
-    Parameters
-    ----------
-    field, mask
-        As in `measure`.
-    order : {2, 4}
-        The mean of v ⊗ v, or of v ⊗ v ⊗ v ⊗ v.
-    weights
-        As in `measure`.
-
-    Returns
-    -------
-    array of shape ``(n,) * order``
-        In axis order. That of order 2 has a trace of 1.
-
-    Examples
-    --------
-    >>> from napari_aniso import fibers, orientation, phantoms
-    >>> field = orientation.structure_tensor(phantoms.stripes((60, 90), 30).image, 3)
-    >>> fibers.orientation_tensor(field).diagonal().round(2)
-    array([0.25, 0.75])
-    """
-    if checks.integer("order", order) not in (2, 4):
-        raise ValueError(f"order must be 2 or 4, not {order}.")
-    found = _with_directions(measure(field, mask, weights=weights))
-    return found.tensor if order == 2 else found.tensor4
-
-
-def histogram(
-    field: OrientationField,
-    mask: ArrayLike | None = None,
-    *,
-    bins: int = 180,
-    weights: ArrayLike | str | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The distribution of the angle in the yx plane.
-
-    Parameters
-    ----------
-    field, mask, bins, weights
-        As in `measure`.
-
-    Returns
-    -------
-    counts : array
-        The number of voxels in each bin, or the sum of their weights.
-    edges : array
-        In degrees, from 0 to 180.
-
-    Examples
-    --------
-    >>> from napari_aniso import fibers, orientation, phantoms
-    >>> field = orientation.structure_tensor(phantoms.stripes((60, 90), 30).image, 3)
-    >>> counts, edges = fibers.histogram(field, bins=9)
-    >>> float(edges[counts.argmax()])
-    20.0
-    """
-    counts, edges = measure(field, mask, weights=weights, bins=bins).histogram
-    return counts.astype(np.int64) if weights is None else counts, edges
-
-
-def pole_figure(
-    field: OrientationField,
-    mask: ArrayLike | None = None,
-    *,
-    weights: ArrayLike | str | None = None,
-) -> np.ndarray:
-    """The density of 3D directions on cells of equal area, which tile the hemisphere z ≥ 0.
-
-    Parameters
-    ----------
-    field, mask, weights
-        As in `measure`.
-
-    Returns
-    -------
-    array of shape (8, 24)
-        1 for uniform directions. Ring k has z from k/8 to (k + 1)/8, and sector k the angles from
-        15k° to 15(k + 1)°.
-
-    Examples
-    --------
-    >>> from napari_aniso import fibers, orientation, phantoms
-    >>> flat = phantoms.sparse_fibers((48, 48, 48), stretch=(0, 1, 1))
-    >>> density = fibers.pole_figure(orientation.structure_tensor(flat.image, 3), flat.cores)
-    >>> int(density.sum(axis=1).argmax())
-    0
-    """
-    if len(checked_field(field).axes) != 3:
-        raise ValueError("A pole figure needs 3D directions. For 2D ones, use histogram.")
-    return np.asarray(_with_directions(measure(field, mask, weights=weights)).pole_figure)
-
-
-def angle_to(field: OrientationField, reference: Direction) -> np.ndarray:
-    """The angle between each voxel's direction and a reference.
-
-    Parameters
-    ----------
-    field
-        As in `measure`.
-    reference : float or vector
-        An angle in degrees (2D), or a vector in axis order.
-
-    Returns
-    -------
-    array
-        Degrees from 0 to 90, and NaN where there is no direction.
-
-    Examples
-    --------
-    >>> from napari_aniso import fibers, orientation, phantoms
-    >>> field = orientation.structure_tensor(phantoms.stripes((60, 90), 30).image, 3)
-    >>> round(float(fibers.angle_to(field, 90)[30, 45]))
-    60
-    """
-    vector = directions.unit_vector("reference", reference, len(checked_field(field).axes))
-    return directions.between(field.vectors, vector.astype(field.vectors.dtype))
-
-
-def _with_directions(found: Measurements) -> Measurements:
-    if not np.isfinite(found.tensor).all():
-        raise ValueError(
-            "No voxel in the mask has a direction: the mask is empty, or the image is flat there."
-        )
-    return found

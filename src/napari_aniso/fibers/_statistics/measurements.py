@@ -91,12 +91,22 @@ class Measurements:
         """Return one group for each frame that was kept separate, or else one for all."""
         return self._pooled_but(self._separate)
 
+    @cached_property
+    def _pools(self) -> dict[tuple[int, ...], "Measurements"]:
+        """The results of `_pooled_but`, which keep their errors and peaks once these are known."""
+        return {}
+
     def _pooled_but(self, axes: tuple[int, ...]) -> "Measurements":
+        if self.kind == "whole" and axes == self._separate:
+            return self
+        if axes not in self._pools:
+            self._pools[axes] = self._summed_but(axes)
+        return self._pools[axes]
+
+    def _summed_but(self, axes: tuple[int, ...]) -> "Measurements":
         if self._union is not None:
             warnings = cautions.merged(self._union.warnings, self._warnings_about_all())
             return dataclasses.replace(self._union._pooled_but(axes), warnings=warnings)
-        if self.kind == "whole" and axes == self._separate:
-            return self
         kept = [list(self.edges).index(axis) for axis in axes]
         total = self._sums.sum(axis=tuple(set(range(len(self.shape))) - set(kept)))
         edges = {axis: self.edges[axis] for axis in axes}
@@ -153,7 +163,8 @@ class Measurements:
     @cached_property
     def tensor4(self) -> np.ndarray:
         """The mean of v ⊗ v ⊗ v ⊗ v (Advani and Tucker 1987)."""
-        ndim, terms = len(self.axes), sums.monomials(len(self.axes))
+        ndim = len(self.axes)
+        terms = sums.monomials(len(self.axes))
         columns = [
             sums.MOMENTS + terms.index(tuple(sorted(index))) for index in np.ndindex((ndim,) * 4)
         ]
@@ -214,7 +225,8 @@ class Measurements:
 
     @cached_property
     def _errors(self) -> np.ndarray:
-        ndim, blocks = len(self.axes), self._blocks
+        ndim = len(self.axes)
+        blocks = self._blocks
         tensors = self.tensor.reshape(-1, ndim, ndim)
         errors = np.full((len(tensors), ndim**2 + 3), np.nan)
         if self.kind in ("whole", "labels"):
@@ -357,7 +369,8 @@ class Measurements:
         dict of arrays
             The columns by their captions.
         """
-        names, table = "zyx"[-len(self.axes) :], {}
+        names = "zyx"[-len(self.axes) :]
+        table = {}
         if self.labels is not None:
             table["label"] = self.labels
         for place, axis in enumerate(self.edges):

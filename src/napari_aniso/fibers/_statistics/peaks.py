@@ -103,7 +103,8 @@ def _bells(peaks: np.ndarray, angles: np.ndarray) -> tuple[np.ndarray, np.ndarra
 
 def _with_one_more(shares: np.ndarray, fit: _Fit, tolerance: float) -> list[_Fit]:
     """Start a further peak where the fit falls most short of the histogram."""
-    angles, fits = _centres(len(shares)), []
+    angles = _centres(len(shares))
+    fits = []
     for width in _FIRST_WIDTHS:
         width = max(width, 90 / len(shares))
         bells = _bells(np.c_[angles, np.full((len(angles), 2), (width, 1.0))], angles)[1].sum(
@@ -119,7 +120,8 @@ def _with_one_more(shares: np.ndarray, fit: _Fit, tolerance: float) -> list[_Fit
 
 
 def _fitted(shares: np.ndarray, peaks: np.ndarray, tolerance: float) -> _Fit:
-    angles, last = _centres(len(shares)), np.inf
+    angles = _centres(len(shares))
+    last = np.inf
     for _ in range(_MOST_STEPS):
         offsets, parts = _bells(peaks, angles)
         model = parts.sum(axis=(0, 1)) + max(1 - peaks[:, 2].sum(), 1e-12) / len(shares)
@@ -134,7 +136,8 @@ def _fitted(shares: np.ndarray, peaks: np.ndarray, tolerance: float) -> _Fit:
             .clip(None, _WIDEST)
             .clip(_NARROWEST * 180 / len(shares))
         )
-        peaks, last = np.stack([peaks[:, 0] + shift, widths, held], axis=1), divergence
+        peaks = np.stack([peaks[:, 0] + shift, widths, held], axis=1)
+        last = divergence
     return _Fit(peaks, model, divergence)
 
 

@@ -20,7 +20,8 @@ def region_in(frames: Frames, polygon: Any, slices: Any) -> tuple[Box, np.ndarra
             f"A region must have 3 corners or more, of {frames.ndim} indices each, and in 3D None "
             f"for the axis that it goes through. One is {polygon!r}."
         )
-    box, drawn = list(tiles.whole(frames.shape)), np.array(frames.axes)[is_drawn]
+    box = list(tiles.whole(frames.shape))
+    drawn = np.array(frames.axes)[is_drawn]
     for axis, values in zip(drawn, points[:, is_drawn].T, strict=True):
         first = int(np.clip(np.floor(values.min()), 0, frames.shape[axis] - 1))
         box[axis] = slice(first, int(np.clip(values.max() + 1, first + 1, frames.shape[axis])))

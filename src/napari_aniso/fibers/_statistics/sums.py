@@ -155,7 +155,8 @@ def _add(
     sums: np.ndarray,
 ) -> None:
     for i in range(len(vectors)):
-        group, weight = np.uintp(groups[i]), weights[i]
+        group = np.uintp(groups[i])
+        weight = weights[i]
         sums[group, COUNTED] += 1
         sums[group, WEIGHT] += weight
         sums[group, REFERENCE] += weight * gaps[i]

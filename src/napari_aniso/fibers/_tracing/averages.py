@@ -120,7 +120,8 @@ def _reason_to_withhold(
     is_true = np.isin(kinds, (TRUE, CLOSED))
     if is_true.all():
         return None
-    ends, whole = weights @ is_true.sum(axis=1), weights @ is_true.all(axis=1)
+    ends = weights @ is_true.sum(axis=1)
+    whole = weights @ is_true.all(axis=1)
     is_too_few = ends < max(_FEWEST_ENDS, _LEAST_TRUE_SHARE * 2 * weights.sum()) or not deep_ends
     is_mostly_cut = weights @ (kinds == AT_BORDER).mean(axis=1) > weights.sum() / 2
     if in_doubt > max(_MOST_IN_DOUBT * deep_ends, _FEWEST_IN_DOUBT) and not (
@@ -132,7 +133,8 @@ def _reason_to_withhold(
 
 def _parts_of(lines: Lines, extent: np.ndarray) -> np.ndarray:
     """Number the parts of the image that hold a line's middle, and return each line's."""
-    count, middles = _PARTS[len(extent)], lines.points[lines.ends.sum(axis=1) // 2]
+    count = _PARTS[len(extent)]
+    middles = lines.points[lines.ends.sum(axis=1) // 2]
     places = (middles / extent * count).astype(int).clip(0, count - 1)
     return np.unique(places @ count ** np.arange(len(extent)), return_inverse=True)[1]
 
@@ -147,7 +149,8 @@ def _tally(
     parts: np.ndarray,
 ) -> _Tally:
     """Return the sums for each of the `parts`. Lengths are binned by this `width`."""
-    is_deep, steps = depths >= DEEP - 1e-6, np.linalg.norm(lines.steps, axis=1)
+    is_deep = depths >= DEEP - 1e-6
+    steps = np.linalg.norm(lines.steps, axis=1)
     # Each point stands for half of the steps to its neighbours.
     stretches = is_deep * (steps + np.roll(steps, 1)) / 2
     length, in_view = lines.sums(stretches), lines.sums(stretches * (sights == CLEAR))
@@ -158,12 +161,11 @@ def _tally(
     other_ends = (np.isin(kinds, (HIDDEN, BROKEN)) & is_deep[lines.ends]).sum(axis=1)
     starts = np.isin(kinds, (TRUE, CLOSED))
     # Unless traces are broken, a hidden end is where its fibre ends.
-    stopped, ended = (
-        starts.sum(axis=1),
-        (starts & (starts | (kinds == HIDDEN))[:, ::-1]).sum(axis=1),
-    )
+    stopped = starts.sum(axis=1)
+    ended = (starts & (starts | (kinds == HIDDEN))[:, ::-1]).sum(axis=1)
 
-    count, bins = parts.max() + 1, parts * _BINS + np.round(lines.lengths / width).astype(int)
+    count = parts.max() + 1
+    bins = parts * _BINS + np.round(lines.lengths / width).astype(int)
     sums = (np.bincount(parts, weights * one) for one in (length, in_view, true_ends, other_ends))
     binned = (np.bincount(bins, weights * one, count * _BINS) for one in (stopped, ended))
     return _Tally(*sums, *(one.reshape(count, _BINS) for one in binned))
@@ -184,12 +186,14 @@ def _estimates(tally: _Tally, width: float) -> np.ndarray:
     is_known |= np.cumsum((tally.stopped - tally.ended)[:, ::-1], axis=1)[:, ::-1] < 1e-9
     is_known &= followed > 1e-9
     longer = np.cumprod(1 - is_known * tally.ended / followed.clip(1e-9), axis=1).clip(0)
-    lengths, last = width * (np.arange(_BINS) + 0.5), is_known.sum(axis=1)
+    lengths = width * (np.arange(_BINS) + 0.5)
+    last = is_known.sum(axis=1)
     is_before = np.arange(_BINS) < last[:, None] - 1
     mean = width * (longer * is_before).sum(axis=1)
     square = 2 * width * (longer * is_before) @ lengths
 
-    left, reach = longer[:, -1], width * (last - 1)
+    left = longer[:, -1]
+    reach = width * (last - 1)
     with np.errstate(divide="ignore", invalid="ignore"):
         by_ends = 2 * tally.in_view / tally.true_ends
         beyond = np.fmax(by_ends - mean, 0).clip(None, reach * left / (1 - left))

@@ -57,15 +57,19 @@ def trace_box(
 
     Each size's lengths are in its own diameter. Places count from the start of the `whole` image.
     """
-    missing, stages = 3 - image.ndim, Stages(progress, [1] * len(sizes))
-    lift, box = (None,) * missing, (*[slice(0, 1)] * missing, *box)
+    missing = 3 - image.ndim
+    stages = Stages(progress, [1] * len(sizes))
+    lift = (None,) * missing
+    box = (*[slice(0, 1)] * missing, *box)
     frame = Frame(np.array([part.start for part in box]), np.array([*[1] * missing, *whole]))
     dtype = np.result_type(image.dtype.newbyteorder("="), np.float32)
-    image, phases = np.ascontiguousarray(image[lift], dtype), np.array(phases[lift], np.uint8)
+    image = np.ascontiguousarray(image[lift], dtype)
+    phases = np.array(phases[lift], np.uint8)
     found = []
     for size in sizes:
         scale = (*[1.0] * missing, *(size.factor * voxels).tolist())
-        sharp, is_fibre = levels_of(image, phases, np.array(scale), box), phases == FIBRE
+        sharp = levels_of(image, phases, np.array(scale), box)
+        is_fibre = phases == FIBRE
         if size.shape == "hollow":
             np.maximum(sharp, _FILLED, out=sharp, where=_eroded(is_fibre, _RIM, scale))
         if has_thinner := size is not sizes[-1]:
@@ -104,6 +108,7 @@ def _eroded(mask: np.ndarray, depth: float, scale: tuple[float, ...]) -> np.ndar
 
 def _widths(curves: Lines, sharp: Levels, shape: str) -> np.ndarray:
     """Return the width at some points, and NaN at the others."""
-    out, some = np.full(len(curves.points), np.nan), curves.ranks % _WIDTH_STRIDE == 1
+    out = np.full(len(curves.points), np.nan)
+    some = curves.ranks % _WIDTH_STRIDE == 1
     out[some] = widths(sharp, curves.points[some, PLACE], curves.tangents[some], shape != "flat")
     return out

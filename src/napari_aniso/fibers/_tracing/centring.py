@@ -29,23 +29,23 @@ def measured(curves: Lines, levels: Levels) -> Lines:
     contacts. In 2D, where fibres overlap, it is measured at the edges.
     """
     points = curves.points.copy()
-    places, ways = np.ascontiguousarray(points[:, PLACE]), curves.tangents
+    places = np.ascontiguousarray(points[:, PLACE])
+    ways = curves.tangents
     if levels.is_flat:
         points[:, OFFSET], points[:, WEIGHT] = _between_edges(curves, levels)
     else:
         pulls = _ring_pulls(levels.values, levels.scale, places, ways)
         pulls /= points[:, [HEIGHT]]
         crowding = pulls[:, 3] - curves.quantiles(pulls[:, 3], 0.3)[curves.owners]
-        points[:, OFFSET], points[:, WEIGHT] = (
-            pulls[:, :3],
-            np.where(crowding < _CROWDED, 1.0, _CROWDED_WEIGHT),
-        )
+        points[:, OFFSET] = pulls[:, :3]
+        points[:, WEIGHT] = np.where(crowding < _CROWDED, 1.0, _CROWDED_WEIGHT)
     return Lines(points, curves.starts)
 
 
 def _between_edges(curves: Lines, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
     """Another fibre can only move an edge outward, so the nearer edge is the fibre's own."""
-    places, ways = np.ascontiguousarray(curves.points[:, PLACE]), curves.tangents
+    places = np.ascontiguousarray(curves.points[:, PLACE])
+    ways = curves.tangents
     halves = curves.points[:, HEIGHT] / 2
     left, right = _edges(levels.values, levels.scale, places, ways, halves, 0).T
     # Crossings widen a fibre along much of its length.
@@ -90,10 +90,14 @@ def _edges(
         turn = 2 * math.pi * number / count
         cosine, sine = math.cos(turn), math.sin(turn) * (count > 2)
         for row in range(len(places)):
-            place, way, cut = get_in(places, row, 0), get_in(ways, row, 0), cuts[row]
-            outward, before = spoke(way, cosine, sine), 0.0
+            place = get_in(places, row, 0)
+            way = get_in(ways, row, 0)
+            cut = cuts[row]
+            outward = spoke(way, cosine, sine)
+            before = 0.0
             for ring in range(_RINGS + 1):
-                rim, level = along(place, 2 * ring / _RINGS, outward), 0.0
+                rim = along(place, 2 * ring / _RINGS, outward)
+                level = 0.0
                 for k in range(-span, span + 1):
                     level += sample(levels, scale, along(rim, k / 2, way)) / (2 * span + 1)
                 if ring > _RINGS // 5 and 1.8 * cut > before < level:
@@ -112,11 +116,14 @@ def _ring_pulls(
     levels: np.ndarray, scale: Vector, places: np.ndarray, ways: np.ndarray
 ) -> np.ndarray:
     """Return the offset to the axis of a fibre of height 1, and the highest level beside it."""
-    count, out = 6, np.zeros((len(places), 4))
+    count = 6
+    out = np.zeros((len(places), 4))
     turns = 2 * np.pi * np.arange(count) / count
     cosines, sines = np.cos(turns), np.sin(turns)
     for row in range(len(places)):
-        place, way, pull = get_in(places, row, 0), get_in(ways, row, 0), ORIGIN
+        place = get_in(places, row, 0)
+        way = get_in(ways, row, 0)
+        pull = ORIGIN
         for number in range(count):
             outward = spoke(way, cosines[number], sines[number])
             level = sample(levels, scale, along(place, _WITHIN, outward))

@@ -56,7 +56,8 @@ class Bending:
     def of(cls, curves: Lines, is_flat: bool) -> "Bending":
         """Learn it from measured curves, by expectation and maximisation (Dempster et al. 1977)."""
         bending = cls(is_flat, _scatter(curves, is_flat), np.full(len(_MODELS), 1 / len(_MODELS)))
-        costs, sizes = bending.costs(curves), np.diff(curves.starts)
+        costs = bending.costs(curves)
+        sizes = np.diff(curves.starts)
         for _ in range(20):
             shares = sizes @ bending.chances(costs) / max(sizes.sum(), 1)
             bending = cls(is_flat, bending.scatter, shares + _LEAST_SHARE)
@@ -88,7 +89,8 @@ class Bending:
 
 def _scatter(curves: Lines, is_flat: bool) -> float:
     """Return the noise of the measured axes, from third differences that span four diameters."""
-    rows, stride = np.arange(len(curves.points)), 2
+    rows = np.arange(len(curves.points))
+    stride = 2
     stations = curves.shifted(rows, stride * np.arange(4)[:, None])
     is_sure = (stations[-1] == rows + 3 * stride) & (curves.points[stations, WEIGHT] == 1).all(
         axis=0
@@ -118,15 +120,19 @@ def _fit_curves(
     The unknowns are the points' shifts along two vectors across the curve. They are the real and
     the imaginary part of one number.
     """
-    costs, longest = np.empty((len(starts) - 1, len(models))), 0
+    costs = np.empty((len(starts) - 1, len(models)))
+    longest = 0
     for line in range(len(costs)):
         longest = max(longest, starts[line + 1] - starts[line])
-    frames, weights = np.empty((longest, 6)), np.empty(longest)
-    turns, offsets = np.zeros(longest + 2, np.complex128), np.empty(longest, np.complex128)
+    frames = np.empty((longest, 6))
+    weights = np.empty(longest)
+    turns = np.zeros(longest + 2, np.complex128)
+    offsets = np.empty(longest, np.complex128)
     factors = np.empty((len(models), longest, 3))
     shifts = np.empty((len(models), longest), np.complex128)
     for line in range(len(costs)):
-        own, best = points[starts[line] : starts[line + 1]], 0
+        own = points[starts[line] : starts[line + 1]]
+        best = 0
         count = len(own)
         _unroll(own, step, frames, turns)
         for row in range(count):
@@ -164,9 +170,11 @@ def _unroll(points: np.ndarray, step: float, frames: np.ndarray, turns: np.ndarr
     for row in range(len(points)):
         ahead = min(row + 1, len(points) - 1)
         after = normalised(along(get_in(points, ahead, 0), -1.0, get_in(points, ahead - 1, 0)))
-        way, turn = normalised(along(before, 1.0, after)), along(after, -1.0, before)
+        way = normalised(along(before, 1.0, after))
+        turn = along(after, -1.0, before)
         first = normalised(without_part_along(first, way))
-        second, before = cross(way, first), after
+        second = cross(way, first)
+        before = after
         put_in(frames, row, 0, first)
         put_in(frames, row, 3, second)
         turns[row] = complex(step * dot(turn, first), step * dot(turn, second))
@@ -206,7 +214,8 @@ def _eliminate(
     a00, a01, a02, a11, a12, a22 = first, -2 * first, first, 4 * first, -2 * first, first
     b0 = b2 = _times(-first, turns[1])
     b1 = _times(2 * first, turns[1])
-    energy, product = first * _square(turns[1]), 1.0
+    energy = first * _square(turns[1])
+    product = 1.0
     logarithm = -math.log(first) - (count - 3) * math.log(later) if count > 2 else 0.0
     for row in range(count):
         weight = later * (row + 3 < count)
@@ -236,5 +245,6 @@ def _eliminate(
         # A logarithm for each point would take longer than all else.
         product *= max(pivot, _ANCHORING)
         if not 1e-200 < product < 1e200:
-            logarithm, product = logarithm + math.log(product), 1.0
+            logarithm = logarithm + math.log(product)
+            product = 1.0
     return energy, logarithm + math.log(product)

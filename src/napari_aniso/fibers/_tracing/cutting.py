@@ -54,7 +54,8 @@ def sure_pieces(curves: Lines, levels: Levels) -> Pieces:
     # Neighbours on one curve share out what lies between them.
     before = np.flatnonzero(owners[:-1] == owners[1:])
     middles = (rows[before, 1] + rows[before + 1, 0]) // 2
-    limits[before, 1], limits[before + 1, 0] = middles - 1, middles + 1
+    limits[before, 1] = middles - 1
+    limits[before + 1, 0] = middles + 1
     return Pieces(curves.parts(rows), rows, limits)
 
 
@@ -80,7 +81,8 @@ def _is_dip(curves: Lines, levels: Levels) -> np.ndarray:
 
 
 def _is_kink(curves: Lines) -> np.ndarray:
-    places, rows = curves.points[:, PLACE], np.arange(len(curves.points))
+    places = curves.points[:, PLACE]
+    rows = np.arange(len(curves.points))
     before, after = (curves.shifted(rows, k * _CHORD_POINTS) for k in (-1, 1))
     is_inner = np.minimum(rows - before, after - rows) > 1
     turns = np.linalg.norm(unit(places[after] - places) - unit(places - places[before]), axis=1)

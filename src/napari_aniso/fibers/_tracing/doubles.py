@@ -22,8 +22,10 @@ _STRIDE = 2
 
 def without_doubles(curves: Lines, levels: Levels) -> Lines:
     """A point belongs to a longer curve nearby, unless a valley runs between the two curves."""
-    rows, counts = np.flatnonzero(curves.ranks % _STRIDE == 0), np.diff(curves.starts)
-    places, owners = curves.points[rows, PLACE], curves.owners[rows]
+    rows = np.flatnonzero(curves.ranks % _STRIDE == 0)
+    counts = np.diff(curves.starts)
+    places = curves.points[rows, PLACE]
+    owners = curves.owners[rows]
     pairs = spatial.KDTree(places).query_pairs(_APART * levels.width, output_type="ndarray")
     pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
     is_turned = counts[owners[pairs[:, 0]]] >= counts[owners[pairs[:, 1]]]

@@ -33,7 +33,8 @@ _GOING_ON, _RAY_DISTANCES = 0.55, np.array([0.5, 1.0, 1.5, 2.0])
 
 def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
     """Move each end to where its fibre falls to half height, has a neck, or leaves the image."""
-    points, ends = curves.points.copy(), curves.ends.ravel()
+    points = curves.points.copy()
+    ends = curves.ends.ravel()
     anchors = curves.shifted(ends, np.tile([1, -1], len(curves)))
     ways = curves.tangents[anchors] * np.tile([-1, 1], len(curves))[:, None]
     places = points[anchors, PLACE] + np.multiply.outer(_TIP_DISTANCES, ways)
@@ -41,7 +42,8 @@ def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
     is_low = shares[1:] < 0.5
     is_neck = (shares[1:] > shares[:-1]) & (shares[:-1] < _NECK)
     is_past = is_low | is_neck | (frame.room(places[1:], levels.scale) < 0)
-    last, every = is_past.argmax(axis=0), np.arange(len(ends))
+    last = is_past.argmax(axis=0)
+    every = np.arange(len(ends))
     before, after = shares[last, every], shares[last + 1, every]
     part = is_low[last, every] * ((before - 0.5) / (before - after).clip(1e-9)).clip(0, 1)
     distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], _UNSEEN_TIP)
@@ -62,7 +64,8 @@ def _is_ring(curves: Lines) -> np.ndarray:
 
 def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     """Return CLEAR, COVERED or LOST for each point. `is_other` marks particles and the like."""
-    places, ends = curves.points[:, PLACE], curves.ends.ravel()
+    places = curves.points[:, PLACE]
+    ends = curves.ends.ravel()
     pairs = overlaps(curves, _COVERING[levels.ndim])
     # A ring's first and last points do not cover each other.
     counts = np.diff(curves.starts)[curves.owners[pairs[0]]]
@@ -78,7 +81,8 @@ def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     is_high = on_rays.mean(axis=0) > _GOING_ON * curves.points[ends, HEIGHT]
     numbers, which = np.nonzero(is_high)
     distances, rows = curves.tree.query(rays[-2, numbers, which], distance_upper_bound=0.7)
-    is_free, rows = np.isinf(distances), rows.clip(0, len(places) - 1)
+    is_free = np.isinf(distances)
+    rows = rows.clip(0, len(places) - 1)
     from_end = np.minimum(curves.ranks[rows], curves.ends[curves.owners[rows], 1] - rows)
     is_in_line = abs((curves.tangents[rows] * fan[numbers, which]).sum(axis=1)) > 0.8
     seen[ends[which[is_free | (is_in_line & (from_end <= 3))]]] = LOST

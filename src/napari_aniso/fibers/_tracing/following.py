@@ -109,11 +109,13 @@ def _branch(
     out: np.ndarray,
 ) -> int:
     """Fill `out` with each course taken one step further by each turn. Return their number."""
-    count, best = 0, np.inf
+    count = 0
+    best = np.inf
     highest = _HIGHEST[int(len(levels) > 1)]
     for parent in range(len(courses)):
         start, way = get_in(courses, parent, _PLACE), get_in(courses, parent, _WAY)
-        bend, first = get_in(courses, parent, _BEND), across(way)
+        bend = get_in(courses, parent, _BEND)
+        first = across(way)
         second = cross(way, first)
         going_on = 0.0
         for k in range(len(turns)):
@@ -140,7 +142,9 @@ def _branch(
             put_in(out, count, _BEND, expected)
             excess = bending / 2 + BARE_COST * max(1 - level, 0.0) ** 2 - _ALLOWANCE
             out[count, _EXCESS] = max(courses[parent, _EXCESS] + excess, 0.0)
-            out[count, _COST], out[count, _LEVEL], out[count, _PARENT] = cost, level, parent
+            out[count, _COST] = cost
+            out[count, _LEVEL] = level
+            out[count, _PARENT] = parent
             count += 1
     return count
 
@@ -148,16 +152,21 @@ def _branch(
 @kernel
 def _keep_best(branches: np.ndarray, out: np.ndarray) -> int:
     """Fill `out` with the cheapest branches that differ from each other. Return their number."""
-    left, best = len(branches), 0
+    left = len(branches)
+    best = 0
     for k in range(left):
         best = k if branches[k, _COST] < branches[best, _COST] else best
-    most, rows = branches[best, _COST] + _MOST_BEHIND, np.arange(left)
+    most = branches[best, _COST] + _MOST_BEHIND
+    rows = np.arange(left)
     for count in range(len(out)):
         if not left:
             return count
         for column in range(_COLUMNS):
             out[count, column] = branches[best, column]
-        place, way, least, kept = get_in(out, count, _PLACE), get_in(out, count, _WAY), np.inf, 0
+        place = get_in(out, count, _PLACE)
+        way = get_in(out, count, _WAY)
+        least = np.inf
+        kept = 0
         for k in range(left):
             row = rows[k]
             aside = along(get_in(branches, row, _PLACE), -1.0, place)
@@ -165,7 +174,8 @@ def _keep_best(branches: np.ndarray, out: np.ndarray) -> int:
             cost = branches[row, _COST]
             is_kept = (dot(aside, aside) + dot(askew, askew) >= _LEAST_APART**2) & (cost <= most)
             is_best = is_kept & (cost < least)
-            best, least = row if is_best else best, cost if is_best else least
+            best = row if is_best else best
+            least = cost if is_best else least
             rows[kept] = row
             kept += is_kept
         left = kept
@@ -188,13 +198,16 @@ def _follow(
     branches = np.empty((_COURSES * len(turns), _COLUMNS))
     height = out[0, 3]
     # The number of courses, the last step that was surely on the fibre, and the steps on others.
-    count, last, shared = 1, 0, 0
+    count = 1
+    last = 0
+    shared = 0
     for step in range(1, len(history)):
         stiffness = min(step / _SETTLED, 1.0) ** 2
         found = _branch(
             levels, scale, history[step - 1, :count], turns, height, stiffness, branches
         )
-        count, best = _keep_best(branches[:found], history[step]), history[step, 0]
+        count = _keep_best(branches[:found], history[step])
+        best = history[step, 0]
         excess = best[_EXCESS]
         if excess > _MOST_EXCESS or not is_inside(levels.shape, scale, get(best, _PLACE)):
             break
@@ -204,7 +217,8 @@ def _follow(
         if excess == 0 and not shared:
             # Crossings are brighter, so the height rises more slowly than it falls.
             change = min(max(best[_LEVEL] - 1, -0.2), 0.1)
-            height, last = max(height * (1 + _HEIGHT_MEMORY * change), _LOWEST * out[0, 3]), step
+            height = max(height * (1 + _HEIGHT_MEMORY * change), _LOWEST * out[0, 3])
+            last = step
         out[step, 3] = height
         if last == step > _TAKING_DELAY:
             _take(taken, scale, get(history[step - _TAKING_DELAY, 0], _PLACE), _TAKEN_RADIUS)
@@ -228,8 +242,11 @@ def follow_seeds(
 
     A seed has its place, its direction and its height. That height is set to 0 once it was used.
     """
-    history, halves = np.zeros((most_steps, _COURSES, _COLUMNS)), np.empty((2, most_steps, 4))
-    points, starts, counts = [0.0][:0], [0], [0, 0]
+    history = np.zeros((most_steps, _COURSES, _COLUMNS))
+    halves = np.empty((2, most_steps, 4))
+    points = [0.0][:0]
+    starts = [0]
+    counts = [0, 0]
     for seed in seeds:
         place, way = get(seed, 0), get(seed, 3)
         if seed[6] == 0 or _is_taken(taken, scale, place):

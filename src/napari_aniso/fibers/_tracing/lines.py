@@ -59,7 +59,8 @@ class Lines:
     @cached_property
     def tangents(self) -> np.ndarray:
         """The unit vector along its line at each point, whose first three columns are its place."""
-        rows, places = np.arange(len(self.points)), self.points[:, :3]
+        rows = np.arange(len(self.points))
+        places = self.points[:, :3]
         return unit(places[self.shifted(rows, 1)] - places[self.shifted(rows, -1)])
 
     @property
@@ -84,7 +85,8 @@ class Lines:
         """Return a line for each pair of a first and a last row. It may run backward."""
         first, last = spans.T
         counts = abs(last - first) + 1
-        starts, owners = np.r_[0, counts.cumsum()], np.repeat(np.arange(len(spans)), counts)
+        starts = np.r_[0, counts.cumsum()]
+        owners = np.repeat(np.arange(len(spans)), counts)
         ranks = np.arange(starts[-1]) - starts[owners]
         return Lines(
             self.points.take(first[owners] + np.sign(last - first)[owners] * ranks, axis=0), starts
@@ -118,12 +120,6 @@ def _ranked(values: np.ndarray) -> np.ndarray:
     known = values[np.isfinite(values)]
     low, high = (known.min(), known.max()) if len(known) else (0, 0)
     return np.where(np.isfinite(values), (values - low) / (2 * (high - low) or 1), 0.75)
-
-
-def bridge(start: np.ndarray, stop: np.ndarray, step: float, ndim: int) -> np.ndarray:
-    """Return the points between two, about a `step` apart."""
-    count = max(round(float(np.linalg.norm((stop - start)[:ndim])) / step), 1)
-    return np.linspace(start, stop, count + 1)[1:-1]
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

@@ -44,7 +44,8 @@ def linked(curves: Lines, pieces: Pieces, levels: Levels, bending: Bending) -> L
 
     is_linked = np.isin(np.arange(len(tails)), list(links)).reshape(-1, 2)
     parts = curves.parts(np.where(is_linked, pieces.rows, pieces.limits)).split()
-    fibres, is_done = [], np.zeros(len(parts), bool)
+    fibres = []
+    is_done = np.zeros(len(parts), bool)
     # Open fibres are walked from a free end. What is then left are rings.
     for end in [*np.flatnonzero(~is_linked.ravel()).tolist(), *links]:
         chain: list[np.ndarray] = []
@@ -94,14 +95,16 @@ def _on_arcs(
     start: np.ndarray, leaving: np.ndarray, stop: np.ndarray, facing: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
     """Return places on the cubic curves between ends whose directions point at each other."""
-    size, rest = np.linalg.norm(stop - start, axis=1, keepdims=True), 1 - shares
+    size = np.linalg.norm(stop - start, axis=1, keepdims=True)
+    rest = 1 - shares
     places = start + shares**2 * (3 - 2 * shares) * (stop - start)
     return places + size * shares * rest * (rest * leaving + shares * facing)
 
 
 def _first_bridges(tails: Lines, pairs: np.ndarray) -> Lines:
     """Return the points between the ends of each pair. They have no measurements."""
-    (tips, ways), (a, b) = _tips(tails), pairs.T
+    tips, ways = _tips(tails)
+    a, b = pairs.T
     distances = np.linalg.norm(tips[b, PLACE] - tips[a, PLACE], axis=1)
     counts = np.round(distances / STEP).astype(int).clip(2) - 1
     bridges = Lines(np.zeros((counts.sum(), COLUMNS)), np.r_[0, counts.cumsum()])
@@ -116,13 +119,15 @@ def _link_costs(
     lines: Lines, tails: Lines, pairs: np.ndarray, levels: Levels, bending: Bending
 ) -> tuple[np.ndarray, Lines]:
     """Return the cost of linking each pair of ends, and the points between them."""
-    (a, b), bridges = pairs.T, _first_bridges(tails, pairs)
+    a, b = pairs.T
+    bridges = _first_bridges(tails, pairs)
     both = tails + bridges
     spans = np.stack([tails.ends[a], bridges.ends + len(tails.points), tails.ends[b, ::-1]], axis=1)
     thirds = both.parts(spans.reshape(-1, 2))
     joined = Lines(thirds.points, thirds.starts[::3])
 
-    alone, whole = bending.costs(tails), bending.costs(lines)
+    alone = bending.costs(tails)
+    whole = bending.costs(lines)
     chances = bending.chances(whole[a // 2] + whole[b // 2])
     chances = (1 - _SURPRISE) * chances + _SURPRISE * bending.shares
     penalties = -np.log(chances) - alone[a] - alone[b]
@@ -144,12 +149,15 @@ def _best_matching(pairs: np.ndarray, gains: np.ndarray, count: int) -> list[int
     good = np.flatnonzero(gains > 0)
     if not len(good):
         return []
-    (a, b), every, top = pairs[good].T, np.arange(count), gains.max() + 1
+    a, b = pairs[good].T
+    every = np.arange(count)
+    top = gains.max() + 1
     costs = np.r_[top - gains[good], top - gains[good], np.full(count, top)]
     graph = sparse.csr_array((costs, (np.r_[a, b, every], np.r_[b, a, every])))
     partners = csgraph.min_weight_full_bipartite_matching(graph)[1]
     good = good[(partners[a] == b) | (partners[b] == a)]
-    chosen, is_used = [], np.zeros(count, bool)
+    chosen = []
+    is_used = np.zeros(count, bool)
     for number in good[np.argsort(-gains[good], kind="stable")].tolist():
         if not is_used[pairs[number]].any():
             is_used[pairs[number]] = True

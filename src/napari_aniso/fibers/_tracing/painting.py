@@ -20,7 +20,8 @@ _MOST_CHANGES = 30
 
 
 def _painter(lines: Lines, diameters: np.ndarray, spacing: tuple[float, ...]) -> Callable[..., Any]:
-    lift, rows = 3 - len(spacing), np.arange(len(lines.points))
+    lift = 3 - len(spacing)
+    rows = np.arange(len(lines.points))
     flags = [lines.shifted(rows, -1) == rows, lines.shifted(rows, 2) == lines.shifted(rows, 1)]
     starts, steps = (np.pad(one, ((0, 0), (lift, 0))) for one in (lines.points, lines.steps))
     arguments = np.c_[starts, steps, *flags], diameters[lines.owners] / 2, lines.owners
@@ -29,7 +30,8 @@ def _painter(lines: Lines, diameters: np.ndarray, spacing: tuple[float, ...]) ->
 
 def painted(lines: Lines, diameters: np.ndarray, spacing: tuple[float, ...], like: Any) -> Any:
     """Return an array of the shape of `like`, and lazy if that is. Segments are numbered from 1."""
-    work, axes = _painter(lines, diameters, spacing), range(len(spacing))
+    work = _painter(lines, diameters, spacing)
+    axes = range(len(spacing))
     return Computed(work, [like], [0] * len(axes), np.uint32, axes).array(None, None)
 
 
@@ -43,7 +45,8 @@ def repainted(
 ) -> np.ndarray:
     """Return `painted` for the `new` lines, from that of the `old` ones, of which few differ."""
     places = {one.tobytes(): start for one, start in zip(new.split(), new.starts, strict=False)}
-    numbers, changed = np.zeros(len(old.points) + 1, np.uint32), []
+    numbers = np.zeros(len(old.points) + 1, np.uint32)
+    changed = []
     for line, start in zip(old.split(), old.starts, strict=False):
         if (place := places.pop(line.tobytes(), None)) is None:
             changed.append(line)
@@ -53,10 +56,8 @@ def repainted(
     if len(changed) > _MOST_CHANGES:
         return painted(new, diameters, spacing, before)
     counts = np.arange(2**COUNT_BITS, dtype=np.uint32)
-    out, paint = (
-        looked_up((numbers[:, None] << COUNT_BITS | counts).ravel(), before),
-        _painter(new, diameters, spacing),
-    )
+    out = looked_up((numbers[:, None] << COUNT_BITS | counts).ravel(), before)
+    paint = _painter(new, diameters, spacing)
     for line in changed:
         ends = np.array([line.min(axis=0) - widest, line.max(axis=0) + widest]) / spacing
         box = tuple(map(slice, *(ends + np.c_[[0, 2]]).clip(0, before.shape).astype(int).tolist()))
@@ -67,8 +68,10 @@ def repainted(
 def _paint(
     segments: np.ndarray, radii: np.ndarray, owners: np.ndarray, scale: tuple, box: Box, *_: Any
 ) -> np.ndarray:
-    shape, lift = tiles.shape_of(box), 3 - len(box)
-    first, size = np.array([0] * lift + [part.start for part in box]), (*[1] * lift, *shape)
+    shape = tiles.shape_of(box)
+    lift = 3 - len(box)
+    first = np.array([0] * lift + [part.start for part in box])
+    size = (*[1] * lift, *shape)
     length = np.linalg.norm(segments[:, 3:6], axis=1)
     beyond = np.maximum(first / scale - segments[:, :3], segments[:, :3] - (first + size) / scale)
     near = np.flatnonzero((beyond.max(axis=1, initial=-np.inf) <= radii + length) & (length > 0))
@@ -91,12 +94,16 @@ def _paint_segments(
 
     `out` starts at the index `first`. Of several fibres, each gets an equal share of the voxels.
     """
-    shape, nearest = out.shape[1:], np.zeros(out.shape[1:], np.float32)
+    shape = out.shape[1:]
+    nearest = np.zeros(out.shape[1:], np.float32)
     last = np.full(shape, -1, np.int32)
     corner = first[0] / scale[0], first[1] / scale[1], first[2] / scale[2]
     for number in range(len(segments)):
-        start, step = along(get(segments[number], 0), -1.0, corner), get(segments[number], 3)
-        size, owner, middle = dot(step, step), owners[number], along(start, 0.5, step)
+        start = along(get(segments[number], 0), -1.0, corner)
+        step = get(segments[number], 3)
+        size = dot(step, step)
+        owner = owners[number]
+        middle = along(start, 0.5, step)
         reach = radii[number] + math.sqrt(size) / 2
         for k in span(middle[0], reach, scale[0], shape[0]):
             for j in span(middle[1], reach, scale[1], shape[1]):
@@ -110,12 +117,15 @@ def _paint_segments(
                     if square > radii[number] ** 2:
                         continue
                     if last[k, j, i] != owner:
-                        last[k, j, i], out[1, k, j, i] = owner, out[1, k, j, i] + 1
+                        last[k, j, i] = owner
+                        out[1, k, j, i] = out[1, k, j, i] + 1
                         turn = k + j + i + first[0] + first[1] + first[2]
                         if turn % out[1, k, j, i] == 0:
-                            out[0, k, j, i], nearest[k, j, i] = number + 1, square
+                            out[0, k, j, i] = number + 1
+                            nearest[k, j, i] = square
                     elif owners[out[0, k, j, i] - 1] == owner and square < nearest[k, j, i]:
-                        out[0, k, j, i], nearest[k, j, i] = number + 1, square
+                        out[0, k, j, i] = number + 1
+                        nearest[k, j, i] = square
 
 
 def looked_up(table: np.ndarray, numbers: Any) -> Any:

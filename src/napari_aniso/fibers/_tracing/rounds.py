@@ -48,7 +48,8 @@ def curves_from(
         if levels.is_flat:
             # Which edges are a fibre's own shows only from near its axis.
             new = bending.fitted(measured(new, levels))
-        before, curves = len(curves.points), plausible(curves + new)
+        before = len(curves.points)
+        curves = plausible(curves + new)
         if len(curves.points) <= (1 + _LEAST_NEW) * before:
             return without_streaks(curves, levels, is_fibre)
         pieces = sure_pieces(curves, levels)
@@ -59,7 +60,8 @@ def curves_from(
 
 def _followed(seeds: np.ndarray, levels: Levels, taken: np.ndarray, progress: Progress) -> Lines:
     """Return a rough curve from each seed that is not `taken` when its turn comes."""
-    turns, found = turns_to_try(levels.is_flat), []
+    turns = turns_to_try(levels.is_flat)
+    found = []
     # A fibre that is longer still is followed in parts, which are then linked.
     most_steps = int(4 * np.divide(taken.shape, levels.scale).sum() / STEP) + 20
     for first in range(0, len(seeds), _SEEDS_AT_ONCE):

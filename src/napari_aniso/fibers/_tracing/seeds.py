@@ -34,7 +34,8 @@ def seeds_in(
 @kernel
 def _rated(levels: np.ndarray, scale: Vector, seeds: np.ndarray) -> np.ndarray:
     """Return each seed's height, and a rate that is high on an even, lone fibre."""
-    sides, out = 2 if len(levels) == 1 else 4, np.empty((len(seeds), 2))
+    sides = 2 if len(levels) == 1 else 4
+    out = np.empty((len(seeds), 2))
     for number in range(len(seeds)):
         place, way = get_in(seeds, number, 0), get_in(seeds, number, 3)
         lowest = low = middle = np.inf

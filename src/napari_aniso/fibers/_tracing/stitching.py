@@ -43,12 +43,14 @@ def stitched(pieces: list[Piece]) -> Lines:
     """Continue each piece with those that coincide with its open ends, the longest first."""
     pieces = sorted(pieces, key=lambda one: -len(one.points))
     every = Lines.of([one.points for one in pieces], COLUMNS)
-    tree, lines = spatial.KDTree(every.points[:, :3]), []
+    tree = spatial.KDTree(every.points[:, :3])
+    lines = []
     is_covered = np.zeros(len(every.points), bool)
     for number, piece in enumerate(pieces):
         if is_covered[every.starts[number] : every.starts[number + 1]].mean() > 0.5:
             continue
-        line, used = piece.points, {number}
+        line = piece.points
+        used = {number}
         for is_open in piece.is_open:
             line = line[::-1]
             while is_open and (found := _continuation(line, pieces, every, tree, used)):
@@ -61,7 +63,8 @@ def stitched(pieces: list[Piece]) -> Lines:
 
 def _closed(line: np.ndarray) -> np.ndarray:
     """Return a line that runs on over its own start as a ring, and any other as it is."""
-    places, rows = line[:, :3], np.arange(_RETURN_POINTS, len(line) - _RETURN_POINTS)
+    places = line[:, :3]
+    rows = np.arange(_RETURN_POINTS, len(line) - _RETURN_POINTS)
     if not len(rows):
         return line
     # The start and a point a little further on must both come again.
@@ -78,7 +81,8 @@ def _continuation(
 ) -> tuple[np.ndarray, bool] | None:
     """Return the line with the piece that takes it furthest, and whether its new end is open."""
     joint, before = max(len(line) - 4, 1), max(len(line) - 7, 0)
-    way, best = line[joint, :3] - line[before, :3], None
+    way = line[joint, :3] - line[before, :3]
+    best = None
     rows = tree.query_ball_point(line[joint, :3], _SAME)
     for number in sorted(set(every.owners[rows].tolist()) - used):
         points, is_open = pieces[number]

@@ -20,7 +20,8 @@ _SAMPLED = 20_000
 
 def without_streaks(curves: Lines, levels: Levels, is_fibre: np.ndarray) -> Lines:
     """Keep the curves that are bright or long enough to stand out from the noise."""
-    along, counts = levels.at(curves.points[:, PLACE]), np.diff(curves.starts)
+    along = levels.at(curves.points[:, PLACE])
+    counts = np.diff(curves.starts)
     noise = _noise(curves, along, levels, is_fibre)
     excess = curves.sums(along) / counts - _BY_SEARCHING * noise
     return curves.chosen(excess * np.sqrt(counts * STEP) >= _LEAST_DEVIATIONS * noise)

@@ -39,7 +39,8 @@ def depths_of(curves: Lines, levels: Levels, is_outside: np.ndarray, frame: Fram
         return depths
     is_near = running_maximum(is_outside, np.ceil(DEEP * np.array(levels.scale)).astype(int) + 1)
     rows = np.flatnonzero(is_near[levels.voxels_at(places)])
-    axes, tangents = np.eye(3)[frame.shape > 1], curves.tangents[rows]
+    axes = np.eye(3)[frame.shape > 1]
+    tangents = curves.tangents[rows]
     for distance in np.arange(DEEP - _SEARCH_STEP, 0, -_SEARCH_STEP):
         for way in (tangents, -tangents, *axes, *-axes):
             out = rows[is_outside[levels.voxels_at(places[rows] + distance * way)]]

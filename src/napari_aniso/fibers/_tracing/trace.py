@@ -26,7 +26,7 @@ from ...orientation._internal import (
 from .._checking.causes import NO_FIBRES
 from .._overrides import Overrides
 from .._stages import analysis_of
-from .._statistics.measure import frames_with_field
+from .._statistics.fields import frames_with_field
 from .averages import UNSURE_FIBRES
 from .box import COLUMNS, WIDTH, Size, trace_box
 from .lines import Lines
@@ -171,14 +171,17 @@ def _traced(
     progress: Progress,
 ) -> tuple[Lines, np.ndarray, np.ndarray]:
     """Return the lines, the specimen on a coarse grid, and the voxels of specimen and fibres."""
-    voxels, shape = diameter / frames.spacing, frames.shape
+    voxels = diameter / frames.spacing
+    shape = frames.shape
     samples = [
         ((np.arange(n := min(size, _COARSE_SIDE)) + 0.5) * size / n).astype(int) for size in shape
     ]
-    specimen, counts = np.zeros(list(map(len, samples)), bool), np.zeros(2, np.int64)
+    specimen = np.zeros(list(map(len, samples)), bool)
+    counts = np.zeros(2, np.int64)
     if NO_FIBRES.code in cautions.codes(field.warnings):
         return Lines.of([], COLUMNS), specimen, counts
-    arrays, parts = [frames.image, field._phases, field.vectors], {}
+    arrays = [frames.image, field._phases, field.vectors]
+    parts = {}
 
     def take(box: Box, result: tuple) -> None:
         parts[tuple(part.start for part in box)], own, tallies = result

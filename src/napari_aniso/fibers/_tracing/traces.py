@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import checks, directions
-from ..._core.execution import cautions, lazy, tiles
-from ..._core.numerics.resampling import Resampled
+from ..._core.execution import cautions, lazy
 from ...orientation import OrientationField
-from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, Material
+from ...orientation._internal import Material
 from .._statistics.measure import TRACED
+from . import edits, figures, voxels
 from .averages import (
     AT_BORDER,
     BROKEN,
@@ -28,15 +28,9 @@ from .averages import (
     average_lengths,
     kinds_of_ends,
 )
-from .following import STEP
-from .lines import Lines, bridge, unit
+from .lines import Lines
 from .painting import COUNT_BITS, looked_up, painted, repainted
 
-EDITED = cautions.Caution(
-    "Some fibres were edited by hand, which the recipe does not repeat.", "edited_by_hand", []
-)
-# Curvature is taken over this many points to either side.
-_BEND_POINTS = 4
 _REASON_CODES = cautions.codes(REASONS)
 # A point's last columns: the fibre's width and grey value, its depth in diameters, and its sight.
 _WIDTH, _GREY, _DEPTH, _SIGHT = range(-4, 0)
@@ -143,27 +137,16 @@ class Traces:
     @property
     def straightness(self) -> np.ndarray:
         """The distance between the ends over the length."""
-        chords = np.diff(self._lines.points[self._lines.ends], axis=1)[:, 0]
-        return np.linalg.norm(chords, axis=1) / self.length
+        return figures.straightness(self._lines)
 
     @cached_property
     def curvature(self) -> np.ndarray:
         """The mean of one over the radius of curvature, taken over four diameters."""
-        lines, rows = self._lines, np.arange(len(self._lines.points))
-        before, after = (lines.points[lines.shifted(rows, k * _BEND_POINTS)] for k in (-1, 1))
-        sides = lines.points - before, after - lines.points
-        sizes = [np.linalg.norm(one, axis=1) for one in sides]
-        turn = np.linalg.norm(unit(sides[1]) - unit(sides[0]), axis=1)
-        weights = np.minimum(*sizes) ** 4
-        values = 2 * turn / (sizes[0] + sizes[1]).clip(1e-300)
-        return lines.sums(weights * values) / lines.sums(weights).clip(1e-300)
+        return figures.curvature(self._lines)
 
     @cached_property
     def _tensors(self) -> np.ndarray:
-        steps = self._lines.steps
-        return (
-            self._lines.sums(steps[:, :, None] * unit(steps)[:, None]) / self.length[:, None, None]
-        )
+        return figures.tensors(self._lines)
 
     @cached_property
     def direction(self) -> np.ndarray:
@@ -213,14 +196,9 @@ class Traces:
         """
         if not len(self):
             return math.nan
-        lines, axis = self._lines, np.linalg.eigh(self.tensor())[1][:, -1]
-        rows, sizes = np.arange(len(lines.points)), np.linalg.norm(lines.steps, axis=1)
-        half = math.ceil(3 * self._usual_diameter / np.median(sizes[sizes > 0]))
-        chords = lines.points[lines.shifted(rows, half)] - lines.points[lines.shifted(rows, -half)]
-        angles = directions.between(unit(chords), axis)
+        axis = np.linalg.eigh(self.tensor())[1][:, -1]
         depths = self._points.points[:, _DEPTH]
-        sizes *= depths >= min(1, np.median(depths))
-        return float(np.sqrt(np.average(np.nan_to_num(angles) ** 2, weights=sizes)))
+        return figures.misalignment(self._lines, axis, depths, self._usual_diameter)
 
     @cached_property
     def _averages(self) -> Averages:
@@ -230,18 +208,13 @@ class Traces:
     @cached_property
     def _supported(self) -> Averages:
         """The averages, or the reason against them, by the traces alone."""
-        every, weights = self._points, np.ones(len(self))
-        if self._deleted is not None and len(self._deleted):
-            # The border's correction needs the cut traces in the same share as the others.
-            cut, gone = self.is_cut.sum(), len(self._deleted)
-            weight = max(self._kept_share * (cut + gone) - cut, 0) / gone
-            every, weights = every + self._deleted, np.r_[weights, np.full(gone, weight)]
+        every, weights = edits.with_deleted(
+            self._points, self.is_cut, self._deleted, self._kept_share
+        )
         if not len(every):
             return Averages()
-        lines, extent = (
-            Lines(every.points[:, :_WIDTH], every.starts),
-            np.multiply(self.shape, self.spacing),
-        )
+        lines = Lines(every.points[:, :_WIDTH], every.starts)
+        extent = np.multiply(self.shape, self.spacing)
         depths, sights = every.points[:, _DEPTH], every.points[:, _SIGHT]
         return average_lengths(lines, depths, sights, weights, extent)
 
@@ -301,7 +274,7 @@ class Traces:
         dict
             The figures by their captions.
         """
-        figures: dict[str, Any] = {
+        table: dict[str, Any] = {
             "fibres": len(self),
             "whole fibres": int((~self.is_cut).sum()),
             f"length by number ({unit})": self.number_average_length,
@@ -312,8 +285,8 @@ class Traces:
         }
         for by in ("volume", "number"):
             diagonal = zip("xyz", np.diag(self.tensor(by))[::-1].tolist(), strict=False)
-            figures |= {f"a_{name}{name} by {by}": value for name, value in diagonal}
-        return figures | {
+            table |= {f"a_{name}{name} by {by}": value for name, value in diagonal}
+        return table | {
             f"length by number error ({unit})": self.number_average_length_error,
             f"length by weight error ({unit})": self.weight_average_length_error,
             "true ends": int((self.ends == TRUE).sum()),
@@ -352,16 +325,7 @@ class Traces:
     def _phases(self) -> Any:
         if self._source is not None:
             return self._source._phases
-        scale = np.divide(self._specimen.shape, self.shape)
-        matrix = np.block([[np.diag(scale), (scale[:, None] - 1) / 2], [0 * scale, 1]])
-        phases = Resampled(
-            np.where(self._specimen, MATRIX, OUTSIDE).astype(np.uint8), matrix, self.shape
-        )
-        return (
-            lazy.as_dask(phases, 256)
-            if math.prod(self.shape) > 2**27
-            else phases[tiles.whole(self.shape)]
-        )
+        return voxels.phases_from(self._specimen, self.shape)
 
     @cached_property
     def _painted(self) -> Any:
@@ -389,17 +353,7 @@ class Traces:
         return self._field_of(self._painted, self._phases)
 
     def _field_of(self, painted: Any, phases: Any) -> OrientationField:
-        steps = directions.canonical(unit(self._lines.steps))
-        table = np.vstack([np.full(len(self.shape), np.nan), steps]).astype(np.float32)
-        phases, fibres = phases.astype(np.uint8), painted != 0
-        phases = np.where(phases == FIBRE, np.uint8(MATRIX), phases)
-        phases = np.where(fibres & (phases != OUTSIDE), np.uint8(FIBRE), phases)
-        arrays = {
-            "vectors": looked_up(table, painted >> COUNT_BITS),
-            "confidence": fibres.astype(np.float32),
-            "response": (painted & (2**COUNT_BITS - 1)).astype(np.float32),
-            "_phases": phases,
-        }
+        arrays = voxels.field_arrays(self._lines, painted, phases)
         about = {
             "method": TRACED,
             "warnings": self.warnings,
@@ -429,11 +383,9 @@ class Traces:
         return checked
 
     def _edited(self, removed: Iterable[int], added: list[np.ndarray], **changes: Any) -> "Traces":
-        gone = {self._index(one) for one in removed}
-        kept = [one for k, one in enumerate(self._points.split()) if k not in gone]
-        points = Lines.of(kept + added, len(self.shape) - _WIDTH)
+        points = edits.replaced(self._points, {self._index(one) for one in removed}, added)
         return dataclasses.replace(
-            self, _points=points, warnings=(*self.warnings, EDITED), **changes
+            self, _points=points, warnings=(*self.warnings, edits.EDITED), **changes
         )._checked()
 
     def _index(self, fibre: Any) -> int:
@@ -481,12 +433,10 @@ class Traces:
         Traces
             New ones, in which the two parts come last.
         """
-        line, ndim = self._points.split()[self._index(fibre)], len(self.shape)
+        line = self._points.split()[self._index(fibre)]
+        ndim = len(self.shape)
         place = checks.finite_array("point", point, (ndim,), f"{ndim} positions")
-        row = int(np.linalg.norm(line[:, :ndim] - place, axis=1).argmin())
-        if not 1 < row < len(line) - 2:
-            raise ValueError("That point is at the fibre's end. Split it further in.")
-        return self._edited([fibre], [line[: row + 1], line[row:]])
+        return self._edited([fibre], edits.parted(line, place))
 
     def joined(self, first: int, second: int) -> "Traces":
         """Join two fibres at their nearest ends.
@@ -503,8 +453,6 @@ class Traces:
         """
         if self._index(first) == self._index(second):
             raise ValueError("A fibre cannot be joined to itself. Choose two.")
-        parts, ndim = self._points.split(), len(self.shape)
-        pairs = [(parts[first][::a], parts[second][::b]) for a in (1, -1) for b in (1, -1)]
-        head, tail = min(pairs, key=lambda pair: math.dist(pair[0][-1, :ndim], pair[1][0, :ndim]))
-        between = bridge(head[-1], tail[0], STEP * self._usual_diameter, ndim)
-        return self._edited([first, second], [np.concatenate([head, between, tail])])
+        parts = self._points.split()
+        line = edits.joined(parts[first], parts[second], self._usual_diameter, len(self.shape))
+        return self._edited([first, second], [line])
