@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.execution.cautions import LENGTH, Caution
 from .ends import CLEAR, COVERED, LOST
 from .lines import Lines
+from .rings import are_closed
 from .surroundings import DEEP
 
 # In diameters: an end this near the border or the specimen's surface may be no true one.
@@ -63,9 +64,8 @@ class Averages(NamedTuple):
 
 def kinds_of_ends(lines: Lines, depths: np.ndarray, sights: np.ndarray) -> np.ndarray:
     """Return one of the `ENDS` for each line's first and last point."""
-    is_ring = (np.diff(lines.points[lines.ends], axis=1) == 0).all(axis=-1)
     seen = sights[lines.ends]
-    cases = [is_ring, depths[lines.ends] < CUT, seen == LOST, seen == COVERED]
+    cases = [are_closed(lines)[:, None], depths[lines.ends] < CUT, seen == LOST, seen == COVERED]
     return np.select(cases, [CLOSED, AT_BORDER, BROKEN, HIDDEN], TRUE)
 
 

@@ -12,6 +12,7 @@ from .curves import HEIGHT, PLACE
 from .following import STEP
 from .levels import Levels
 from .lines import Lines, unit
+from .near import nearest, pairs_among
 
 # Traces this near each other overlap.
 _OVERLAP = 0.5
@@ -61,18 +62,16 @@ def sure_pieces(curves: Lines, levels: Levels) -> Pieces:
 
 def overlaps(curves: Lines, distance: float) -> np.ndarray:
     """Return as (2, pairs) the rows of near points that are not neighbours along one curve."""
-    first, second = pairs = curves.tree.query_pairs(distance, output_type="ndarray").T
-    is_apart = abs(first - second) * STEP > 3 * distance
-    return pairs[:, is_apart | (curves.owners[first] != curves.owners[second])]
+    rows = np.arange(len(curves.points))
+    return pairs_among(curves.places, distance, curves.shifted(rows, int(3 * distance / STEP)))
 
 
 def _ahead_of_ends(curves: Lines) -> np.ndarray:
     """Return the rows that another trace would run into at a shallow angle, if it went on."""
     ways = curves.outward
     probes = curves.points[curves.ends.ravel(), PLACE] + np.multiply.outer(_AHEAD, ways)
-    distances, rows = curves.tree.query(probes, distance_upper_bound=_HIT)
-    number, end = np.nonzero(np.isfinite(distances))
-    rows = rows[number, end]
+    numbers, rows = nearest(curves.places, probes.reshape(-1, 3), _HIT)
+    end = numbers % max(len(ways), 1)
     return rows[abs((curves.tangents[rows] * ways[end]).sum(axis=1)) > _SHALLOW]
 
 

@@ -1,12 +1,12 @@
 """Traces that repeat a longer one, as happens in a fibre that is wider than the others."""
 
 import numpy as np
-from scipy import spatial
 
 from .curves import PLACE
 from .following import STEP
 from .levels import Levels
 from .lines import Lines
+from .near import pairs_among
 
 # Two traces in one fibre lie within this share of its width.
 _APART = 0.7
@@ -26,10 +26,10 @@ def without_doubles(curves: Lines, levels: Levels) -> Lines:
     counts = np.diff(curves.starts)
     places = curves.points[rows, PLACE]
     owners = curves.owners[rows]
-    pairs = spatial.KDTree(places).query_pairs(_APART * levels.width, output_type="ndarray")
-    pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
-    is_turned = counts[owners[pairs[:, 0]]] >= counts[owners[pairs[:, 1]]]
-    own, other = np.where(is_turned[:, None], pairs[:, ::-1], pairs).T
+    last_of_own = np.cumsum(np.bincount(owners))[owners] - 1
+    pairs = pairs_among(places, _APART * levels.width, last_of_own)
+    is_turned = counts[owners[pairs[0]]] >= counts[owners[pairs[1]]]
+    own, other = np.where(is_turned, pairs[::-1], pairs)
     apart = places[other] - places[own]
     is_abreast = abs(np.einsum("ij,ij->i", apart, curves.tangents[rows[other]])) <= STEP
     own, other, apart = own[is_abreast], other[is_abreast], apart[is_abreast]

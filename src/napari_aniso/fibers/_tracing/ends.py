@@ -9,6 +9,8 @@ from .curves import HEIGHT, PLACE
 from .cutting import overlaps
 from .levels import Levels
 from .lines import Lines, unit
+from .near import nearest
+from .rings import are_closed, with_ends_met
 from .surroundings import Frame
 
 # What is seen at a point. An end would show there; another fibre or a particle would hide it; or
@@ -16,10 +18,12 @@ from .surroundings import Frame
 CLEAR, COVERED, LOST = range(3)
 # Another trace this near hides an end, in 2D and in 3D.
 _COVERING = {2: 0.9, 3: 0.7}
-# The ends of a ring lie this near each other.
-_CLOSED = 0.6
+# Within so many points of going once round, two points of one trace are neighbours on a ring.
+_RING_POINTS = 6
 # A tip is sought at these distances from the point before the last.
 _TIP_DISTANCES = np.arange(16) / 10
+# A tip lies where its fibre falls to this share of its height, but at least this far on.
+_TIP_SHARE, _NEAREST_TIP = 0.5, 0.05
 # A fibre that runs into another is taken to end this far on, which is about on its axis.
 _UNSEEN_TIP = 1.3
 # A neck below this share of the height is a tip that touches another fibre.
@@ -29,6 +33,10 @@ _FAN_DEGREES = 25, 50
 _RAYS_AROUND = 8
 # A fibre goes on if one ray's mean level at these distances is above this share of its height.
 _GOING_ON, _RAY_DISTANCES = 0.55, np.array([0.5, 1.0, 1.5, 2.0])
+# A ray runs into a trace that lies this near to its last place but one.
+_RAY_HIT = 0.7
+# That trace ends there too if it has at most so many more points, and this cosine to the ray.
+_NEAR_END_POINTS, _IN_LINE = 3, 0.8
 
 
 def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
@@ -39,27 +47,18 @@ def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
     ways = curves.tangents[anchors] * np.tile([-1, 1], len(curves))[:, None]
     places = points[anchors, PLACE] + np.multiply.outer(_TIP_DISTANCES, ways)
     shares = levels.at(places) / points[anchors, HEIGHT]
-    is_low = shares[1:] < 0.5
+    is_low = shares[1:] < _TIP_SHARE
     is_neck = (shares[1:] > shares[:-1]) & (shares[:-1] < _NECK)
     is_past = is_low | is_neck | (frame.room(places[1:], levels.scale) < 0)
     last = is_past.argmax(axis=0)
     every = np.arange(len(ends))
     before, after = shares[last, every], shares[last + 1, every]
-    part = is_low[last, every] * ((before - 0.5) / (before - after).clip(1e-9)).clip(0, 1)
+    part = is_low[last, every] * ((before - _TIP_SHARE) / (before - after).clip(1e-9)).clip(0, 1)
     distances = np.where(is_past.any(axis=0), (last + part) * _TIP_DISTANCES[1], _UNSEEN_TIP)
-    points[ends, PLACE] = points[anchors, PLACE] + distances.clip(0.05)[:, None] * ways
+    points[ends, PLACE] = points[anchors, PLACE] + distances.clip(_NEAREST_TIP)[:, None] * ways
 
     points[:, PLACE] = frame.clipped(points[:, PLACE], levels.scale)
-
-    first, final = curves.ends[_is_ring(curves)].T
-    points[first] = points[final] = (curves.points[first] + curves.points[final]) / 2
-    return Lines(points, curves.starts)
-
-
-def _is_ring(curves: Lines) -> np.ndarray:
-    first, last = np.moveaxis(curves.points[curves.ends, PLACE], 1, 0)
-    is_smooth = curves.tangents[curves.ends].prod(axis=1).sum(axis=1) > 0.8
-    return is_smooth & (np.linalg.norm(last - first, axis=1) < _CLOSED)
+    return with_ends_met(Lines(points, curves.starts), curves)
 
 
 def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
@@ -70,7 +69,7 @@ def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     # A ring's first and last points do not cover each other.
     counts = np.diff(curves.starts)[curves.owners[pairs[0]]]
     is_own = curves.owners[pairs[0]] == curves.owners[pairs[1]]
-    pairs = pairs[:, ~(is_own & (abs(pairs[0] - pairs[1]) > counts - 6))]
+    pairs = pairs[:, ~(is_own & (abs(pairs[0] - pairs[1]) > counts - _RING_POINTS))]
     seen = np.where(is_other[levels.voxels_at(places)], COVERED, CLEAR)
     seen[pairs] = COVERED
 
@@ -80,13 +79,13 @@ def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     on_rays = levels.at(rays) * ~is_other[levels.voxels_at(rays)]
     is_high = on_rays.mean(axis=0) > _GOING_ON * curves.points[ends, HEIGHT]
     numbers, which = np.nonzero(is_high)
-    distances, rows = curves.tree.query(rays[-2, numbers, which], distance_upper_bound=0.7)
-    is_free = np.isinf(distances)
-    rows = rows.clip(0, len(places) - 1)
+    hits, rows = nearest(places, rays[-2, numbers, which], _RAY_HIT)
     from_end = np.minimum(curves.ranks[rows], curves.ends[curves.owners[rows], 1] - rows)
-    is_in_line = abs((curves.tangents[rows] * fan[numbers, which]).sum(axis=1)) > 0.8
-    seen[ends[which[is_free | (is_in_line & (from_end <= 3))]]] = LOST
-    seen[curves.ends[_is_ring(curves)]] = CLEAR
+    cosines = abs((curves.tangents[rows] * fan[numbers[hits], which[hits]]).sum(axis=1))
+    is_lost = np.ones(len(which), bool)
+    is_lost[hits] = (cosines > _IN_LINE) & (from_end <= _NEAR_END_POINTS)
+    seen[ends[which[is_lost]]] = LOST
+    seen[curves.ends[are_closed(curves)]] = CLEAR
     return seen
 
 

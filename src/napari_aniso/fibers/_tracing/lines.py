@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import spatial
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +40,15 @@ class Lines:
         """Each point's number within its line."""
         return np.arange(len(self.points)) - self.starts[self.owners]
 
-    @property
+    @cached_property
     def ends(self) -> np.ndarray:
         """The rows of each line's first and last point."""
         return np.c_[self.starts[:-1], self.starts[1:] - 1]
 
     def shifted(self, rows: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
         """Return the rows so many points further along their lines, but not beyond their ends."""
-        owners = self.owners[rows]
-        return np.clip(rows + steps, self.starts[owners], self.starts[owners + 1] - 1)
+        first, last = self.ends.take(self.owners[rows], axis=0).T
+        return np.minimum(np.maximum(rows + steps, first), last)
 
     @cached_property
     def steps(self) -> np.ndarray:
@@ -57,21 +56,22 @@ class Lines:
         return self.points[self.shifted(np.arange(len(self.points)), 1)] - self.points
 
     @cached_property
+    def places(self) -> np.ndarray:
+        """The first three columns of the points."""
+        return np.ascontiguousarray(self.points[:, :3])
+
+    @cached_property
     def tangents(self) -> np.ndarray:
-        """The unit vector along its line at each point, whose first three columns are its place."""
-        rows = np.arange(len(self.points))
-        places = self.points[:, :3]
-        return unit(places[self.shifted(rows, 1)] - places[self.shifted(rows, -1)])
+        """The unit vector along its line at each of the `places`."""
+        steps = np.zeros((len(self.points) + 1, 3))
+        np.subtract(self.places[1:], self.places[:-1], out=steps[1:-1])
+        steps[self.starts] = 0
+        return unit(steps[:-1] + steps[1:])
 
     @property
     def outward(self) -> np.ndarray:
         """The tangents at the `ends`, one after the other, and pointing away from their lines."""
         return (self.tangents[self.ends] * [[-1], [1]]).reshape(-1, 3)
-
-    @cached_property
-    def tree(self) -> spatial.KDTree:
-        """For finding the points near a place."""
-        return spatial.KDTree(self.points[:, :3], balanced_tree=False, compact_nodes=False)
 
     def runs(self, is_chosen: np.ndarray) -> np.ndarray:
         """Return the first and last row of each run of chosen points within a line."""

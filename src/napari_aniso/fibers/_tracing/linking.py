@@ -5,7 +5,7 @@ curve crosses. All links are chosen together, as the matching that gains most.
 """
 
 import numpy as np
-from scipy import sparse, spatial, special
+from scipy import sparse, special
 from scipy.sparse import csgraph
 
 from .curves import COLUMNS, HEIGHT, PLACE, Bending
@@ -13,6 +13,7 @@ from .cutting import Pieces
 from .following import BARE_COST, STEP
 from .levels import Levels
 from .lines import Lines, unit
+from .near import pairs_among
 
 # In 2D, fibres run over each other for long.
 _FARTHEST = {2: 24.0, 3: 9.0}
@@ -77,8 +78,7 @@ def _tips(tails: Lines) -> tuple[np.ndarray, np.ndarray]:
 def _facing(tails: Lines, levels: Levels) -> np.ndarray:
     """Return the pairs of ends that one bend or wave could join."""
     tips, ways = _tips(tails)
-    tree = spatial.KDTree(tips[:, PLACE])
-    pairs = tree.query_pairs(_FARTHEST[levels.ndim], output_type="ndarray")
+    pairs = pairs_among(tips[:, PLACE], _FARTHEST[levels.ndim], np.arange(len(tips))).T
     chords = unit(tips[pairs[:, 1], PLACE] - tips[pairs[:, 0], PLACE])
     is_facing = np.einsum("ij,ij->i", ways[pairs[:, 0]], chords) > _LEAST_AIM
     is_facing &= np.einsum("ij,ij->i", ways[pairs[:, 1]], chords) < -_LEAST_AIM

@@ -7,13 +7,12 @@ from scipy import spatial
 
 from .box import COLUMNS
 from .lines import Lines
+from .rings import are_closed, without_overlap
 
 # A chunk is traced with this margin, and trusted in its inner part. In 2D, which fibre takes a
 # crossing depends on others far away.
 MARGIN, _TRUSTED = {2: 50.0, 3: 8.0}, 5.0
 _SAME = 0.4
-# A line has come back on itself if it does so for this many points.
-_RETURN_POINTS = 6
 
 
 class Piece(NamedTuple):
@@ -25,9 +24,9 @@ class Piece(NamedTuple):
 def pieces_in(lines: Lines, low: np.ndarray, high: np.ndarray) -> list[Piece]:
     """Return the trusted parts of the lines that meet the chunk from `low` to `high`."""
     pieces = []
-    for line in lines.split():
+    for line, is_ring in zip(lines.split(), are_closed(lines), strict=True):
         beyond = np.maximum(low - line[:, :3], line[:, :3] - high).max(axis=1)
-        if (line[0, :3] == line[-1, :3]).all():
+        if is_ring:
             if beyond.max() < _TRUSTED:
                 pieces += [Piece(line, (False, False))] * bool(beyond.min() < _SAME)
                 continue
@@ -55,25 +54,10 @@ def stitched(pieces: list[Piece]) -> Lines:
             line = line[::-1]
             while is_open and (found := _continuation(line, pieces, every, tree, used)):
                 line, is_open = found
-        lines.append(line := _closed(line) if any(piece.is_open) else line)
+        lines.append(line := without_overlap(line) if any(piece.is_open) else line)
         for near in tree.query_ball_point(line[:, :3], _SAME):
             is_covered[near] = True
     return Lines.of(lines, COLUMNS)
-
-
-def _closed(line: np.ndarray) -> np.ndarray:
-    """Return a line that runs on over its own start as a ring, and any other as it is."""
-    places = line[:, :3]
-    rows = np.arange(_RETURN_POINTS, len(line) - _RETURN_POINTS)
-    if not len(rows):
-        return line
-    # The start and a point a little further on must both come again.
-    gaps = [np.linalg.norm(places[rows + k] - places[k], axis=1) for k in (0, _RETURN_POINTS)]
-    gap = np.maximum(*gaps)
-    if gap.min() > 2 * _SAME:
-        return line
-    row = rows[np.argmax(gap <= 2 * _SAME)]
-    return np.vstack([line[: row + 1], line[:1]])
 
 
 def _continuation(
