@@ -87,7 +87,7 @@ def trace_box(
         curves = curves_from(seeds, levels, is_fibre, is_other, own.next())
         curves = with_tips(curves, levels, frame)
 
-        places = curves.points[:, PLACE]
+        places = curves.places
         points = np.empty((len(places), COLUMNS))
         points[:, PLACE] = places + frame.first / scale
         points[:, WIDTH] = _widths(curves, Levels(sharp, scale), size.shape)

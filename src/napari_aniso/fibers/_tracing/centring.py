@@ -1,12 +1,10 @@
 """Where a fibre's axis and edges lie, as seen from a curve near it. Lengths are in diameters."""
 
-import math
-
 import numpy as np
 
-from ..._core.compiled.jit import kernel
+from ..._core.compiled.jit import inlined, kernel
 from ..._core.numerics.points import ORIGIN, Vector, along, get_in, put_in, sample, spoke
-from .curves import HEIGHT, OFFSET, PLACE, WEIGHT
+from .curves import HEIGHT, OFFSET, WEIGHT
 from .levels import Levels
 from .lines import Lines, unit
 
@@ -14,8 +12,8 @@ from .lines import Lines, unit
 _WIDER = 0.2
 # One edge alone counts this much, and only if it lies this near to where it is expected.
 _ONE_EDGE, _EXPECTED = 0.4, 0.2
-# An edge is sought in this many rings, out to two diameters.
-_RINGS = 16
+# An edge is sought in this many rings, out to two diameters. Valleys lie beyond the inner ring.
+_RINGS, _INNER_RING = 16, 3
 # In 3D, a point counts the second if the level beside it is the first higher than is usual.
 _CROWDED, _CROWDED_WEIGHT = 0.3, 0.05
 # The radii of the rings that lie within a fibre, just outside it, and on a neighbour.
@@ -29,7 +27,7 @@ def measured(curves: Lines, levels: Levels) -> Lines:
     contacts. In 2D, where fibres overlap, it is measured at the edges.
     """
     points = curves.points.copy()
-    places = np.ascontiguousarray(points[:, PLACE])
+    places = curves.places
     ways = curves.tangents
     if levels.is_flat:
         points[:, OFFSET], points[:, WEIGHT] = _between_edges(curves, levels)
@@ -44,7 +42,7 @@ def measured(curves: Lines, levels: Levels) -> Lines:
 
 def _between_edges(curves: Lines, levels: Levels) -> tuple[np.ndarray, np.ndarray]:
     """Another fibre can only move an edge outward, so the nearer edge is the fibre's own."""
-    places = np.ascontiguousarray(curves.points[:, PLACE])
+    places = curves.places
     ways = curves.tangents
     halves = curves.points[:, HEIGHT] / 2
     left, right = _edges(levels.values, levels.scale, places, ways, halves, 0).T
@@ -71,6 +69,16 @@ def widths(levels: Levels, places: np.ndarray, ways: np.ndarray, is_round: bool)
     return np.median(across, axis=1) if is_round else np.sqrt(np.mean(across**2, axis=1))
 
 
+@inlined
+def _mean_along(levels: np.ndarray, scale: Vector, place: Vector, way: Vector, span: int) -> float:
+    if len(levels) == 1 and not span:  # The constants let the compiler drop the second slice.
+        return sample(levels, (1.0, scale[1], scale[2]), (0.0, place[1], place[2]))
+    total = 0.0
+    for k in range(-span, span + 1):
+        total += sample(levels, scale, along(place, k / 2, way))
+    return total / (2 * span + 1)
+
+
 @kernel
 def _edges(
     levels: np.ndarray,
@@ -86,28 +94,31 @@ def _edges(
     """
     count = 2 if len(levels) == 1 else 8
     out = np.full((len(places), count), 2.0)
-    for number in range(count):
-        turn = 2 * math.pi * number / count
-        cosine, sine = math.cos(turn), math.sin(turn) * (count > 2)
-        for row in range(len(places)):
-            place = get_in(places, row, 0)
-            way = get_in(ways, row, 0)
-            cut = cuts[row]
-            outward = spoke(way, cosine, sine)
+    turns = 2 * np.pi * np.arange(count) / count
+    cosines, sines = np.cos(turns), np.sin(turns) * (count > 2)
+    for row in range(len(places)):
+        place, way = get_in(places, row, 0), get_in(ways, row, 0)
+        cut = cuts[row]
+        on_axis = _mean_along(levels, scale, place, way, span)
+        for number in range(count):
+            outward = spoke(way, cosines[number], sines[number])
+            rim = along(place, 2 * _INNER_RING / _RINGS, outward)
+            level = _mean_along(levels, scale, rim, way, span)
+            # If the axis and the inner ring both lie in the fibre, then so does all between.
+            ring = _INNER_RING if min(on_axis, level) >= cut else 0
+            level = level if ring else on_axis
             before = 0.0
-            for ring in range(_RINGS + 1):
+            while level >= cut and ring < _RINGS:
+                ring += 1
+                before = level
                 rim = along(place, 2 * ring / _RINGS, outward)
-                level = 0.0
-                for k in range(-span, span + 1):
-                    level += sample(levels, scale, along(rim, k / 2, way)) / (2 * span + 1)
-                if ring > _RINGS // 5 and 1.8 * cut > before < level:
+                level = _mean_along(levels, scale, rim, way, span)
+                if ring > _INNER_RING and 1.8 * cut > before < level:
                     out[row, number] = 2 * (ring - 1) / _RINGS
                     break
-                if level < cut:
-                    back = (cut - level) / max(before - level, 1e-9)
-                    out[row, number] = 2 * max(ring - back, 0.0) / _RINGS
-                    break
-                before = level
+            if level < cut:
+                back = (cut - level) / max(before - level, 1e-9)
+                out[row, number] = 2 * max(ring - back, 0.0) / _RINGS
     return out
 
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.simd import LANES, maximum, pointer_to, read_double, write
 from ..._core.numerics.points import (
     across,
     along,
@@ -23,7 +24,7 @@ from ..._core.numerics.points import (
     without_part_along,
 )
 from .following import STEP
-from .lines import Lines
+from .lines import Lines, norms
 
 # The columns of a curve's point: its place, the fibre's height, the offset to where the axis was
 # measured, and how much that measurement counts.
@@ -40,6 +41,9 @@ _LEAST_SCATTER = 0.04
 _ANCHORING = 1e-3
 # No model is ruled out by the fibres that were seen.
 _LEAST_SHARE = 0.002
+_LEARNING_STEPS = 20
+# Each step of the elimination leaves three factors, the shifts to both sides, and its pivot.
+_SHIFTS, _PIVOT, _STEP_ROWS = 3, 5, 6
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,14 @@ class Bending:
     @classmethod
     def of(cls, curves: Lines, is_flat: bool) -> "Bending":
         """Learn it from measured curves, by expectation and maximisation (Dempster et al. 1977)."""
-        bending = cls(is_flat, _scatter(curves, is_flat), np.full(len(_MODELS), 1 / len(_MODELS)))
-        costs = bending.costs(curves)
-        sizes = np.diff(curves.starts)
-        for _ in range(20):
-            shares = sizes @ bending.chances(costs) / max(sizes.sum(), 1)
-            bending = cls(is_flat, bending.scatter, shares + _LEAST_SHARE)
-        return bending
+        scatter = _scatter(curves, is_flat)
+        shares = np.full(len(_MODELS), 1 / len(_MODELS))
+        costs = cls(is_flat, scatter, shares).costs(curves)
+        odds = np.exp(costs.min(axis=1, keepdims=True) - costs)
+        weights = np.diff(curves.starts) / max(len(curves.points), 1)
+        for _ in range(_LEARNING_STEPS):
+            shares = shares * (weights / (odds @ shares) @ odds) + _LEAST_SHARE
+        return cls(is_flat, scatter, shares)
 
     def costs(self, curves: Lines) -> np.ndarray:
         """Return the negative log-likelihood of each curve under each model."""
@@ -82,23 +87,26 @@ class Bending:
         return Lines(points, curves.starts), self._fit(points, curves.starts, penalties)
 
     def _fit(self, points: np.ndarray, starts: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-        models = _MODELS * (STEP, 1)
+        # The models are fitted all at once, and repeated to fill the lanes of a vector.
+        models = np.resize(_MODELS * (STEP, 1), (LANES, 2)).T.copy()
         sides = 1 if self.is_flat else 2
-        return _fit_curves(points, starts, models, self.scatter, STEP, sides, penalties)
+        costs = np.empty((len(starts) - 1, len(_MODELS)))
+        _fit_curves(points, starts, models, self.scatter, STEP, sides, penalties, costs)
+        return costs
 
 
 def _scatter(curves: Lines, is_flat: bool) -> float:
     """Return the noise of the measured axes, from third differences that span four diameters."""
-    rows = np.arange(len(curves.points))
-    stride = 2
-    stations = curves.shifted(rows, stride * np.arange(4)[:, None])
-    is_sure = (stations[-1] == rows + 3 * stride) & (curves.points[stations, WEIGHT] == 1).all(
-        axis=0
-    )
+    # The stations of a difference lie two points apart.
+    stations = np.s_[:-6], np.s_[2:-4], np.s_[4:-2], np.s_[6:]
+    is_alone = curves.points[:, WEIGHT] == 1
+    is_sure = np.all([is_alone[one] for one in stations], axis=0)
+    is_sure &= curves.owners[stations[0]] == curves.owners[stations[-1]]
     if not is_sure.any():
         return 2 * _LEAST_SCATTER
-    offsets = curves.points[stations[:, is_sure], OFFSET]
-    sizes = np.linalg.norm(np.diff(offsets, 3, axis=0)[0], axis=1)
+    offsets = np.ascontiguousarray(curves.points[:, OFFSET])
+    a, b, c, d = (offsets[one] for one in stations)
+    sizes = norms(d - a + 3 * (b - c))[is_sure]
     # These are the medians of a normal vector's length in one and in two dimensions.
     noise = np.median(sizes) / (0.674 if is_flat else 1.177) / math.sqrt(20)
     # Neighbouring measurements share their noise, so each counts as less.
@@ -114,52 +122,47 @@ def _fit_curves(
     step: float,
     sides: int,
     penalties: np.ndarray,
-) -> np.ndarray:
-    """Return each curve's cost under each model. If there are `penalties`, also move its points.
+    costs: np.ndarray,
+) -> None:
+    """Fill in each curve's cost under each model. If there are `penalties`, also move its points.
 
-    The unknowns are the points' shifts along two vectors across the curve. They are the real and
-    the imaginary part of one number.
+    The unknowns are the points' shifts along two vectors across the curve.
     """
-    costs = np.empty((len(starts) - 1, len(models)))
     longest = 0
     for line in range(len(costs)):
         longest = max(longest, starts[line + 1] - starts[line])
     frames = np.empty((longest, 6))
-    weights = np.empty(longest)
-    turns = np.zeros(longest + 2, np.complex128)
-    offsets = np.empty(longest, np.complex128)
-    factors = np.empty((len(models), longest, 3))
-    shifts = np.empty((len(models), longest), np.complex128)
+    turns = np.zeros((longest + 2, 2))
+    offsets = np.empty((longest, 3))
+    steps = np.empty((longest, _STEP_ROWS, models.shape[1]))
+    energies = np.empty(models.shape[1])
     for line in range(len(costs)):
         own = points[starts[line] : starts[line + 1]]
-        best = 0
         count = len(own)
         _unroll(own, step, frames, turns)
         for row in range(count):
             offset = get_in(own, row, _OFFSET_COLUMN)
-            offsets[row] = complex(
-                dot(offset, get_in(frames, row, 0)), dot(offset, get_in(frames, row, 3))
-            )
-            weights[row] = own[row, WEIGHT] / scatter**2 + _ANCHORING
-        for k in range(len(models)):
-            size, memory = models[k, 0], models[k, 1]
-            energy, logarithm = _eliminate(
-                turns, offsets, weights[:count], size, memory, factors[k], shifts[k]
-            )
-            costs[line, k] = (energy + sides * logarithm) / 2
+            offsets[row, 0] = dot(offset, get_in(frames, row, 0))
+            offsets[row, 1] = dot(offset, get_in(frames, row, 3))
+            offsets[row, 2] = own[row, WEIGHT] / scatter**2 + _ANCHORING
+        _eliminate(turns, offsets, count, models, steps, energies)
+        best = 0
+        for k in range(costs.shape[1]):
+            logarithm = _log_determinant(steps, count, k, models[0, k], models[1, k])
+            costs[line, k] = (energies[k] + sides * logarithm) / 2
             if len(penalties):
                 least = costs[line, best] + penalties[line, best]
                 best = k if costs[line, k] + penalties[line, k] < least else best
-        next_1 = next_2 = next_3 = 0j
-        for row in range(count - 1 if len(penalties) else -1, -1, -1):
-            a, b, c = get_in(factors[best], row, 0)
-            shift = shifts[best, row] - a * next_1 - b * next_2 - c * next_3
-            next_1, next_2, next_3 = shift, next_1, next_2
-            for axis in range(3):
-                move = shift.real * frames[row, axis] + shift.imag * frames[row, 3 + axis]
-                own[row, axis] += move
-                own[row, _OFFSET_COLUMN + axis] -= move
-    return costs
+        for side in range(2 if len(penalties) else 0):
+            next_1 = next_2 = next_3 = 0.0
+            for row in range(count - 1, -1, -1):
+                a, b, c = steps[row, 0, best], steps[row, 1, best], steps[row, 2, best]
+                shift = steps[row, _SHIFTS + side, best] - c * next_3 - b * next_2 - a * next_1
+                next_1, next_2, next_3 = shift, next_1, next_2
+                for axis in range(3):
+                    move = shift * frames[row, 3 * side + axis]
+                    own[row, axis] += move
+                    own[row, _OFFSET_COLUMN + axis] -= move
 
 
 @kernel
@@ -177,63 +180,69 @@ def _unroll(points: np.ndarray, step: float, frames: np.ndarray, turns: np.ndarr
         before = after
         put_in(frames, row, 0, first)
         put_in(frames, row, 3, second)
-        turns[row] = complex(step * dot(turn, first), step * dot(turn, second))
+        turns[row, 0], turns[row, 1] = step * dot(turn, first), step * dot(turn, second)
 
 
 @inlined
-def _square(value: complex) -> float:
-    return value.real**2 + value.imag**2
-
-
-@inlined
-def _times(factor: float, value: complex) -> complex:
-    return complex(factor * value.real, factor * value.imag)
+def _log_determinant(steps: np.ndarray, count: int, lane: int, size: float, memory: float) -> float:
+    """Return the logarithm of the equations' determinant over that of the model alone."""
+    logarithm = 0.0
+    if count > 2:
+        logarithm = 2 * (count - 2) * math.log(size) + (count - 3) * math.log(1 - memory**2)
+    product = 1.0
+    for row in range(count):
+        # A logarithm for each point would take longer than all else.
+        product *= steps[row, _PIVOT, lane]
+        if not 1e-200 < product < 1e200:
+            logarithm += math.log(product)
+            product = 1.0
+    return logarithm + math.log(product)
 
 
 @kernel
 def _eliminate(
     turns: np.ndarray,
     offsets: np.ndarray,
-    weights: np.ndarray,
-    size: float,
-    memory: float,
-    factors: np.ndarray,
-    shifts: np.ndarray,
-) -> tuple[float, float]:
+    count: int,
+    models: np.ndarray,
+    steps: np.ndarray,
+    energies: np.ndarray,
+) -> None:
     """Eliminate one shift after the other from the normal equations, which are banded.
 
-    It fills in what back substitution needs. It returns the least sum of squares, and the logarithm
-    of the determinant over that of the model alone. `aij` and `bi` are the equations' entries for
-    the shifts that lie i and j points ahead.
+    Each model has one lane of the vectors. `offsets` has each point's two offsets and its weight.
+    It fills in the `steps`, and the least sums of squares. `aij` is the equations' entry for the
+    shifts that lie i and j points ahead, and `ui` and `vi` are their right sides for the two sides.
     """
-    count = len(weights)
+    width = models.shape[1]
+    size = read_double(pointer_to(models, 0), 0, width)
+    memory = read_double(pointer_to(models, width), 0, width)
     # The first turn has the model's size. Each later one differs at random from what is kept.
-    first = (count > 2) / size**2
-    later = 1 / size**2 / (1 - memory**2)
-    t0, t1, t2 = -memory, 1 + 2 * memory, -2 - memory
-    a00, a01, a02, a11, a12, a22 = first, -2 * first, first, 4 * first, -2 * first, first
-    b0 = b2 = _times(-first, turns[1])
-    b1 = _times(2 * first, turns[1])
-    energy = first * _square(turns[1])
-    product = 1.0
-    logarithm = -math.log(first) - (count - 3) * math.log(later) if count > 2 else 0.0
+    first = (1.0 if count > 2 else 0.0) / (size * size)
+    later = 1.0 / (size * size * (1.0 - memory * memory))
+    t0, t1, t2 = -memory, 1.0 + 2.0 * memory, -2.0 - memory
+    a00, a01, a02, a11, a12, a22 = first, -2.0 * first, first, 4.0 * first, -2.0 * first, first
+    u0, u1, u2 = -first * turns[1, 0], 2.0 * first * turns[1, 0], -first * turns[1, 0]
+    v0, v1, v2 = -first * turns[1, 1], 2.0 * first * turns[1, 1], -first * turns[1, 1]
+    energy = first * (turns[1, 0] ** 2 + turns[1, 1] ** 2)
     for row in range(count):
-        weight = later * (row + 3 < count)
-        change = turns[row + 2] - _times(memory, turns[row + 1])
-        pull = _times(-weight, change)
-        pivot = a00 + weight * t0 * t0 + weights[row]
+        u, v, sureness = get_in(offsets, row, 0)
+        weight = later * (1.0 if row + 3 < count else 0.0)
+        change_u = turns[row + 2, 0] - memory * turns[row + 1, 0]
+        change_v = turns[row + 2, 1] - memory * turns[row + 1, 1]
+        pull_u, pull_v = -weight * change_u, -weight * change_v
+        pivot = a00 + (weight * t0 * t0 + sureness)
+        inverse = 1.0 / pivot
         a01, a02, a03 = a01 + weight * t0 * t1, a02 + weight * t0 * t2, weight * t0
-        b0 += _times(t0, pull) + _times(weights[row], offsets[row])
-        f1, f2, f3 = a01 / pivot, a02 / pivot, a03 / pivot
-        put_in(factors, row, 0, (f1, f2, f3))
-        shifts[row] = _times(1 / pivot, b0)
-        energy += weight * _square(change) + weights[row] * _square(offsets[row])
-        energy -= _square(b0) / pivot
-        b0, b1, b2 = (
-            b1 + _times(t1, pull) - _times(f1, b0),
-            b2 + _times(t2, pull) - _times(f2, b0),
-            pull - _times(f3, b0),
-        )
+        u0, v0 = u0 + (t0 * pull_u + sureness * u), v0 + (t0 * pull_v + sureness * v)
+        f1, f2, f3 = a01 * inverse, a02 * inverse, a03 * inverse
+        step = f1, f2, f3, u0 * inverse, v0 * inverse, maximum(pivot, _ANCHORING)
+        for k in range(_STEP_ROWS):
+            write(pointer_to(steps, (row * _STEP_ROWS + k) * width), 0, width, step[k])
+        energy += sureness * (u * u + v * v) - pull_u * change_u - pull_v * change_v
+        energy -= (u0 * u0 + v0 * v0) * inverse
+        u0, u1, u2 = u1 + t1 * pull_u - f1 * u0, u2 + t2 * pull_u - f2 * u0, pull_u - f3 * u0
+        v0, v1, v2 = v1 + t1 * pull_v - f1 * v0, v2 + t2 * pull_v - f2 * v0, pull_v - f3 * v0
         a00, a01, a02, a11, a12, a22 = (
             a11 + weight * t1 * t1 - f1 * a01,
             a12 + weight * t1 * t2 - f1 * a02,
@@ -242,9 +251,4 @@ def _eliminate(
             weight * t2 - f2 * a03,
             weight - f3 * a03,
         )
-        # A logarithm for each point would take longer than all else.
-        product *= max(pivot, _ANCHORING)
-        if not 1e-200 < product < 1e200:
-            logarithm = logarithm + math.log(product)
-            product = 1.0
-    return energy, logarithm + math.log(product)
+    write(pointer_to(energies, 0), 0, width, energy)

@@ -11,7 +11,7 @@ import numpy as np
 from .curves import HEIGHT, PLACE
 from .following import STEP
 from .levels import Levels
-from .lines import Lines, unit
+from .lines import Lines, norms, unit
 from .near import nearest, pairs_among
 
 # Traces this near each other overlap.
@@ -76,15 +76,15 @@ def _ahead_of_ends(curves: Lines) -> np.ndarray:
 
 
 def _is_dip(curves: Lines, levels: Levels) -> np.ndarray:
-    return levels.at(curves.points[:, PLACE]) < _DIP * curves.points[:, HEIGHT]
+    return levels.at(curves.places) < _DIP * curves.points[:, HEIGHT]
 
 
 def _is_kink(curves: Lines) -> np.ndarray:
-    places = curves.points[:, PLACE]
+    places = curves.places
     rows = np.arange(len(curves.points))
     before, after = (curves.shifted(rows, k * _CHORD_POINTS) for k in (-1, 1))
     is_inner = np.minimum(rows - before, after - rows) > 1
-    turns = np.linalg.norm(unit(places[after] - places) - unit(places - places[before]), axis=1)
+    turns = norms(unit(places[after] - places) - unit(places - places[before]))
     turns *= is_inner
     usual = curves.quantiles(turns, 0.5).clip(np.median(turns) if len(turns) else 0)
     is_highest = turns >= turns[curves.shifted(rows, np.c_[[-2, -1, 1, 2]])].max(axis=0)

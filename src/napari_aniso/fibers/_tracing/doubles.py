@@ -5,7 +5,7 @@ import numpy as np
 from .curves import PLACE
 from .following import STEP
 from .levels import Levels
-from .lines import Lines
+from .lines import Lines, dots
 from .near import pairs_among
 
 # Two traces in one fibre lie within this share of its width.
@@ -31,7 +31,7 @@ def without_doubles(curves: Lines, levels: Levels) -> Lines:
     is_turned = counts[owners[pairs[0]]] >= counts[owners[pairs[1]]]
     own, other = np.where(is_turned, pairs[::-1], pairs)
     apart = places[other] - places[own]
-    is_abreast = abs(np.einsum("ij,ij->i", apart, curves.tangents[rows[other]])) <= STEP
+    is_abreast = abs(dots(apart, curves.tangents[rows[other]])) <= STEP
     own, other, apart = own[is_abreast], other[is_abreast], apart[is_abreast]
 
     couples = np.unique(owners[own] * len(curves) + owners[other], return_inverse=True)[1]

@@ -63,7 +63,7 @@ def with_tips(curves: Lines, levels: Levels, frame: Frame) -> Lines:
 
 def sights(curves: Lines, levels: Levels, is_other: np.ndarray) -> np.ndarray:
     """Return CLEAR, COVERED or LOST for each point. `is_other` marks particles and the like."""
-    places = curves.points[:, PLACE]
+    places = curves.places
     ends = curves.ends.ravel()
     pairs = overlaps(curves, _COVERING[levels.ndim])
     # A ring's first and last points do not cover each other.

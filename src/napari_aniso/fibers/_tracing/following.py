@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..._core.compiled.jit import kernel
+from ..._core.compiled.jit import inlined, kernel
 from ..._core.numerics.points import (
     ORIGIN,
     Vector,
@@ -63,6 +63,9 @@ _ALLOWANCE, _MOST_EXCESS = 1.7, 5.0
 _HEIGHT_MEMORY, _LOWEST = 0.15, 0.4
 # The columns of a course.
 _PLACE, _WAY, _BEND, _COST, _LEVEL, _PARENT, _EXCESS, _COLUMNS = 0, 3, 6, 9, 10, 11, 12, 13
+# The rows of the branches: each one's cost, its level, the part of the cost that is for bending,
+# and its number among all courses' turns.
+_TOTAL, _SEEN, _BENDING, _NUMBER = range(4)
 
 
 def turns_to_try(is_flat: bool) -> np.ndarray:
@@ -98,6 +101,19 @@ def take_places(taken: np.ndarray, scale: Vector, places: np.ndarray) -> None:
         _take(taken, scale, get_in(places, row, 0), _TAKEN_RADIUS)
 
 
+@inlined
+def _turned(turns: np.ndarray, number: int, first: Vector, second: Vector) -> Vector:
+    return along(along(ORIGIN, turns[number, 0], first), turns[number, 1], second)
+
+
+@inlined
+def _level_ahead(levels: np.ndarray, scale: Vector, start: Vector, aim: Vector) -> float:
+    place = along(start, STEP, normalised(aim))
+    if len(levels) == 1:  # The constants let the compiler drop the second slice.
+        return sample(levels, (1.0, scale[1], scale[2]), (0.0, place[1], place[2]))
+    return sample(levels, scale, place)
+
+
 @kernel
 def _branch(
     levels: np.ndarray,
@@ -108,78 +124,92 @@ def _branch(
     stiffness: float,
     out: np.ndarray,
 ) -> int:
-    """Fill `out` with each course taken one step further by each turn. Return their number."""
+    """Fill `out` with what each turn would cost each course. Return the number of these branches."""
     count = 0
     best = np.inf
     highest = _HIGHEST[int(len(levels) > 1)]
     for parent in range(len(courses)):
+        if courses[parent, _COST] > best + _MOST_BEHIND:
+            break
         start, way = get_in(courses, parent, _PLACE), get_in(courses, parent, _WAY)
         bend = get_in(courses, parent, _BEND)
         first = across(way)
         second = cross(way, first)
+        aim = along(way, 1.0, bend)
+        bend_1, bend_2 = dot(bend, first), dot(bend, second)
         going_on = 0.0
         for k in range(len(turns)):
             if 2 * k > len(turns) and going_on > _NEEDS_NO_SHARP_TURN:
                 break
-            change = along(along(ORIGIN, turns[k, 0], first), turns[k, 1], second)
-            turn = along(change, 1.0, bend)
-            bending = dot(change, change) / _USUAL_CHANGE**2 + dot(turn, turn) / _USUAL_TURN**2
+            a, b = turns[k, 0], turns[k, 1]
+            bending = (a * a + b * b) / _USUAL_CHANGE**2
+            bending += ((a + bend_1) ** 2 + (b + bend_2) ** 2) / _USUAL_TURN**2
             bending *= stiffness / 2
             cost = courses[parent, _COST] + bending
             if cost > best + _MOST_BEHIND:
                 continue
-            ahead = normalised(along(way, 1.0, turn))
-            place = along(start, STEP, ahead)
-            level = sample(levels, scale, place) / height
+            change = _turned(turns, k, first, second)
+            level = _level_ahead(levels, scale, start, along(aim, 1.0, change)) / height
             going_on = max(going_on, level)
             cost += _LEVEL_COST * max(highest - level, 0.0)
-            if cost > best + _MOST_BEHIND:
-                continue
             best = min(best, cost)
-            expected = without_part_along(along(bend, _BEND_MEMORY * stiffness, change), ahead)
-            put_in(out, count, _PLACE, place)
-            put_in(out, count, _WAY, ahead)
-            put_in(out, count, _BEND, expected)
-            excess = bending / 2 + BARE_COST * max(1 - level, 0.0) ** 2 - _ALLOWANCE
-            out[count, _EXCESS] = max(courses[parent, _EXCESS] + excess, 0.0)
-            out[count, _COST] = cost
-            out[count, _LEVEL] = level
-            out[count, _PARENT] = parent
-            count += 1
+            out[_TOTAL, count] = cost
+            out[_SEEN, count] = level
+            out[_BENDING, count] = bending
+            out[_NUMBER, count] = parent * len(turns) + k
+            count += cost <= best + _MOST_BEHIND
     return count
 
 
 @kernel
-def _keep_best(branches: np.ndarray, out: np.ndarray) -> int:
-    """Fill `out` with the cheapest branches that differ from each other. Return their number."""
-    left = len(branches)
-    best = 0
-    for k in range(left):
-        best = k if branches[k, _COST] < branches[best, _COST] else best
-    most = branches[best, _COST] + _MOST_BEHIND
-    rows = np.arange(left)
-    for count in range(len(out)):
-        if not left:
-            return count
-        for column in range(_COLUMNS):
-            out[count, column] = branches[best, column]
-        place = get_in(out, count, _PLACE)
-        way = get_in(out, count, _WAY)
-        least = np.inf
-        kept = 0
-        for k in range(left):
-            row = rows[k]
-            aside = along(get_in(branches, row, _PLACE), -1.0, place)
-            askew = along(get_in(branches, row, _WAY), -1.0, way)
-            cost = branches[row, _COST]
-            is_kept = (dot(aside, aside) + dot(askew, askew) >= _LEAST_APART**2) & (cost <= most)
-            is_best = is_kept & (cost < least)
-            best = row if is_best else best
-            least = cost if is_best else least
-            rows[kept] = row
-            kept += is_kept
-        left = kept
-    return len(out)
+def _keep_best(
+    courses: np.ndarray,
+    turns: np.ndarray,
+    stiffness: float,
+    branches: np.ndarray,
+    found: int,
+    out: np.ndarray,
+) -> int:
+    """Fill `out` with the cheapest branches that differ from each other, as courses. Count them."""
+    count = 0
+    most = np.inf
+    for _ in range(found):
+        best = 0
+        cost = np.inf
+        for k in range(found):
+            best = k if branches[_TOTAL, k] < cost else best
+            cost = min(cost, branches[_TOTAL, k])
+        if cost > most:
+            break
+        most = min(most, cost + _MOST_BEHIND)
+        branches[_TOTAL, best] = np.inf
+        parent, number = divmod(np.uint32(branches[_NUMBER, best]), np.uint32(len(turns)))
+        way, bend = get_in(courses, parent, _WAY), get_in(courses, parent, _BEND)
+        first = across(way)
+        change = _turned(turns, number, first, cross(way, first))
+        way = normalised(along(along(way, 1.0, bend), 1.0, change))
+        place = along(get_in(courses, parent, _PLACE), STEP, way)
+        is_new = True
+        for other in range(count):
+            aside = along(get_in(out, other, _PLACE), -1.0, place)
+            askew = along(get_in(out, other, _WAY), -1.0, way)
+            is_new &= dot(aside, aside) + dot(askew, askew) >= _LEAST_APART**2
+        if not is_new:
+            continue
+        level = branches[_SEEN, best]
+        excess = branches[_BENDING, best] / 2 + BARE_COST * max(1 - level, 0.0) ** 2 - _ALLOWANCE
+        bend = along(bend, _BEND_MEMORY * stiffness, change)
+        put_in(out, count, _PLACE, place)
+        put_in(out, count, _WAY, way)
+        put_in(out, count, _BEND, without_part_along(bend, way))
+        out[count, _EXCESS] = max(courses[parent, _EXCESS] + excess, 0.0)
+        out[count, _COST] = cost
+        out[count, _LEVEL] = level
+        out[count, _PARENT] = parent
+        count += 1
+        if count == len(out):
+            break
+    return count
 
 
 @kernel
@@ -195,7 +225,7 @@ def _follow(
 
     The first row of `out` is the start, with the fibre's height there.
     """
-    branches = np.empty((_COURSES * len(turns), _COLUMNS))
+    branches = np.empty((_NUMBER + 1, _COURSES * len(turns)))
     height = out[0, 3]
     # The number of courses, the last step that was surely on the fibre, and the steps on others.
     count = 1
@@ -203,10 +233,9 @@ def _follow(
     shared = 0
     for step in range(1, len(history)):
         stiffness = min(step / _SETTLED, 1.0) ** 2
-        found = _branch(
-            levels, scale, history[step - 1, :count], turns, height, stiffness, branches
-        )
-        count = _keep_best(branches[:found], history[step])
+        courses = history[step - 1, :count]
+        found = _branch(levels, scale, courses, turns, height, stiffness, branches)
+        count = _keep_best(courses, turns, stiffness, branches, found, history[step])
         best = history[step, 0]
         excess = best[_EXCESS]
         if excess > _MOST_EXCESS or not is_inside(levels.shape, scale, get(best, _PLACE)):

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ..._core.compiled.jit import kernel
+from ..._core.compiled.jit import inlined, kernel
 from ..._core.execution.tiles import Box
-from ..._core.numerics.interpolation import interpolated
+from ..._core.numerics.points import Vector, get_in, sample
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
 
 # In diameters.
@@ -37,14 +37,21 @@ class Levels:
 
     def voxels_at(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
         """Return the index of the nearest voxel to each place."""
-        indices = (
-            np.rint(places * self.scale).astype(int).clip(0, np.subtract(self.values.shape, 1))
-        )
-        return tuple(np.moveaxis(indices, -1, 0))
+        axes = zip(np.moveaxis(places, -1, 0), self.scale, self.values.shape, strict=True)
+        return tuple(np.rint(one * k).clip(0, size - 1).astype(int) for one, k, size in axes)
 
     def at(self, places: np.ndarray) -> np.ndarray:
         """Return the level at places (..., 3), which are in diameters."""
-        return interpolated(self.values, places * self.scale)
+        out = np.empty(places.shape[:-1], np.float32)
+        flat = np.ascontiguousarray(places).reshape(-1, 3)
+        _sample_all(self.values, self.scale, flat, out.reshape(-1))
+        return out
+
+
+@kernel
+def _sample_all(levels: np.ndarray, scale: Vector, places: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(places)):
+        out[row] = sample(levels, scale, get_in(places, row, 0))
 
 
 def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Box) -> np.ndarray:
@@ -65,16 +72,17 @@ def levels_of(image: np.ndarray, phases: np.ndarray, voxels: np.ndarray, box: Bo
     with np.errstate(divide="ignore"):
         gain = np.nan_to_num(_MEAN_HEIGHT / (fibres - background), posinf=0, neginf=0)
     out = np.empty(image.shape, np.float32)
-    _level(
-        image,
-        phases,
-        PHASES,
-        tuple((one - 0.5).clip(0, int(one[-1])) for one in places),
-        background,
-        gain,
-        out,
-    )
+    between = tuple((one - 0.5).clip(0, int(one[-1])) for one in places)
+    background, gain = (_along_x(one, between[2]) for one in (background, gain))
+    _level(image, phases, PHASES, between, background, gain, out)
     return out
+
+
+def _along_x(cells: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Interpolate between the cells along the last axis, which leaves `_level` only whole rows."""
+    left = places.astype(np.intp)
+    before, after = (cells.take(left + k, axis=-1, mode="clip") for k in (0, 1))
+    return before + (places - left) * (after - before)
 
 
 @kernel
@@ -82,14 +90,29 @@ def _add_up(
     image: np.ndarray, phases: np.ndarray, codes: tuple, cells: tuple, sums: np.ndarray
 ) -> None:
     """Fill `sums` with the matrix's sum and count in each cell, and then the fibres'."""
+    width = image.shape[2]
+    columns = cells[2]
     for z in range(image.shape[0]):
         for y in range(image.shape[1]):
-            own = sums[:, cells[0][z], cells[1][y]]
-            for x in range(image.shape[2]):
-                phase = phases[z, y, x]
-                if phase in codes[:2] and np.isfinite(image[z, y, x]):
-                    own[2 * (phase == codes[1]), cells[2][x]] += image[z, y, x]
-                    own[2 * (phase == codes[1]) + 1, cells[2][x]] += 1
+            k, j = cells[0][z], cells[1][y]
+            matrix = fibres = 0.0
+            in_matrix = in_fibres = 0
+            for x in range(width):
+                value = image[z, y, x]
+                is_matrix = (phases[z, y, x] == codes[0]) & np.isfinite(value)
+                is_fibre = (phases[z, y, x] == codes[1]) & np.isfinite(value)
+                matrix += value if is_matrix else 0.0
+                fibres += value if is_fibre else 0.0
+                in_matrix += is_matrix
+                in_fibres += is_fibre
+                i = columns[x]
+                if x + 1 == width or columns[x + 1] != i:
+                    sums[0, k, j, i] += matrix
+                    sums[1, k, j, i] += in_matrix
+                    sums[2, k, j, i] += fibres
+                    sums[3, k, j, i] += in_fibres
+                    matrix = fibres = 0.0
+                    in_matrix = in_fibres = 0
 
 
 @kernel
@@ -106,26 +129,28 @@ def _level(
 
     A stretch of fibre is at times taken for a particle, and must not become a gap.
     """
-    depth, height, width = background.shape
-    line = np.zeros((2, width + 1))
+    depth, height = background.shape[:2]
     for z in range(image.shape[0]):
+        k = int(places[0][z])
+        behind = min(k + 1, depth - 1)
         for y in range(image.shape[1]):
-            k, j = int(places[0][z]), int(places[1][y])
-            line[:] = 0.0
-            for corner in range(4):
-                weight = (1 - abs(k + corner // 2 - places[0][z])) * (
-                    1 - abs(j + corner % 2 - places[1][y])
-                )
-                plane, row = min(k + corner // 2, depth - 1), min(j + corner % 2, height - 1)
-                for i in range(width):
-                    line[0, i] += weight * background[plane, row, i]
-                    line[1, i] += weight * gain[plane, row, i]
+            j = int(places[1][y])
+            below = min(j + 1, height - 1)
+            far, low = places[0][z] - k, places[1][y] - j
+            corners = (k, j), (k, below), (behind, j), (behind, below)
+            weights = (1 - far) * (1 - low), (1 - far) * low, far * (1 - low), far * low
             for x in range(image.shape[2]):
-                i = int(places[2][x])
-                share = places[2][x] - i
-                level = image[z, y, x] - line[0, i] - share * (line[0, i + 1] - line[0, i])
-                level *= line[1, i] + share * (line[1, i + 1] - line[1, i])
+                level = image[z, y, x] - _mixed(background, corners, weights, x)
+                level *= _mixed(gain, corners, weights, x)
                 phase = phases[z, y, x]
-                if phase == codes[2] or not np.isfinite(level):
-                    level = 0.0
-                out[z, y, x] = level if phase in codes[:2] else min(max(level, 0.0), 1.0)
+                level = level if (phase != codes[2]) & np.isfinite(level) else 0.0
+                is_free = (phase == codes[0]) | (phase == codes[1])
+                out[z, y, x] = level if is_free else min(max(level, 0.0), 1.0)
+
+
+@inlined
+def _mixed(rows: np.ndarray, corners: tuple, weights: tuple, x: int) -> float:
+    """Return the weighted sum of four rows at `x`."""
+    a, b, c, d = corners
+    near = weights[0] * rows[a[0], a[1], x] + weights[1] * rows[b[0], b[1], x]
+    return near + weights[2] * rows[c[0], c[1], x] + weights[3] * rows[d[0], d[1], x]

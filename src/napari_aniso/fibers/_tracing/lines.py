@@ -53,7 +53,9 @@ class Lines:
     @cached_property
     def steps(self) -> np.ndarray:
         """From each point to the next. It is 0 at a line's last point."""
-        return self.points[self.shifted(np.arange(len(self.points)), 1)] - self.points
+        steps = np.diff(self.points, axis=0, append=self.points[-1:])
+        steps[self.ends[:, 1]] = 0
+        return steps
 
     @cached_property
     def places(self) -> np.ndarray:
@@ -94,7 +96,7 @@ class Lines:
 
     def chosen(self, is_kept: np.ndarray) -> "Lines":
         """Return the lines for which this is true."""
-        return self.parts(self.ends[is_kept])
+        return self if is_kept.all() else self.parts(self.ends[is_kept])
 
     def quantiles(self, values: np.ndarray, share: float) -> np.ndarray:
         """Return that quantile of each line's finite values. It is NaN where there are none."""
@@ -112,7 +114,7 @@ class Lines:
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        return self.sums(np.linalg.norm(self.steps, axis=1))
+        return self.sums(norms(self.steps))
 
 
 def _ranked(values: np.ndarray) -> np.ndarray:
@@ -122,5 +124,14 @@ def _ranked(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), (values - low) / (2 * (high - low) or 1), 0.75)
 
 
+def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the dot products along the last axis. numpy's sum is slow along so short an axis."""
+    return (a * b) @ np.ones(a.shape[-1])
+
+
+def norms(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(dots(vectors, vectors))
+
+
 def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.sqrt(np.einsum("...i,...i", vectors, vectors)).clip(1e-60)[..., None]
+    return vectors / np.maximum(norms(vectors), 1e-60)[..., None]

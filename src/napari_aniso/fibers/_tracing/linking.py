@@ -5,14 +5,14 @@ curve crosses. All links are chosen together, as the matching that gains most.
 """
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from .curves import COLUMNS, HEIGHT, PLACE, Bending
 from .cutting import Pieces
 from .following import BARE_COST, STEP
 from .levels import Levels
-from .lines import Lines, unit
+from .lines import Lines, dots, norms, unit
 from .near import pairs_among
 
 # In 2D, fibres run over each other for long.
@@ -80,14 +80,14 @@ def _facing(tails: Lines, levels: Levels) -> np.ndarray:
     tips, ways = _tips(tails)
     pairs = pairs_among(tips[:, PLACE], _FARTHEST[levels.ndim], np.arange(len(tips))).T
     chords = unit(tips[pairs[:, 1], PLACE] - tips[pairs[:, 0], PLACE])
-    is_facing = np.einsum("ij,ij->i", ways[pairs[:, 0]], chords) > _LEAST_AIM
-    is_facing &= np.einsum("ij,ij->i", ways[pairs[:, 1]], chords) < -_LEAST_AIM
+    is_facing = dots(ways[pairs[:, 0]], chords) > _LEAST_AIM
+    is_facing &= dots(ways[pairs[:, 1]], chords) < -_LEAST_AIM
     pairs = pairs[is_facing]
     # Most of those lie across open matrix, which a few samples show.
     a, b = pairs.T
     places = _on_arcs(tips[a, PLACE], ways[a], tips[b, PLACE], ways[b], np.c_[1:8][:, None] / 8)
     is_low = levels.at(places) < 0.4 * np.minimum(tips[a, HEIGHT], tips[b, HEIGHT])
-    distances = np.linalg.norm(tips[b, PLACE] - tips[a, PLACE], axis=1)
+    distances = norms(tips[b, PLACE] - tips[a, PLACE])
     return pairs[(is_low.mean(axis=0) - 0.25) * distances < 1.5]
 
 
@@ -105,7 +105,7 @@ def _first_bridges(tails: Lines, pairs: np.ndarray) -> Lines:
     """Return the points between the ends of each pair. They have no measurements."""
     tips, ways = _tips(tails)
     a, b = pairs.T
-    distances = np.linalg.norm(tips[b, PLACE] - tips[a, PLACE], axis=1)
+    distances = norms(tips[b, PLACE] - tips[a, PLACE])
     counts = np.round(distances / STEP).astype(int).clip(2) - 1
     bridges = Lines(np.zeros((counts.sum(), COLUMNS)), np.r_[0, counts.cumsum()])
     a, b = a[bridges.owners], b[bridges.owners]
@@ -137,7 +137,7 @@ def _link_costs(
 
     lack = (1 - levels.at(points[:, PLACE]) / points[:, HEIGHT]).clip(0, 1)
     bare = bridges.sums((BARE_COST * lack**2 - _NOISE_COST).clip(0, _MOST_STEP_COST))
-    return bare - special.logsumexp(-costs - penalties, axis=1), bridges
+    return bare - np.logaddexp.reduce(-costs - penalties, axis=1), bridges
 
 
 def _best_matching(pairs: np.ndarray, gains: np.ndarray, count: int) -> list[int]:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core.execution.progress import Progress, Stages
 from .centring import measured
-from .curves import COLUMNS, PLACE, Bending
+from .curves import COLUMNS, Bending
 from .cutting import sure_pieces
 from .doubles import without_doubles
 from .following import STEP, follow_seeds, take_places, turns_to_try
@@ -32,7 +32,7 @@ def curves_from(
     """Return whole fibres. They may cross what `is_other`, as a particle is, but not end in it."""
 
     def plausible(curves: Lines) -> Lines:
-        on_fibre = curves.sums(is_fibre[levels.voxels_at(curves.points[:, PLACE])].astype(int))
+        on_fibre = curves.sums(is_fibre[levels.voxels_at(curves.places)].astype(int))
         is_kept = on_fibre > _LEAST_ON_FIBRE * np.diff(curves.starts)
         return without_doubles(curves.chosen(is_kept), levels)
 

@@ -62,10 +62,13 @@ def _crests(
     """Return the voxels that are a maximum along all axes but one, in every few planes."""
     depth, height, width = levels.shape
     found = [0][:0]
+    on_x = (np.arange(width) + box_start[2]) % strides[2] == 0
     for z in range(depth):
+        on_z = depth > 1 and (z + box_start[0]) % strides[0] == 0
         for y in range(height):
+            on_y = (y + box_start[1]) % strides[1] == 0
             for x in range(width):
-                if not may_start[z, y, x]:
+                if not (may_start[z, y, x] & (on_z | on_y | on_x[x])):
                     continue
                 value = levels[z, y, x]
                 in_z = value >= max(
@@ -77,10 +80,6 @@ def _crests(
                 in_x = value >= max(
                     levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
                 )
-                if (
-                    (in_y and in_x and depth > 1 and (z + box_start[0]) % strides[0] == 0)
-                    or (in_z and in_x and (y + box_start[1]) % strides[1] == 0)
-                    or (in_z and in_y and (x + box_start[2]) % strides[2] == 0)
-                ):
+                if (in_y & in_x & on_z) | (in_z & in_x & on_y) | (in_z & in_y & on_x[x]):
                     found.extend([z, y, x])
     return np.array(found).reshape(-1, 3)

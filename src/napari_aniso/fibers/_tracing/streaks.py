@@ -1,9 +1,7 @@
 """Traces that noise alone could have made. Lengths are in diameters."""
 
 import numpy as np
-from scipy import stats
 
-from .curves import PLACE
 from .following import STEP
 from .levels import Levels
 from .lines import Lines
@@ -16,11 +14,13 @@ _BY_SEARCHING = 1.5
 _LEAST_DEVIATIONS = 3.5
 # About so many voxels of matrix are sampled.
 _SAMPLED = 20_000
+# The median size of a normal variable, in standard deviations.
+_NORMAL_MEDIAN = 0.6745
 
 
 def without_streaks(curves: Lines, levels: Levels, is_fibre: np.ndarray) -> Lines:
     """Keep the curves that are bright or long enough to stand out from the noise."""
-    along = levels.at(curves.points[:, PLACE])
+    along = levels.at(curves.places)
     counts = np.diff(curves.starts)
     noise = _noise(curves, along, levels, is_fibre)
     excess = curves.sums(along) / counts - _BY_SEARCHING * noise
@@ -35,5 +35,5 @@ def _noise(curves: Lines, along: np.ndarray, levels: Levels, is_fibre: np.ndarra
     # What lies outside the specimen is exactly 0.
     matrix = levels.values[some][~is_fibre[some] & (levels.values[some] != 0)]
     samples = (along[rows + _UNRELATED] - along[rows]) / np.sqrt(2), matrix
-    sizes = [stats.median_abs_deviation(one, scale="normal") for one in samples if len(one)]
+    sizes = [np.median(abs(one - np.median(one))) / _NORMAL_MEDIAN for one in samples if len(one)]
     return float(min(sizes, default=0.0))

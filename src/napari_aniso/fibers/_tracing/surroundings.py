@@ -22,9 +22,11 @@ class Frame(NamedTuple):
 
     def room(self, places: np.ndarray, scale: tuple[float, ...]) -> np.ndarray:
         """Return each place's distance from the image's border, which is negative outside."""
-        indices = places * scale + self.first
-        room = np.minimum(indices + 0.5, self.shape - 0.5 - indices) / scale
-        return room[..., self.shape > 1].min(axis=-1, initial=DEEP)
+        room = np.full(places.shape[:-1], DEEP)
+        for k in np.flatnonzero(self.shape > 1):
+            index = places[..., k] * scale[k] + self.first[k]
+            room = np.minimum(room, np.minimum(index + 0.5, self.shape[k] - 0.5 - index) / scale[k])
+        return room
 
     def clipped(self, places: np.ndarray, scale: tuple[float, ...]) -> np.ndarray:
         """Return the nearest places in the image."""
