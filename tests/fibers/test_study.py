@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 import references
-from exact import field_of
+from exact import field_along, field_of
 from scipy import ndimage
+from warned import codes
 
 from benchmarks import coverage
 from napari_aniso import fibers, orientation, phantoms
@@ -15,6 +16,33 @@ def test_intervals_cover_the_materials_value(name):
     covered, ratios = coverage.coverage(name, 120)
     assert covered.min() >= 90 and covered.max() < 100
     assert ratios.min() > 0.8 and ratios.max() < 1.25
+
+
+def measured_rods(length, fraction, across, seed, **options):
+    vectors, mask = coverage.rods((128, 128), length, fraction, (across, 1), seed)
+    return fibers.measure(field_along(np.where(mask[..., None], vectors, 1)), mask, **options)
+
+
+def test_few_parallel_fibres_are_covered_or_warned_of():
+    samples = [measured_rods(3000, 0.4, 0.1, seed) for seed in range(20)]
+    # The rods' angles have a wrapped Cauchy distribution, whose order parameter is known.
+    gaps = np.array([abs(one.order_parameter - 0.9 / 1.1) for one in samples])
+    is_missed = gaps > [1.96 * one.order_parameter_error for one in samples]
+    is_warned = np.array([codes(one) == ["errors_too_small"] for one in samples])
+    assert is_missed.sum() >= 2 and is_warned[is_missed].all()
+
+
+@pytest.mark.parametrize(("length", "across"), [(10, 0.02), (3000, 0.7)])
+def test_many_or_spread_fibres_are_not_warned_of(length, across):
+    assert not measured_rods(length, 0.4, across, 0).warnings
+
+
+def test_the_warning_of_few_parallel_fibres_follows_the_pooling():
+    profile = measured_rods(3000, 0.4, 0.03, 0, axis=0, cell=32)
+    assert not profile.warnings and codes(profile.pooled()) == ["errors_too_small"]
+    strips = measured_rods(10, 0.4, 0.02, 0, labels=np.indices((128, 128))[0] // 22 + 1)
+    assert codes(strips) == ["errors_too_small"] and not strips.pooled().warnings
+    assert strips.pooled() is strips.pooled() and profile.pooled() is profile.pooled()
 
 
 def test_errors_are_the_scatter_between_samples(random):

@@ -30,6 +30,17 @@ TOO_SMALL = Caution(
     "small_region",
     [DIRECTIONS, FRACTION],
 )
+# The spread of nearly parallel fibres rests on the rare ones that lie far off, and a sample without
+# these cannot tell. As for a proportion, the normal approximation needs about five of the rarer
+# kind: their number times one less the order parameter. A large sample is trusted even so.
+_FEWEST_ASTRAY, _LARGE_SAMPLE = 5, 50
+FEW_AND_PARALLEL = Caution(
+    "A region holds few fibres, and they are nearly parallel. A rare one that lies far off would "
+    "change the tensor and the order parameter by more than their standard errors say. The "
+    "figures hold for this region. For the material's, measure a larger one or several.",
+    "errors_too_small",
+    [],
+)
 
 
 @dataclass(frozen=True)
@@ -51,10 +62,11 @@ class Blocks:
         voxels = np.bincount(self.groups, self.sums[:, sums.COUNTED], count)
         return (blocks >= _FEWEST_BLOCKS) & (voxels >= _LEAST_FIBRE * self.piece)
 
-    def fewest_fibres(self) -> float:
-        """Return how many fibres all blocks would hold if each ran through them all."""
-        extent = ((np.ptp(self.places, axis=0) + 1) * self.sides[0]).max()
-        return float(self.sums[:, sums.COUNTED].sum() / self.piece * self.diameter / extent)
+    def fewest_fibres(self, group: int) -> float:
+        """Return how many fibres the group would hold if each ran through all of it."""
+        rows = np.flatnonzero(self.groups == group)
+        extent = ((np.ptp(self.places[rows], axis=0) + 1) * self.sides[rows[0]]).max()
+        return float(self.sums[rows, sums.COUNTED].sum() / self.piece * self.diameter / extent)
 
     def errors(self, group: int, tensor: np.ndarray) -> np.ndarray:
         """Return those of the group's tensor, mean angle, order parameter and fraction."""
@@ -94,6 +106,11 @@ def independent_count(tensor: np.ndarray, errors: np.ndarray) -> float:
     variance = 1 - np.square(tensor).sum()
     scatter = np.square(errors).sum()
     return float(variance / scatter) if scatter > 0 else np.inf
+
+
+def is_skewed(count: float, order: float) -> bool:
+    """Return whether so many independent fibres are too few for errors, at this order parameter."""
+    return count < _LARGE_SAMPLE and count * (1 - order) < _FEWEST_ASTRAY
 
 
 def _variances_in_discs(shares: np.ndarray, sides: np.ndarray) -> np.ndarray:

@@ -215,7 +215,7 @@ def measure(
         _material=field._material,
         _fit=field._fit,
         _union=union,
-    )
+    )._checked()
 
 
 def _bounds(

@@ -14,7 +14,7 @@ from ..._core.numerics import eigen
 from ...orientation._internal import Material
 from .._checking.causes import NOTHING_COUNTED
 from . import sums
-from .errors import TOO_SMALL, Blocks, independent_count
+from .errors import FEW_AND_PARALLEL, TOO_SMALL, Blocks, independent_count, is_skewed
 from .peaks import MOST_PEAKS, Peak, fit_peaks
 
 
@@ -125,11 +125,28 @@ class Measurements:
             _separate=axes,
             _sums=total,
             _blocks=blocks,
-        )
+        )._checked()
+
+    def _checked(self) -> "Measurements":
+        """Return the same, with a warning if and only if a group's errors may be too small."""
+        warnings = [one for one in self.warnings if one != FEW_AND_PARALLEL]
+        warnings += [FEW_AND_PARALLEL] * any(map(self._is_skewed, self._groups_with_errors()))
+        checked = dataclasses.replace(self, warnings=tuple(warnings))
+        vars(checked)["_known_errors"] = self._known_errors
+        return checked
+
+    def _is_skewed(self, group: int) -> bool:
+        index = np.unravel_index(group, self.shape)
+        order = self.order_parameter[index]
+        # Most groups plainly hold enough fibres, and their errors can wait until they are needed.
+        if not is_skewed(self._blocks.fewest_fibres(group), order):
+            return False
+        tensor = self.tensor[index]
+        return is_skewed(independent_count(tensor, self._errors_of(group)[: tensor.size]), order)
 
     def _warnings_about_all(self) -> list[str]:
         """Return those that do not only say that one of the groups is small or empty."""
-        own = TOO_SMALL.code, NOTHING_COUNTED.code
+        own = TOO_SMALL.code, FEW_AND_PARALLEL.code, NOTHING_COUNTED.code
         return [one for one in self.warnings if cautions.coded(one).code not in own]
 
     def _mean(self, columns: Any) -> np.ndarray:
@@ -223,18 +240,29 @@ class Measurements:
         """(n λ₁ − 1) / (n − 1): 1 for parallel fibres, and 0 for uniform directions."""
         return (len(self.axes) * self.eigenvalues[..., 0] - 1) / (len(self.axes) - 1)
 
+    def _groups_with_errors(self) -> list[int]:
+        """Return their places in the flattened `shape`."""
+        if self.kind not in ("whole", "labels"):
+            return []
+        has_tensor = np.isfinite(self.tensor[..., 0, 0]).ravel()
+        return np.flatnonzero(self._blocks.are_enough(len(has_tensor)) & has_tensor).tolist()
+
+    @cached_property
+    def _known_errors(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def _errors_of(self, group: int) -> np.ndarray:
+        if group not in self._known_errors:
+            tensor = self.tensor[np.unravel_index(group, self.shape)]
+            self._known_errors[group] = self._blocks.errors(group, tensor)
+        return self._known_errors[group]
+
     @cached_property
     def _errors(self) -> np.ndarray:
-        ndim = len(self.axes)
-        blocks = self._blocks
-        tensors = self.tensor.reshape(-1, ndim, ndim)
-        errors = np.full((len(tensors), ndim**2 + 3), np.nan)
-        if self.kind in ("whole", "labels"):
-            for group in np.flatnonzero(
-                blocks.are_enough(len(tensors)) & np.isfinite(tensors[:, 0, 0])
-            ):
-                errors[group] = blocks.errors(int(group), tensors[group])
-        return errors.reshape(*self.shape, ndim**2 + 3)
+        errors = np.full((*self.shape, len(self.axes) ** 2 + 3), np.nan)
+        for group in self._groups_with_errors():
+            errors[np.unravel_index(group, self.shape)] = self._errors_of(group)
+        return errors
 
     @property
     def tensor_error(self) -> np.ndarray:
@@ -293,7 +321,7 @@ class Measurements:
     def _fitted_peaks(self, count: int | None) -> list[Peak]:
         if not np.isfinite(self.tensor).all():
             return []
-        fewest = self._blocks.fewest_fibres()
+        fewest = self._blocks.fewest_fibres(0)
         independent = independent_count(self.tensor, self.tensor_error)
         independent = min(independent, float(self.count)) if np.isfinite(independent) else fewest
         return fit_peaks(self.histogram[0], count, independent, fewest)

@@ -124,7 +124,7 @@ def _branch(
     stiffness: float,
     out: np.ndarray,
 ) -> int:
-    """Fill `out` with what each turn would cost each course. Return the number of these branches."""
+    """Fill `out` with what each turn would cost each course. Count these branches."""
     count = 0
     best = np.inf
     highest = _HIGHEST[int(len(levels) > 1)]
@@ -289,7 +289,8 @@ def follow_seeds(
             half[0, 3] = seed[6]
             count = counts[side] = _follow(levels, scale, taken, turns, history, half)
             for row in range(1, count) if side else range(count - 1, -1, -1):
-                points.extend([half[row, 0], half[row, 1], half[row, 2], half[row, 3]])
+                for column in range(4):
+                    points.append(half[row, column])
             for row in range(_SETTLED, count):
                 _take(taken, scale, get_in(half, row, 0), _TAKEN_RADIUS)
             # The other half sets out opposite to this one.

@@ -81,5 +81,5 @@ def _crests(
                     levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
                 )
                 if (in_y & in_x & on_z) | (in_z & in_x & on_y) | (in_z & in_y & on_x[x]):
-                    found.extend([z, y, x])
+                    found.extend((z, y, x))
     return np.array(found).reshape(-1, 3)
