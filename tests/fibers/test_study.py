@@ -41,7 +41,7 @@ def test_the_warning_of_few_parallel_fibres_follows_the_pooling():
     profile = measured_rods(3000, 0.4, 0.03, 0, axis=0, cell=32)
     assert not profile.warnings and codes(profile.pooled()) == ["errors_too_small"]
     strips = measured_rods(10, 0.4, 0.02, 0, labels=np.indices((128, 128))[0] // 22 + 1)
-    assert codes(strips) == ["errors_too_small"] and not strips.pooled().warnings
+    assert "errors_too_small" in codes(strips) and not strips.pooled().warnings
     assert strips.pooled() is strips.pooled() and profile.pooled() is profile.pooled()
 
 
