@@ -62,10 +62,14 @@ class Blocks:
         voxels = np.bincount(self.groups, self.sums[:, sums.COUNTED], count)
         return (blocks >= _FEWEST_BLOCKS) & (voxels >= _LEAST_FIBRE * self.piece)
 
-    def fewest_fibres(self, group: int) -> float:
-        """Return how many fibres the group would hold if each ran through all of it."""
+    def fewest_fibres(self, group: int, way: np.ndarray | None = None) -> float:
+        """Return how many fibres the group would hold if each ran through all of it.
+
+        They run along the unit vector `way`, or else along its longest side.
+        """
         rows = np.flatnonzero(self.groups == group)
-        extent = ((np.ptp(self.places[rows], axis=0) + 1) * self.sides[rows[0]]).max()
+        sides = (np.ptp(self.places[rows], axis=0) + 1) * self.sides[rows[0]]
+        extent = sides.max() if way is None else 1 / (abs(way) / sides).max()
         return float(self.sums[rows, sums.COUNTED].sum() / self.piece * self.diameter / extent)
 
     def errors(self, group: int, tensor: np.ndarray) -> np.ndarray:

@@ -139,7 +139,7 @@ class Measurements:
         index = np.unravel_index(group, self.shape)
         order = self.order_parameter[index]
         # Most groups plainly hold enough fibres, and their errors can wait until they are needed.
-        if not is_skewed(self._blocks.fewest_fibres(group), order):
+        if not is_skewed(self._blocks.fewest_fibres(group, self.mean_direction[index]), order):
             return False
         tensor = self.tensor[index]
         return is_skewed(independent_count(tensor, self._errors_of(group)[: tensor.size]), order)
