@@ -30,6 +30,17 @@ TOO_SMALL = Caution(
     "small_region",
     [DIRECTIONS, FRACTION],
 )
+# The spread of nearly parallel fibres rests on the rare ones that lie far off, and a sample without
+# these cannot tell. As for a proportion, the normal approximation needs about five of the rarer
+# kind: their number times one less the order parameter. A large sample is trusted even so.
+_FEWEST_ASTRAY, _LARGE_SAMPLE = 5, 50
+FEW_AND_PARALLEL = Caution(
+    "A region holds few fibres, and they are nearly parallel. A rare one that lies far off would "
+    "change the tensor and the order parameter by more than their standard errors say. The "
+    "figures hold for this region. For the material's, measure a larger one or several.",
+    "errors_too_small",
+    [],
+)
 
 
 @dataclass(frozen=True)
@@ -51,10 +62,15 @@ class Blocks:
         voxels = np.bincount(self.groups, self.sums[:, sums.COUNTED], count)
         return (blocks >= _FEWEST_BLOCKS) & (voxels >= _LEAST_FIBRE * self.piece)
 
-    def fewest_fibres(self) -> float:
-        """Return how many fibres all blocks would hold if each ran through them all."""
-        extent = ((np.ptp(self.places, axis=0) + 1) * self.sides[0]).max()
-        return float(self.sums[:, sums.COUNTED].sum() / self.piece * self.diameter / extent)
+    def fewest_fibres(self, group: int, way: np.ndarray | None = None) -> float:
+        """Return how many fibres the group would hold if each ran through all of it.
+
+        They run along the unit vector `way`, or else along its longest side.
+        """
+        rows = np.flatnonzero(self.groups == group)
+        sides = (np.ptp(self.places[rows], axis=0) + 1) * self.sides[rows[0]]
+        extent = sides.max() if way is None else 1 / (abs(way) / sides).max()
+        return float(self.sums[rows, sums.COUNTED].sum() / self.piece * self.diameter / extent)
 
     def errors(self, group: int, tensor: np.ndarray) -> np.ndarray:
         """Return those of the group's tensor, mean angle, order parameter and fraction."""
@@ -91,13 +107,20 @@ class Blocks:
 
 def independent_count(tensor: np.ndarray, errors: np.ndarray) -> float:
     """Return how many independent directions would give a tensor these errors."""
-    variance, scatter = 1 - np.square(tensor).sum(), np.square(errors).sum()
+    variance = 1 - np.square(tensor).sum()
+    scatter = np.square(errors).sum()
     return float(variance / scatter) if scatter > 0 else np.inf
+
+
+def is_skewed(count: float, order: float) -> bool:
+    """Return whether so many independent fibres are too few for errors, at this order parameter."""
+    return count < _LARGE_SAMPLE and count * (1 - order) < _FEWEST_ASTRAY
 
 
 def _variances_in_discs(shares: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """`shares` is a grid of each block's part in each figure, and lastly in the region."""
-    axes, shape = range(len(sides)), [2 * size for size in shares.shape[:-1]]
+    axes = range(len(sides))
+    shape = [2 * size for size in shares.shape[:-1]]
     products = fft.irfftn(np.abs(fft.rfftn(shares, shape, axes)) ** 2, shape, axes)
     lags = (np.fft.fftfreq(size, 1 / size) * side for size, side in zip(shape, sides, strict=True))
     distances = np.asarray(sum(one**2 for one in np.ix_(*lags))).ravel()

@@ -11,7 +11,8 @@ import numpy as np
 from .curves import HEIGHT, PLACE
 from .following import STEP
 from .levels import Levels
-from .lines import Lines, unit
+from .lines import Lines, norms, unit
+from .near import nearest, pairs_among
 
 # Traces this near each other overlap.
 _OVERLAP = 0.5
@@ -54,36 +55,36 @@ def sure_pieces(curves: Lines, levels: Levels) -> Pieces:
     # Neighbours on one curve share out what lies between them.
     before = np.flatnonzero(owners[:-1] == owners[1:])
     middles = (rows[before, 1] + rows[before + 1, 0]) // 2
-    limits[before, 1], limits[before + 1, 0] = middles - 1, middles + 1
+    limits[before, 1] = middles - 1
+    limits[before + 1, 0] = middles + 1
     return Pieces(curves.parts(rows), rows, limits)
 
 
 def overlaps(curves: Lines, distance: float) -> np.ndarray:
     """Return as (2, pairs) the rows of near points that are not neighbours along one curve."""
-    first, second = pairs = curves.tree.query_pairs(distance, output_type="ndarray").T
-    is_apart = abs(first - second) * STEP > 3 * distance
-    return pairs[:, is_apart | (curves.owners[first] != curves.owners[second])]
+    rows = np.arange(len(curves.points))
+    return pairs_among(curves.places, distance, curves.shifted(rows, int(3 * distance / STEP)))
 
 
 def _ahead_of_ends(curves: Lines) -> np.ndarray:
     """Return the rows that another trace would run into at a shallow angle, if it went on."""
     ways = curves.outward
     probes = curves.points[curves.ends.ravel(), PLACE] + np.multiply.outer(_AHEAD, ways)
-    distances, rows = curves.tree.query(probes, distance_upper_bound=_HIT)
-    number, end = np.nonzero(np.isfinite(distances))
-    rows = rows[number, end]
+    numbers, rows = nearest(curves.places, probes.reshape(-1, 3), _HIT)
+    end = numbers % max(len(ways), 1)
     return rows[abs((curves.tangents[rows] * ways[end]).sum(axis=1)) > _SHALLOW]
 
 
 def _is_dip(curves: Lines, levels: Levels) -> np.ndarray:
-    return levels.at(curves.points[:, PLACE]) < _DIP * curves.points[:, HEIGHT]
+    return levels.at(curves.places) < _DIP * curves.points[:, HEIGHT]
 
 
 def _is_kink(curves: Lines) -> np.ndarray:
-    places, rows = curves.points[:, PLACE], np.arange(len(curves.points))
+    places = curves.places
+    rows = np.arange(len(curves.points))
     before, after = (curves.shifted(rows, k * _CHORD_POINTS) for k in (-1, 1))
     is_inner = np.minimum(rows - before, after - rows) > 1
-    turns = np.linalg.norm(unit(places[after] - places) - unit(places - places[before]), axis=1)
+    turns = norms(unit(places[after] - places) - unit(places - places[before]))
     turns *= is_inner
     usual = curves.quantiles(turns, 0.5).clip(np.median(turns) if len(turns) else 0)
     is_highest = turns >= turns[curves.shifted(rows, np.c_[[-2, -1, 1, 2]])].max(axis=0)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import spatial
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,36 +40,40 @@ class Lines:
         """Each point's number within its line."""
         return np.arange(len(self.points)) - self.starts[self.owners]
 
-    @property
+    @cached_property
     def ends(self) -> np.ndarray:
         """The rows of each line's first and last point."""
         return np.c_[self.starts[:-1], self.starts[1:] - 1]
 
     def shifted(self, rows: np.ndarray, steps: np.ndarray | int) -> np.ndarray:
         """Return the rows so many points further along their lines, but not beyond their ends."""
-        owners = self.owners[rows]
-        return np.clip(rows + steps, self.starts[owners], self.starts[owners + 1] - 1)
+        first, last = self.ends.take(self.owners[rows], axis=0).T
+        return np.minimum(np.maximum(rows + steps, first), last)
 
     @cached_property
     def steps(self) -> np.ndarray:
         """From each point to the next. It is 0 at a line's last point."""
-        return self.points[self.shifted(np.arange(len(self.points)), 1)] - self.points
+        steps = np.diff(self.points, axis=0, append=self.points[-1:])
+        steps[self.ends[:, 1]] = 0
+        return steps
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """The first three columns of the points."""
+        return np.ascontiguousarray(self.points[:, :3])
 
     @cached_property
     def tangents(self) -> np.ndarray:
-        """The unit vector along its line at each point, whose first three columns are its place."""
-        rows, places = np.arange(len(self.points)), self.points[:, :3]
-        return unit(places[self.shifted(rows, 1)] - places[self.shifted(rows, -1)])
+        """The unit vector along its line at each of the `places`."""
+        steps = np.zeros((len(self.points) + 1, 3))
+        np.subtract(self.places[1:], self.places[:-1], out=steps[1:-1])
+        steps[self.starts] = 0
+        return unit(steps[:-1] + steps[1:])
 
     @property
     def outward(self) -> np.ndarray:
         """The tangents at the `ends`, one after the other, and pointing away from their lines."""
         return (self.tangents[self.ends] * [[-1], [1]]).reshape(-1, 3)
-
-    @cached_property
-    def tree(self) -> spatial.KDTree:
-        """For finding the points near a place."""
-        return spatial.KDTree(self.points[:, :3], balanced_tree=False, compact_nodes=False)
 
     def runs(self, is_chosen: np.ndarray) -> np.ndarray:
         """Return the first and last row of each run of chosen points within a line."""
@@ -84,7 +87,8 @@ class Lines:
         """Return a line for each pair of a first and a last row. It may run backward."""
         first, last = spans.T
         counts = abs(last - first) + 1
-        starts, owners = np.r_[0, counts.cumsum()], np.repeat(np.arange(len(spans)), counts)
+        starts = np.r_[0, counts.cumsum()]
+        owners = np.repeat(np.arange(len(spans)), counts)
         ranks = np.arange(starts[-1]) - starts[owners]
         return Lines(
             self.points.take(first[owners] + np.sign(last - first)[owners] * ranks, axis=0), starts
@@ -92,7 +96,7 @@ class Lines:
 
     def chosen(self, is_kept: np.ndarray) -> "Lines":
         """Return the lines for which this is true."""
-        return self.parts(self.ends[is_kept])
+        return self if is_kept.all() else self.parts(self.ends[is_kept])
 
     def quantiles(self, values: np.ndarray, share: float) -> np.ndarray:
         """Return that quantile of each line's finite values. It is NaN where there are none."""
@@ -110,7 +114,7 @@ class Lines:
 
     @cached_property
     def lengths(self) -> np.ndarray:
-        return self.sums(np.linalg.norm(self.steps, axis=1))
+        return self.sums(norms(self.steps))
 
 
 def _ranked(values: np.ndarray) -> np.ndarray:
@@ -120,11 +124,14 @@ def _ranked(values: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(values), (values - low) / (2 * (high - low) or 1), 0.75)
 
 
-def bridge(start: np.ndarray, stop: np.ndarray, step: float, ndim: int) -> np.ndarray:
-    """Return the points between two, about a `step` apart."""
-    count = max(round(float(np.linalg.norm((stop - start)[:ndim])) / step), 1)
-    return np.linspace(start, stop, count + 1)[1:-1]
+def dots(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Return the dot products along the last axis. numpy's sum is slow along so short an axis."""
+    return (a * b) @ np.ones(a.shape[-1])
+
+
+def norms(vectors: np.ndarray) -> np.ndarray:
+    return np.sqrt(dots(vectors, vectors))
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.sqrt(np.einsum("...i,...i", vectors, vectors)).clip(1e-60)[..., None]
+    return vectors / np.maximum(norms(vectors), 1e-60)[..., None]

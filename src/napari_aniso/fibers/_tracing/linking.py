@@ -5,14 +5,15 @@ curve crosses. All links are chosen together, as the matching that gains most.
 """
 
 import numpy as np
-from scipy import sparse, spatial, special
+from scipy import sparse
 from scipy.sparse import csgraph
 
 from .curves import COLUMNS, HEIGHT, PLACE, Bending
 from .cutting import Pieces
 from .following import BARE_COST, STEP
 from .levels import Levels
-from .lines import Lines, unit
+from .lines import Lines, dots, norms, unit
+from .near import pairs_among
 
 # In 2D, fibres run over each other for long.
 _FARTHEST = {2: 24.0, 3: 9.0}
@@ -44,7 +45,8 @@ def linked(curves: Lines, pieces: Pieces, levels: Levels, bending: Bending) -> L
 
     is_linked = np.isin(np.arange(len(tails)), list(links)).reshape(-1, 2)
     parts = curves.parts(np.where(is_linked, pieces.rows, pieces.limits)).split()
-    fibres, is_done = [], np.zeros(len(parts), bool)
+    fibres = []
+    is_done = np.zeros(len(parts), bool)
     # Open fibres are walked from a free end. What is then left are rings.
     for end in [*np.flatnonzero(~is_linked.ravel()).tolist(), *links]:
         chain: list[np.ndarray] = []
@@ -76,17 +78,16 @@ def _tips(tails: Lines) -> tuple[np.ndarray, np.ndarray]:
 def _facing(tails: Lines, levels: Levels) -> np.ndarray:
     """Return the pairs of ends that one bend or wave could join."""
     tips, ways = _tips(tails)
-    tree = spatial.KDTree(tips[:, PLACE])
-    pairs = tree.query_pairs(_FARTHEST[levels.ndim], output_type="ndarray")
+    pairs = pairs_among(tips[:, PLACE], _FARTHEST[levels.ndim], np.arange(len(tips))).T
     chords = unit(tips[pairs[:, 1], PLACE] - tips[pairs[:, 0], PLACE])
-    is_facing = np.einsum("ij,ij->i", ways[pairs[:, 0]], chords) > _LEAST_AIM
-    is_facing &= np.einsum("ij,ij->i", ways[pairs[:, 1]], chords) < -_LEAST_AIM
+    is_facing = dots(ways[pairs[:, 0]], chords) > _LEAST_AIM
+    is_facing &= dots(ways[pairs[:, 1]], chords) < -_LEAST_AIM
     pairs = pairs[is_facing]
     # Most of those lie across open matrix, which a few samples show.
     a, b = pairs.T
     places = _on_arcs(tips[a, PLACE], ways[a], tips[b, PLACE], ways[b], np.c_[1:8][:, None] / 8)
     is_low = levels.at(places) < 0.4 * np.minimum(tips[a, HEIGHT], tips[b, HEIGHT])
-    distances = np.linalg.norm(tips[b, PLACE] - tips[a, PLACE], axis=1)
+    distances = norms(tips[b, PLACE] - tips[a, PLACE])
     return pairs[(is_low.mean(axis=0) - 0.25) * distances < 1.5]
 
 
@@ -94,15 +95,17 @@ def _on_arcs(
     start: np.ndarray, leaving: np.ndarray, stop: np.ndarray, facing: np.ndarray, shares: np.ndarray
 ) -> np.ndarray:
     """Return places on the cubic curves between ends whose directions point at each other."""
-    size, rest = np.linalg.norm(stop - start, axis=1, keepdims=True), 1 - shares
+    size = np.linalg.norm(stop - start, axis=1, keepdims=True)
+    rest = 1 - shares
     places = start + shares**2 * (3 - 2 * shares) * (stop - start)
     return places + size * shares * rest * (rest * leaving + shares * facing)
 
 
 def _first_bridges(tails: Lines, pairs: np.ndarray) -> Lines:
     """Return the points between the ends of each pair. They have no measurements."""
-    (tips, ways), (a, b) = _tips(tails), pairs.T
-    distances = np.linalg.norm(tips[b, PLACE] - tips[a, PLACE], axis=1)
+    tips, ways = _tips(tails)
+    a, b = pairs.T
+    distances = norms(tips[b, PLACE] - tips[a, PLACE])
     counts = np.round(distances / STEP).astype(int).clip(2) - 1
     bridges = Lines(np.zeros((counts.sum(), COLUMNS)), np.r_[0, counts.cumsum()])
     a, b = a[bridges.owners], b[bridges.owners]
@@ -116,13 +119,15 @@ def _link_costs(
     lines: Lines, tails: Lines, pairs: np.ndarray, levels: Levels, bending: Bending
 ) -> tuple[np.ndarray, Lines]:
     """Return the cost of linking each pair of ends, and the points between them."""
-    (a, b), bridges = pairs.T, _first_bridges(tails, pairs)
+    a, b = pairs.T
+    bridges = _first_bridges(tails, pairs)
     both = tails + bridges
     spans = np.stack([tails.ends[a], bridges.ends + len(tails.points), tails.ends[b, ::-1]], axis=1)
     thirds = both.parts(spans.reshape(-1, 2))
     joined = Lines(thirds.points, thirds.starts[::3])
 
-    alone, whole = bending.costs(tails), bending.costs(lines)
+    alone = bending.costs(tails)
+    whole = bending.costs(lines)
     chances = bending.chances(whole[a // 2] + whole[b // 2])
     chances = (1 - _SURPRISE) * chances + _SURPRISE * bending.shares
     penalties = -np.log(chances) - alone[a] - alone[b]
@@ -132,7 +137,7 @@ def _link_costs(
 
     lack = (1 - levels.at(points[:, PLACE]) / points[:, HEIGHT]).clip(0, 1)
     bare = bridges.sums((BARE_COST * lack**2 - _NOISE_COST).clip(0, _MOST_STEP_COST))
-    return bare - special.logsumexp(-costs - penalties, axis=1), bridges
+    return bare - np.logaddexp.reduce(-costs - penalties, axis=1), bridges
 
 
 def _best_matching(pairs: np.ndarray, gains: np.ndarray, count: int) -> list[int]:
@@ -144,12 +149,15 @@ def _best_matching(pairs: np.ndarray, gains: np.ndarray, count: int) -> list[int
     good = np.flatnonzero(gains > 0)
     if not len(good):
         return []
-    (a, b), every, top = pairs[good].T, np.arange(count), gains.max() + 1
+    a, b = pairs[good].T
+    every = np.arange(count)
+    top = gains.max() + 1
     costs = np.r_[top - gains[good], top - gains[good], np.full(count, top)]
     graph = sparse.csr_array((costs, (np.r_[a, b, every], np.r_[b, a, every])))
     partners = csgraph.min_weight_full_bipartite_matching(graph)[1]
     good = good[(partners[a] == b) | (partners[b] == a)]
-    chosen, is_used = [], np.zeros(count, bool)
+    chosen = []
+    is_used = np.zeros(count, bool)
     for number in good[np.argsort(-gains[good], kind="stable")].tolist():
         if not is_used[pairs[number]].any():
             is_used[pairs[number]] = True

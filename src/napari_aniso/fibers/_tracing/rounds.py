@@ -4,7 +4,7 @@ import numpy as np
 
 from ..._core.execution.progress import Progress, Stages
 from .centring import measured
-from .curves import COLUMNS, PLACE, Bending
+from .curves import COLUMNS, Bending
 from .cutting import sure_pieces
 from .doubles import without_doubles
 from .following import STEP, follow_seeds, take_places, turns_to_try
@@ -32,7 +32,7 @@ def curves_from(
     """Return whole fibres. They may cross what `is_other`, as a particle is, but not end in it."""
 
     def plausible(curves: Lines) -> Lines:
-        on_fibre = curves.sums(is_fibre[levels.voxels_at(curves.points[:, PLACE])].astype(int))
+        on_fibre = curves.sums(is_fibre[levels.voxels_at(curves.places)].astype(int))
         is_kept = on_fibre > _LEAST_ON_FIBRE * np.diff(curves.starts)
         return without_doubles(curves.chosen(is_kept), levels)
 
@@ -48,7 +48,8 @@ def curves_from(
         if levels.is_flat:
             # Which edges are a fibre's own shows only from near its axis.
             new = bending.fitted(measured(new, levels))
-        before, curves = len(curves.points), plausible(curves + new)
+        before = len(curves.points)
+        curves = plausible(curves + new)
         if len(curves.points) <= (1 + _LEAST_NEW) * before:
             return without_streaks(curves, levels, is_fibre)
         pieces = sure_pieces(curves, levels)
@@ -59,7 +60,8 @@ def curves_from(
 
 def _followed(seeds: np.ndarray, levels: Levels, taken: np.ndarray, progress: Progress) -> Lines:
     """Return a rough curve from each seed that is not `taken` when its turn comes."""
-    turns, found = turns_to_try(levels.is_flat), []
+    turns = turns_to_try(levels.is_flat)
+    found = []
     # A fibre that is longer still is followed in parts, which are then linked.
     most_steps = int(4 * np.divide(taken.shape, levels.scale).sum() / STEP) + 20
     for first in range(0, len(seeds), _SEEDS_AT_ONCE):

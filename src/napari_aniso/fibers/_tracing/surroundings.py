@@ -22,9 +22,11 @@ class Frame(NamedTuple):
 
     def room(self, places: np.ndarray, scale: tuple[float, ...]) -> np.ndarray:
         """Return each place's distance from the image's border, which is negative outside."""
-        indices = places * scale + self.first
-        room = np.minimum(indices + 0.5, self.shape - 0.5 - indices) / scale
-        return room[..., self.shape > 1].min(axis=-1, initial=DEEP)
+        room = np.full(places.shape[:-1], DEEP)
+        for k in np.flatnonzero(self.shape > 1):
+            index = places[..., k] * scale[k] + self.first[k]
+            room = np.minimum(room, np.minimum(index + 0.5, self.shape[k] - 0.5 - index) / scale[k])
+        return room
 
     def clipped(self, places: np.ndarray, scale: tuple[float, ...]) -> np.ndarray:
         """Return the nearest places in the image."""
@@ -39,7 +41,8 @@ def depths_of(curves: Lines, levels: Levels, is_outside: np.ndarray, frame: Fram
         return depths
     is_near = running_maximum(is_outside, np.ceil(DEEP * np.array(levels.scale)).astype(int) + 1)
     rows = np.flatnonzero(is_near[levels.voxels_at(places)])
-    axes, tangents = np.eye(3)[frame.shape > 1], curves.tangents[rows]
+    axes = np.eye(3)[frame.shape > 1]
+    tangents = curves.tangents[rows]
     for distance in np.arange(DEEP - _SEARCH_STEP, 0, -_SEARCH_STEP):
         for way in (tangents, -tangents, *axes, *-axes):
             out = rows[is_outside[levels.voxels_at(places[rows] + distance * way)]]
