@@ -260,6 +260,9 @@ def _measure(
         bool, Option(help="Count only fibres, or else all of the specimen by its confidence.")
     ] = True,
     bin_width: Annotated[float | None, Option(help="Of the histogram, in degrees.")] = None,
+    families: Annotated[
+        bool, Option("--families", help="Measure each family of direction, as in a weave.")
+    ] = False,
     pool: Annotated[bool, Option("--pool", help="Take all channels and times together.")] = False,
     slices: _Slices = False,
 ) -> Recipe:
@@ -269,6 +272,7 @@ def _measure(
     return Recipe(
         [
             _analysis(method, slices, **given, threshold=threshold),
+            *[_step("families")] * families,
             _step(
                 "measure",
                 axis=axis,
@@ -383,6 +387,8 @@ def _findings(result: Result) -> list[str]:
     done = Recipe._of(result)
     unit = shown_unit(done.unit or "")
     lines = [in_words(done.to_dict(), unit, found), fit_in_words(found)]
+    if result.last != TRACES and found._material is not None:
+        lines.append(figures_in_words(found._material._figures_in(unit), found.warnings))
     if result.last == TRACES:
         figures = {
             name: one for name, one in found.summary(unit).items() if not name.startswith("a_")

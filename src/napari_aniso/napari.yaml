@@ -51,6 +51,15 @@ contributions:
     - id: napari-aniso.sample.stripes
       title: Noisy stripes (2D)
       python_name: napari_aniso.widgets._samples:stripes
+    - id: napari-aniso.sample.opaque_mat
+      title: Mat under the SEM (2D)
+      python_name: napari_aniso.widgets._samples:opaque_mat
+    - id: napari-aniso.sample.cut_fibers
+      title: Cut across fibres (2D)
+      python_name: napari_aniso.widgets._samples:cut_fibers
+    - id: napari-aniso.sample.weave
+      title: Weave (3D)
+      python_name: napari_aniso.widgets._samples:weave
   readers:
     - command: napari-aniso.read
       accepts_directories: true
@@ -113,3 +122,12 @@ contributions:
     - key: stripes
       command: napari-aniso.sample.stripes
       display_name: Noisy stripes (2D)
+    - key: opaque_mat
+      command: napari-aniso.sample.opaque_mat
+      display_name: Mat under the SEM (2D)
+    - key: cut_fibers
+      command: napari-aniso.sample.cut_fibers
+      display_name: Cut across fibres (2D)
+    - key: weave
+      command: napari-aniso.sample.weave
+      display_name: Weave (3D)

@@ -4,6 +4,9 @@ _LIST = """
 Advani, S. G. and Tucker, C. L. (1987). The use of tensors to describe and predict fiber orientation
 in short fiber composites. Journal of Rheology 31.
 
+Bay, R. S. and Tucker, C. L. (1992). Stereological measurement and error estimates for
+three-dimensional fiber orientation. Polymer Engineering and Science 32.
+
 Bigün, J. and Granlund, G. H. (1987). Optimal orientation detection of linear symmetry. Proceedings
 of ICCV.
 
@@ -36,6 +39,9 @@ filtering. IEEE Transactions on Image Processing 12.
 
 Hafner, D., Ochs, P., Weickert, J., Reißel, M. and Grewenig, S. (2016). FSI schemes: fast
 semi-iterative solvers for PDEs and optimisation methods. Proceedings of GCPR.
+
+Hotaling, N. A., Bharti, K., Kriel, H. and Simon, C. G. (2015). DiameterJ: a validated open source
+nanofiber diameter measurement tool. Biomaterials 61.
 
 Iijima, T. (1962). Basic theory on normalization of pattern (in case of typical one-dimensional
 pattern). Bulletin of the Electrotechnical Laboratory 26.

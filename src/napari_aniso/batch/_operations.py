@@ -135,6 +135,7 @@ OPERATIONS = {
         Operation(fibers.analyze, FIELD, {FIELD: "field", FIBRES: "fibers", SPECIMEN: "specimen"}),
         Operation(fibers.segment, FIBRES),
         Operation(fibers.trace, TRACES, {FIELD: "field", FIBRES: "fibers"}),
+        Operation(fibers.families, LABELS, roles={"mask": (MARKS, FIBRES)}),
         Operation(fibers.measure, TABLE, roles={"mask": (MARKS, FIBRES)}),
         Operation(diffusion.diffuse, powers=_model_powers),
         Operation(diffusion.inpaint, powers=_model_powers),

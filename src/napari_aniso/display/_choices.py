@@ -5,9 +5,11 @@ from typing import Any
 
 from .._core.execution.cautions import DIAMETER
 from ..fibers import Material
+from ..orientation._internal import lacks_single_fibres
 from ._marks import in_doubt
 
 _LENGTHS = ("diameter", "sigma_along", "sigma_across", "pooling", "sigma", "rho")
+_NOUNS = {"surface": "fibres in a mat", "section": "fibres, cut across", "texture": "texture"}
 
 
 def steps_in(recipe: Any) -> list[dict[str, Any]]:
@@ -53,10 +55,11 @@ def in_words(recipe: Any, unit: str, result: Any) -> str:
     polarity, estimator = choices.pop("polarity"), choices.pop("estimator").replace("_", " ")
     lengths = {name.partition(" (")[0]: value for name, value in choices.items() if value != ""}
     diameter = ""
-    if "diameter" in lengths:
-        diameter = f", {_thickness(lengths.pop('diameter'), unit, result)}"
+    if (size := lengths.pop("diameter", None)) and not lacks_single_fibres(result._material):
+        diameter = f", {_thickness(size, unit, result)}"
     scales = "".join(f", {name} {value:g}" for name, value in lengths.items())
-    fibres = f"{polarity} fibres".strip().capitalize()
+    noun = _NOUNS.get(getattr(result._material, "kind", ""), "fibres")
+    fibres = f"{polarity} {noun}".strip().capitalize()
     return f"{fibres}{diameter}. Directions by {estimator or 'a suited method'}{scales}."
 
 
@@ -82,7 +85,9 @@ def evidence_in_words(result: Any, unit: str) -> list[str]:
     chosen = {
         "kind": material.kind,
         "polarity": material.polarity,
-        "diameter": _thickness(material.diameter, unit, result),
+        "diameter": "none"
+        if lacks_single_fibres(material)
+        else _thickness(material.diameter, unit, result),
     }
     return [
         f"{name.capitalize()}: {value}. {material.reasons.get(name, '')}".strip()

@@ -3,6 +3,7 @@
 from ._brightness import fibre_brightness, limits, sample
 from ._choices import choices_in, evidence_in_words, fit_in_words, in_words, steps_in
 from ._difference import largest_channel
+from ._findings import distributions_of, findings_of, strokes_of
 from ._glyphs import segments, tensor_glyphs
 from ._kernel import draw_kernel
 from ._legend import draw_turned_legend

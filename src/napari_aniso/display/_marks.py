@@ -16,10 +16,10 @@ _IN_DOUBT = " (in doubt)"
 _CAPTIONS = {
     DIRECTIONS: (
         "(mean )?(angle|elevation)|angle to reference|spread|order parameter|misalignment|"
-        "curvature|a_[xyz]+( by .*)?|eigenvalue [123]|axis [123] [xyz]"
+        "curvature|tilt|crimp angle|share|(3D )?a_[xyz]+( by .*)?|eigenvalue [123]|axis [123] [xyz]"
     ),
-    FRACTION: "(fibre|pore|particle) fraction",
-    DIAMETER: "(median )?diameter",
+    FRACTION: "(fibre|pore|particle) fraction|holes|.*hole (area|diameter)|crossings per area",
+    DIAMETER: "(mean |median )?(diameter|width|neighbour distance)|spread of widths",
     LENGTH: "length( by .*)?|(whole )?fibres|straightness|.* ends",
 }
 
@@ -62,9 +62,9 @@ def in_doubt(figure: str, warnings: Iterable[str]) -> str:
     return _IN_DOUBT if figure in cautions.concerned(warnings) else ""
 
 
-def figures_in_words(row: Mapping[str, Any], warnings: Iterable[str]) -> str:
-    """Return a row of numbers as one line of text."""
-    return ", ".join(
+def figures_in_words(row: Mapping[str, Any], warnings: Iterable[str], between: str = ", ") -> str:
+    """Return a row of numbers as text."""
+    return between.join(
         f"{name} {one.value:.5g}{_IN_DOUBT}" if isinstance(one, Marked) else f"{name} {one:.5g}"
         for name, one in marked(row, warnings).items()
     )

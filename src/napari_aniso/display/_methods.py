@@ -30,6 +30,23 @@ _ESTIMATORS = {
         "filtering, MICCAI, 130–137.",
     ),
 }
+# How the kinds of image are measured whose fibres are not found as ridges.
+_KINDS = {
+    "surface": (
+        "Fibres were followed as pairs of parallel edges, which gave their widths and, where they "
+        "showed, their directions. The fibre fraction is the share of the image that they cover. "
+        "It, the holes and the crossings depend on how deep the image sees."
+    ),
+    "section": (
+        "An ellipse was fitted to each cut fibre. The 3D tensor follows from their shapes, "
+        "weighted by their areas (Bay and Tucker 1992); one cut cannot give a_xz and a_yz. The 2D "
+        "directions are those of their long axes."
+    ),
+    "texture": (
+        "Single fibres were not resolved, so the tows or the tissue were marked by one threshold, "
+        "and the directions are those of their grain."
+    ),
+}
 
 
 def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[str]]:
@@ -57,6 +74,8 @@ def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[
         sentences += ["The specimen was told from air and padding by its grey values."] * (
             "estimator" in own and own.get("specimen") != "all"
         )
+        if own.get("kind") in _KINDS:
+            sentences.append(_KINDS[own["kind"]])
         sentences.append(
             f"The fibre direction at each voxel was estimated by {words}, with {scales}."
         )
@@ -66,7 +85,7 @@ def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[
     rule = given.get("threshold", "auto")
     if any("marks" in step.get("inputs", {}) for step in steps) or (has_mask and not steps):
         sentences.append("The fibres' voxels were given by a separate segmentation.")
-    elif has_mask:
+    elif has_mask and (given.get("kind") not in _KINDS or rule != "auto"):
         local = "about half of their height over the local background"
         sentences.append(
             f"Fibres were segmented at {local if rule == 'auto' else f'the threshold {rule}'}."

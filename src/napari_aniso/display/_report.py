@@ -8,8 +8,6 @@ from functools import partial
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from .._core import tables
 from .._core.execution import cautions
 from ..fibers import Measurements, Traces
@@ -99,7 +97,7 @@ def _traces_section(traces: Traces, unit: str) -> str:
 def report_html(
     measurements: Measurements,
     title: str,
-    maps: Mapping[str, np.ndarray],
+    maps: Mapping[str, Any],
     recipe: Any,
     unit: str,
     traces: Traces | None = None,

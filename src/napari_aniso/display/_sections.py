@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageDraw
 
 from .._core.execution import lazy, tiles
 from .._core.execution.tiles import Box
@@ -13,9 +13,11 @@ from ..orientation import OrientationField
 from ..orientation._internal import OUTSIDE, PARTICLE, PORE
 from ._brightness import limits
 from ._colours import direction_map
+from ._findings import distributions_of, findings_of, strokes_of
 
 _PIXELS = 600
 _MATRIX_GREY = 90
+_STROKE_COLOUR = 255, 210, 0
 _PHASE_COLOURS = {OUTSIDE: (0, 0, 0), PORE: (230, 200, 0), PARTICLE: (60, 150, 255)}
 
 
@@ -91,9 +93,13 @@ def middle_slices(field: OrientationField, brightness: Any = None) -> dict[str, 
     }
 
 
-def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str, np.ndarray]:
-    """Return each section's image, map and mask, with scale bars, by their captions."""
-    pictures = {}
+def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str, Any]:
+    """Return each section's image, map and mask, with scale bars, by their captions.
+
+    A mat and a cut also get what was measured, drawn over the image and as histograms.
+    """
+    pictures: dict[str, Any] = {}
+    found = findings_of(field) if field.confidence.ndim == 2 else None
     for name, box, resized, width in _sections(field):
         kinds = {"Directions": _map_in(field, fibres, box)}
         if field._image is not None:
@@ -103,10 +109,17 @@ def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str
             kinds = {f"Image, {name}": np.stack([grey] * 3, axis=-1), **kinds}
         if fibres is not None:
             kinds |= _phases_in(field, fibres, box)
+        if found is not None:
+            strokes = strokes_of(found)
+            kinds[strokes.title.capitalize()] = next(iter(kinds.values()))
         decade = 10 ** math.floor(math.log10(width / 3))
         bar = max(one * decade for one in (1, 2, 5) if one * decade <= width / 3 * 1.001)
         for number, (kind, colours) in enumerate(kinds.items()):
             picture = resized(colours)
+            if found is not None and kind == strokes.title.capitalize():
+                picture = _with_strokes(
+                    picture, (strokes.ends + np.divide(field.spacing, 2)) / width
+                )
             length = round(bar / width * picture.shape[1])
             picture[-26:-10, 10 : length + 18], picture[-22:-14, 14 : length + 14] = 0, 255
             place = (
@@ -115,4 +128,13 @@ def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str
                 else f" ({name.rpartition(', slice ')[2]})" * (len(field.axes) == 3)
             )
             pictures[f"{kind}{place}. Bar: {bar:g} {unit}"] = picture
-    return pictures
+    return pictures if found is None else pictures | distributions_of(found, unit)
+
+
+def _with_strokes(picture: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Draw lines whose ends are given as shares of the picture's width."""
+    image = Image.fromarray(picture)
+    pen = ImageDraw.Draw(image)
+    for line in (ends[..., ::-1] * image.width).reshape(-1, 4).tolist():
+        pen.line(line, _STROKE_COLOUR)
+    return np.array(image)

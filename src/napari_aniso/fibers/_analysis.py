@@ -1,21 +1,27 @@
 """What `analyze` returns."""
 
+import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._core.execution import cautions
 from .._core.frames import Frames
 from ..orientation import OrientationField
-from ..orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE, Material
+from ..orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE, Material, lacks_single_fibres
 from ._checking.fit import unexplained_in
+from ._cuts.sections import Sections
+from ._mats.mat import Mat
 from ._overrides import Overrides
 from ._plan import make_plan
 from ._segmentation.frames import Examination
 from ._statistics.measure import measure
 from ._statistics.measurements import Measurements
+
+_Found = TypeVar("_Found", Mat, Sections)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +51,11 @@ class Analysis:
     choices: dict[str, Any]
     _examination: Examination | None = None
 
+    @classmethod
+    def _of(cls, field: OrientationField) -> "Analysis":
+        """Return the analysis that made a field, as far as that tells."""
+        return cls(field, {"diameter": field._diameter, "polarity": field._polarity or "bright"})
+
     @cached_property
     def specimen(self) -> np.ndarray:
         """True on the specimen, with its fibres and pores. It is lazy for a lazy image."""
@@ -72,15 +83,37 @@ class Analysis:
         A missed fibre or an invented one is about 1 there, and the rest is near 0. It is computed
         anew when it is asked for, and is lazy for a lazy image.
         """
-        field, examination = self.field, self._examination
-        if examination is None:
-            frames = Frames(field._image, spacing=field.spacing, axes=field.axes, mask=field._mask)
-            examination = make_plan(
-                frames, Overrides(self.diameter, self.polarity), None, None
-            ).examination
+        field, examination = self.field, self._examined
         if examination is None:
             return np.zeros_like(field.confidence, np.float32)
-        return unexplained_in(examination, self.diameter, field._phases, self.fibers)
+        scale = self.choices["diameter"] or examination.typical.widest
+        return unexplained_in(examination, scale, field._phases, self.fibers)
+
+    @cached_property
+    def _examined(self) -> Examination | None:
+        """A result that was saved or cropped lacks it, and its image is then looked at again."""
+        if self._examination is not None:
+            return self._examination
+        field = self.field
+        frames = Frames(field._image, spacing=field.spacing, axes=field.axes, mask=field._mask)
+        overrides = Overrides(self.choices["diameter"], self.polarity, kind=self.material.kind)
+        return make_plan(frames, overrides, None, None).examination
+
+    @property
+    def mat(self) -> Mat | None:
+        """The widths, holes and crossings of one image of the kind "surface", or else None."""
+        return self._found(Mat) if self.material.kind == "surface" else None
+
+    @property
+    def sections(self) -> Sections | None:
+        """The cut fibres in one image of the kind "section", or else None."""
+        return self._found(Sections) if self.material.kind == "section" else None
+
+    def _found(self, kind: type[_Found]) -> _Found | None:
+        found = self._examined and self._examined.findings
+        return (
+            dataclasses.replace(found, warnings=self.warnings) if isinstance(found, kind) else None
+        )
 
     @property
     def fit(self) -> float:
@@ -102,8 +135,10 @@ class Analysis:
 
     @property
     def diameter(self) -> float:
-        """The typical fibre's diameter, in the units of the spacing."""
-        return float(self.choices["diameter"])
+        """The typical fibre's diameter, in the units of the spacing. A texture has NaN."""
+        if lacks_single_fibres(self.field._material):
+            return math.nan
+        return float(self.choices["diameter"] or math.nan)
 
     @property
     def polarity(self) -> str:

@@ -10,6 +10,8 @@ from ..filters._internal import Method
 from ..orientation._internal import OUTSIDE, Material
 from ._analysis import Analysis
 from ._checking.causes import NO_FIBRES
+from ._cuts.faces import no_faces
+from ._cuts.sections import Sections
 from ._overrides import SCALES, Overrides
 from ._plan import make_plan, whole_frames
 from ._stages import analysis_of
@@ -43,11 +45,11 @@ def analyze(
 ) -> Analysis:
     """Find the specimen, the fibres and their directions in a whole scan, and measure them.
 
-    What is left as None is chosen from the image. It starts from short pieces of fibre, found as
-    ridges (Lindeberg 1998; Steger 1998). They are drawn into the image, and the polarity and the
-    cross-section that explain most are taken. Their course gives the estimator and its scales. All
-    frames get the same diameter, polarity and estimator. The result's `fit` says how much of the
-    image it explains.
+    What is left as None is chosen from the image. Fibres are looked for as ridges (Lindeberg 1998;
+    Steger 1998), as pairs of edges, as ellipses and as a grain. They are drawn into the image, and
+    the kind, polarity and size that explain most are taken. Their course gives the estimator and
+    its scales. All frames get the same choices. The result's `fit` says how much of the image it
+    explains.
 
     Parameters
     ----------
@@ -57,8 +59,8 @@ def analyze(
         The fibres' diameter, in the units of `spacing`.
     polarity : {"bright", "dark"}, optional
         Whether fibres are brighter or darker than what surrounds them.
-    kind : {"resolved"}, optional
-        The kind of image. "resolved" is CT or fluorescence in which single fibres show.
+    kind : {"resolved", "surface", "section", "texture"}, optional
+        The kind of image, as `Material` describes them.
     material : Material, optional
         What `survey` found, in this image or in a like one. It gives the kind, the polarity and
         the diameter, unless they are given too.
@@ -152,6 +154,54 @@ def survey(
         [*plan.surveys.doubts_about_size(), *[NO_FIBRES] * (plan.surveys.typical is None)]
     )
     return plan.material
+
+
+def find_sections(
+    image: ArrayLike,
+    diameter: float | None = None,
+    *,
+    polarity: str | None = None,
+    spacing: Spacing = None,
+    axes: Axes = None,
+    channel_axis: int | None = None,
+    mask: ArrayLike | None = None,
+    workers: int | None = None,
+    progress: Progress = None,
+) -> Sections:
+    """Find each fibre in a cut across them, with its centre, diameter, tilt and angle.
+
+    The fibres may be bright or dark, and may touch. Each gets the ellipse that fits its edge.
+
+    Parameters
+    ----------
+    image : array
+        One 2D image.
+    diameter, polarity, spacing, axes, channel_axis, mask, workers, progress
+        As in `analyze`.
+
+    Returns
+    -------
+    Sections
+        Its warnings are also raised as UserWarning.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_aniso import fibers, phantoms
+    >>> found = fibers.find_sections(phantoms.cut_fibers((200, 200), 10).image)
+    >>> round(float(np.median(found.diameter)))
+    10
+    """
+    frames = whole_frames(image, spacing=spacing, axes=axes, channel_axis=channel_axis, mask=mask)
+    if len(frames.shape) != 2:
+        raise ValueError(
+            f"find_sections takes one 2D image, not an array of the shape {frames.shape}. Give it "
+            "one slice or channel at once."
+        )
+    found = analysis_of(frames, Overrides(diameter, polarity, kind="section"), workers, progress)
+    if found._examination is None or (sections := found.sections) is None:
+        return Sections(no_faces(), frames.spacing * frames.shape, np.nan, found.warnings)
+    return sections
 
 
 def find_specimen(

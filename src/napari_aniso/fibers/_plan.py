@@ -14,12 +14,12 @@ from .._core.execution.progress import Progress, Stages
 from .._core.execution.tiles import Box
 from .._core.frames import Excerpt, Frames
 from ..orientation import OrientationField
-from ..orientation._internal import Material, Surveys, known_values
+from ..orientation._internal import Material, Surveys, known_values, lacks_single_fibres
 from ._material.survey import Findings, find_material
 from ._overrides import SPECIMENS, Overrides, parameters_of
 from ._segmentation.frames import Examination, examine
+from ._segmentation.ground import Options
 from ._segmentation.labels import on_course, phases_of
-from ._segmentation.scene import Options
 
 
 def whole_frames(image: Any, **geometry: Any) -> Frames:
@@ -58,15 +58,16 @@ class Plan:
             findings.material,
         )
         name, survey = candidates[0], findings.surveys.typical
-        if survey and overrides.estimator is None and material.diameter >= frames.spacing.min():
-            best, own = findings.kind.estimator(survey, material.diameter, frames.spacing)
+        if survey and overrides.estimator is None and findings.scale >= frames.spacing.min():
+            best, own = findings.kind.estimator(survey, findings.scale, frames.spacing)
             if best in candidates:
                 name, scales = best, own | scales
         choices = {
-            "diameter": material.diameter,
+            "diameter": overrides.diameter if lacks_single_fibres(material) else material.diameter,
             "polarity": material.polarity,
             "estimator": name,
             "equalize": equalize,
+            "kind": material.kind,
         }
         return cls(frames, overrides, findings, choices, scales, options)
 
@@ -118,7 +119,7 @@ class Plan:
             scales["polarity"] = choices["polarity"]
         field = getattr(orientation, name)(
             image if box is None else Excerpt(image, box),
-            choices["diameter"],
+            self.findings.scale,
             **scales,
             spacing=frames.spacing,
             axes=frames.axes,
@@ -140,6 +141,15 @@ class Plan:
         arrays = (self.frames.image, self.frames.mask)
         return self.completed(
             field, phases, *(None if one is None else lazy.read(one, box) for one in arrays)
+        )
+
+    def with_figures(self) -> "Plan":
+        """Give the material the figures that only its kind has."""
+        if self.examination is None or (found := self.examination.findings) is None:
+            return self
+        material = dataclasses.replace(self.material, _figures=found._figures)
+        return dataclasses.replace(
+            self, findings=dataclasses.replace(self.findings, material=material)
         )
 
     def completed(

@@ -47,7 +47,7 @@ def _checked(
     overrides, fit = plan.overrides, 0.0
     doubts = list(plan.surveys.doubts(overrides.diameter))
     if plan.examination is not None:
-        found = check(plan.examination, plan.material.diameter, phases, workers, progress)
+        found = check(plan.examination, plan.findings.scale, phases, workers, progress)
         doubts += [*doubts_about_scenes(plan.examination), *doubts_about_fit(found)]
         fit = found.fit
     elif overrides.diameter is None and overrides.threshold is None:
@@ -58,11 +58,11 @@ def _checked(
             phases = np.where(_thresholded(plan, field, workers), np.uint8(FIBRE), phases)
         doubts.append(NO_FIBRES if failures else NO_SINGLE_FIBRES)
     field = dataclasses.replace(field, warnings=cautions.merged(field.warnings, doubts), _fit=fit)
-    return plan.completed(field, phases, plan.frames.image, plan.frames.mask)
+    return plan.with_figures().completed(field, phases, plan.frames.image, plan.frames.mask)
 
 
 def _thresholded(plan: Plan, field: OrientationField, workers: int | None) -> Any:
-    frames, diameter = plan.frames, plan.material.diameter
+    frames, diameter = plan.frames, plan.findings.scale
     rule = "global" if plan.options.threshold is None else plan.options.threshold
     sign = checked_polarity(plan.material.polarity)
     fibres = graphs.checkpoint(thresholded(frames, field, diameter, sign, rule, workers, None))

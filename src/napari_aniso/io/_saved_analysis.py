@@ -7,6 +7,7 @@ from typing import Any
 from .._core import checks
 from ..fibers import Material, Traces
 from ..orientation import OrientationField
+from ..orientation._internal import Figure
 from ._saved_warnings import warnings_as_data, warnings_from_data
 
 
@@ -32,22 +33,36 @@ def analysis_from_data(notes: Mapping[str, Any]) -> dict[str, Any]:
 
 def material_as_data(material: Material) -> dict[str, Any]:
     """Return plain data for JSON, which has no NaN: an unknown diameter is None."""
+    figures = [[name, _plain(value), power] for name, value, power in material._figures]
+    optional = {"shapes": list(material._shapes), "figures": figures}
     return {
         "kind": material.kind,
         "polarity": material.polarity,
-        "diameter": None if math.isnan(material.diameter) else float(material.diameter),
+        "diameter": _plain(material.diameter),
         "diameters": [float(one) for one in material.diameters],
         "reasons": dict(material.reasons),
-    } | ({"shapes": list(material._shapes)} if material._shapes else {})
+    } | {name: one for name, one in optional.items() if one}
+
+
+def _plain(value: float) -> float | None:
+    return None if math.isnan(value) else float(value)
+
+
+def _figure_from_data(data: Any) -> Figure:
+    match data:
+        case [str(name), None | int() | float() as value, -2 | 0 | 1 | 2 as power]:
+            return Figure(name, math.nan if value is None else value, power)
+    raise ValueError(f"A material's figure needs a name, a value and a power, not {data!r}.")
 
 
 def material_from_data(data: Any) -> Material:
     match data:
         case {"kind": str(kind), "polarity": str(polarity), "diameter": diameter, **rest} if (
-            set(rest) <= {"diameters", "reasons", "shapes"}
+            set(rest) <= {"diameters", "reasons", "shapes", "figures"}
             and isinstance(diameters := rest.get("diameters", []), list)
             and isinstance(reasons := rest.get("reasons", {}), dict)
             and isinstance(shapes := rest.get("shapes", []), list)
+            and isinstance(figures := rest.get("figures", []), list)
             and all(isinstance(one, str) for one in (*reasons.values(), *shapes))
         ):
             name = "A material's diameter"
@@ -58,6 +73,7 @@ def material_from_data(data: Any) -> Material:
                 tuple(checks.positive(name, one) for one in diameters),
                 dict(reasons),
                 tuple(shapes),
+                tuple(map(_figure_from_data, figures)),
             )
     raise ValueError(
         "A material needs a kind, a polarity and a diameter, and may have a list of diameters and "

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -86,7 +87,7 @@ def estimate_diameter(
     surveys = survey_frames(frames, checked_polarity(polarity), None, workers, stages.next())
     cautions.issue(surveys.doubts_about_size())
     if surveys.typical is not None:
-        return surveys.typical.diameter
+        return float(surveys.typical.diameter)
     with cautions.collecting():
         rough = diameter_of_strongest(frames, polarity, workers, stages.next())
     cautions.issue([_ROUGH])
@@ -97,7 +98,8 @@ def estimate_diameter(
 class Surveys:
     """Of the frames that were looked at and show fibres, by their index."""
 
-    found: dict[tuple[int, ...], Survey]
+    # A `Survey`, or another kind of image's survey with the same sizes and polarity.
+    found: dict[tuple[int, ...], Any]
     looked_at: int
     # Whether the polarity that was not asked for explains more.
     is_outdone: bool
@@ -107,10 +109,10 @@ class Surveys:
         return sorted(self.found, key=lambda one: self.found[one].diameter)[len(self.found) // 2]
 
     @property
-    def typical(self) -> Survey | None:
+    def typical(self) -> Any:
         return self.found[self.typical_index] if self.found else None
 
-    def nearest(self, index: tuple[int, ...]) -> Survey:
+    def nearest(self, index: tuple[int, ...]) -> Any:
         return self.found[min(self.found, key=lambda other: math.dist(other, index))]
 
     def doubts(self, diameter: float | None) -> Iterator[Caution]:
@@ -126,7 +128,8 @@ class Surveys:
                 "frame were used for them. Check the fibres there, or leave those frames out."
             )
             yield Caution(text, "empty_frames")
-        if diameter and factor_between(typical.nearest(diameter).diameter, diameter) > TWO_SIZES:
+        factors = [factor_between(one, diameter or one) for one in typical.diameters]
+        if min(factors, default=1) > TWO_SIZES:
             text = (
                 f"The diameter was given as {diameter:g}, but the fibres look about "
                 f"{typical.diameter:.3g} thick. Check it and its unit, or leave it out."
@@ -135,8 +138,22 @@ class Surveys:
 
     def doubts_about_size(self) -> list[Caution]:
         """Return those about a diameter that is taken from the surveys alone."""
-        is_blurred = self.typical is not None and self.typical.main.is_blurred
+        is_blurred = self.typical is not None and self.typical.is_blurred
         return [*self.doubts(None), *[BLURRED] * is_blurred]
+
+
+def ridge_surveyor(
+    image: Any,
+    mask: Any,
+    spacing: np.ndarray,
+    diameter: float | None,
+    workers: int | None,
+    progress: Progress,
+) -> Callable[[int | None], Survey | None]:
+    """Return what gives a frame's survey for a polarity, or for the best one if that is None."""
+    read = reader_without_overlays(image, mask)
+    contest = Contest.of(read, image.shape, spacing, workers, progress)
+    return lambda sign: contest.survey(sign, diameter)
 
 
 def survey_frames(
@@ -145,18 +162,16 @@ def survey_frames(
     diameter: float | None,
     workers: int | None,
     progress: Progress,
+    surveyor_of: Callable[..., Any] = ridge_surveyor,
 ) -> Surveys:
     """Survey some frames with the polarity `sign`, or else with the one that explains most."""
     every = list(frames.indices())
     picks = np.linspace(0, len(every) - 1, min(len(every), _MOST_FRAMES)).round().astype(int)
     stages, found = Stages(progress, [1] * len(picks)), {}
 
-    def surveyor(index: tuple[int, ...], report: Progress) -> Callable[[int | None], Survey | None]:
-        read = reader_without_overlays(
-            *(frames.frame_of(one, index) for one in (frames.image, frames.mask))
-        )
-        contest = Contest.of(read, frames.frame_shape, frames.spacing, workers, report)
-        return lambda own: contest.survey(own, diameter)
+    def surveyor(index: tuple[int, ...], report: Progress) -> Any:
+        image, mask = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        return surveyor_of(image, mask, frames.spacing, diameter, workers, report)
 
     votes = 0
     for index in (every[pick] for pick in picks):

@@ -140,8 +140,9 @@ def scaled_material(material: Material, factor: float) -> Material:
     if factor == 1:
         return material
     diameters = tuple(_scaled(one, factor) for one in material.diameters)
+    figures = tuple(one._replace(value=one.value * factor**one.power) for one in material._figures)
     return dataclasses.replace(
-        material, diameter=_scaled(material.diameter, factor), diameters=diameters
+        material, diameter=_scaled(material.diameter, factor), diameters=diameters, _figures=figures
     )
 
 

@@ -8,14 +8,15 @@ from ._base.layers import METADATA_KEY
 Layers = list[tuple[Any, dict[str, Any], str]]
 
 
-def _layers(name: str, phantom: phantoms.Phantom) -> Layers:
+def _layers(name: str, phantom: phantoms.Phantom, has_truth: bool = True) -> Layers:
+    """A sample that `has_truth` fills in its diameter, and methods can be compared on it."""
     arguments = {
         "name": name,
         "rgb": False,
-        "contrast_limits": (0, 1),
+        "contrast_limits": (0, 1 if has_truth else 1.3),
         "scale": phantom.spacing,
         "axis_labels": tuple("zyx"[-phantom.image.ndim :]),
-        "metadata": {METADATA_KEY: {"phantom": phantom}},
+        "metadata": {METADATA_KEY: {"phantom": phantom}} if has_truth else {},
     }
     return [(phantom.image, arguments, "image")]
 
@@ -40,3 +41,15 @@ def dense_fibers() -> Layers:
 
 def sheet_moulding_compound() -> Layers:
     return _layers("layered compound", phantoms.sheet_moulding_compound(noise=0.25))
+
+
+def opaque_mat() -> Layers:
+    return _layers("mat", phantoms.opaque_mat(), False)
+
+
+def cut_fibers() -> Layers:
+    return _layers("cut fibres", phantoms.cut_fibers(), False)
+
+
+def weave() -> Layers:
+    return _layers("weave", phantoms.weave(), False)

@@ -38,7 +38,6 @@ _LONG_PARTICLES = Caution(
 
 # As shares of the fibres' volume.
 _MOST_LOST, _MOST_UNFOLLOWED = 0.1, 0.4
-_MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
 
 
 def doubts_about_fit(found: Check) -> Iterator[Caution]:
@@ -65,26 +64,6 @@ def doubts_about_fit(found: Check) -> Iterator[Caution]:
 def doubts_about_scenes(examination: Examination) -> list[Caution]:
     """Return those that a quarter of the frames share. A few may just graze the specimen."""
     scenes = [examination.scenes[index] for index in examination.sampled]
-    found = [
-        one
-        for scene in scenes
-        for one in (*examination.kind.causes(scene), *_about_size(scene.surplus, scene.doubt))
-    ]
+    found = [one for scene in scenes for one in examination.kind.causes(scene)]
     counts, examples = Counter(one.code for one in found), {one.code: one for one in found}
     return [one for code, one in examples.items() if 4 * counts[code] >= len(scenes)]
-
-
-def _about_size(surplus: float, doubt: float) -> Iterator[Caution]:
-    if doubt > _MOST_DOUBT:
-        text = (
-            "The specimen ends where its fibres do, but they are too few to tell that surface "
-            "well, and to stand for the material. Give the specimen as a mask, or scan more of it."
-        )
-        yield Caution(text, "specimen_in_doubt", [DIRECTIONS, FRACTION])
-    if surplus > _MOST_SURPLUS:
-        text = (
-            f"About {surplus:.0%} of what was taken for the specimen lies beyond the fibres, and "
-            "may be air, padding or a holder. If so, the fibre fraction is too low. Check the "
-            "specimen over the image, and give a mask if need be."
-        )
-        yield Caution(text, "specimen_too_large", [FRACTION])

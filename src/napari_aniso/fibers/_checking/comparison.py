@@ -10,6 +10,7 @@ from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
 from ..._core.numerics.morphology import dilated
 from ...orientation._internal import OUTSIDE, PARTICLE, PORE, Pieces, smoothed
+from .._segmentation.ground import Ground
 from .._segmentation.reading import missed_volume, reading_of
 from .._segmentation.scene import Scene
 
@@ -29,6 +30,27 @@ class Comparison(NamedTuple):
     unfollowed: int
     # The voxels of the fibres that can still be followed in what is left.
     missed: float
+
+    @property
+    def share(self) -> float:
+        """The share of the image's detail that the fibres' shapes explain, with its noise."""
+        image, left = (np.nansum(np.square(one)) for one in (self.image, self.beyond_lines))
+        return max(float(1 - left / image), 0.0) if image else 0.0
+
+
+def comparison_of(
+    scene: Ground, part: Box, smooth: np.ndarray, lines: np.ndarray, marks: np.ndarray
+) -> Comparison:
+    """Compare smoothed levels with a drawing of the fibres' shapes, and one of all their marks."""
+
+    def detail(values: np.ndarray) -> np.ndarray:
+        values = values + 0 * smooth
+        return (values - smoothed(values, scene.widest / scene.spacing))[part]
+
+    beyond_marks = detail(smooth - marks)
+    beyond_lines = beyond_marks if lines is marks else detail(smooth - lines)
+    noise = np.array([0.6745 * scene.white_noise])
+    return Comparison(part, detail(smooth), beyond_lines, beyond_marks, noise, 0, 0.0)
 
 
 def comparison_in(

@@ -74,9 +74,7 @@ def _sums(
     fibres = crops[-1] == FIBRE
     found = examination.kind.comparison(scene, diameter, box, whole, *crops, fibres)
     # Fibres that the sample's border cuts lengthwise cannot be followed.
-    margins = np.minimum(
-        scene.survey.populations[-1].diameter / scene.spacing, np.divide(fibres.shape, 4)
-    )
+    margins = np.minimum(scene.widest / scene.spacing, np.divide(fibres.shape, 4))
     inner = tiles.grown(whole, -margins.astype(int))
     is_known, noise = np.isfinite(found.image[inner]), found.noise[np.isfinite(found.noise)]
     deviation = np.median(np.abs(noise)) / 0.6745 if noise.size else 0.0
@@ -107,9 +105,7 @@ def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
 def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:
     """Return the size of what the drawing leaves, in fibre heights. It is lazy for a lazy image."""
     function = partial(_unexplained, examination.kind.comparison, diameter)
-    margin = np.ceil(
-        3 * examination.typical.survey.populations[-1].diameter / examination.frames.spacing
-    ).astype(int)
+    margin = np.ceil(3 * examination.typical.widest / examination.frames.spacing).astype(int)
     return examination.computed(
         partial(function, margin), np.float32, [phases, fibres], margin, 0
     ).array(None, None)

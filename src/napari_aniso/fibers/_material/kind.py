@@ -6,14 +6,24 @@ from typing import Any
 
 from ..._core.execution.cautions import Caution
 
+# The merit of a texture, and what resolved fibres have beyond the share that they explain.
+LAST_RESORT = 0.1
+# The merit of a kind whose signs are so plain that no other needs to be tried.
+PLAIN_CASE = 2.0
+
 
 @dataclass(frozen=True)
 class Kind:
     """The functions of one kind. `resolved.py` shows what each takes and gives."""
 
     name: str
-    # Samples the frames, and says how much of them this kind explains.
-    survey: Callable[..., Any]
+    # The numbers of spatial axes that it serves.
+    dimensions: tuple[int, ...]
+    # Samples a frame, and gives a function from a polarity to a survey.
+    surveyor: Callable[..., Any]
+    # Says how well a survey speaks for this kind: mostly by the share that it explains.
+    merit: Callable[[Any], float]
+    highest_merit: float
     # Gives the survey's evidence in sentences.
     reasons: Callable[..., dict[str, str]]
     # Finds a frame's specimen, and all else that is known of the frame as a whole.
@@ -30,3 +40,11 @@ class Kind:
     least_fit: Callable[..., float]
     # Names the known reasons not to trust a scene.
     causes: Callable[..., Iterator[Caution]]
+    # Gives what only this kind finds in a scene, from its image and mask.
+    findings: Callable[..., Any] | None = None
+    # Gives a scene's lines, if they are not to be traced as ridges.
+    lines: Callable[..., Any] | None = None
+    # Whether `levelled` looks as far around a voxel as `labels` does.
+    is_levelling_wide: bool = False
+    # Why there are no lines, and what to use instead.
+    lacks_lines: Caution | None = None

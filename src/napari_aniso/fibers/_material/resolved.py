@@ -8,12 +8,13 @@ import numpy as np
 
 from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, Caution
 from ..._core.execution.progress import Progress
-from ...orientation._internal import BLURRED, Pen, Survey, survey_frames
+from ...orientation._internal import BLURRED, Pen, Survey, ridge_surveyor
 from .._checking.comparison import comparison_in
 from .._overrides import rounded
+from .._segmentation.ground import Options
 from .._segmentation.labelling import labels_in, levelled_in, with_particles_counted
-from .._segmentation.scene import Options, Scene, scene_of
-from .kind import Kind
+from .._segmentation.scene import Scene, scene_of
+from .kind import LAST_RESORT, Kind
 
 # A diameter in voxels.
 _THICK = 3.6
@@ -26,6 +27,12 @@ _MOST_NOISE = 0.2
 _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.62
+# Shares of the specimen.
+_MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
+# Grain explains less than this share, and the other polarity then more than this share of that.
+_GRAIN_SHARE, _ALIKE = 0.45, 0.7
+# Gaps between tows explain less than this share.
+_GAPS_SHARE = 0.6
 _RARELY, _MOST_STRAYS = 0.12, 0.6
 # In diameters, by the number of dimensions.
 _SHORTEST_IN_ALL = {2: 30, 3: 36}
@@ -74,9 +81,7 @@ _FEW_IN_RIM = Caution(
 )
 
 
-def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
-    if survey is None:
-        return dict.fromkeys(("kind", "polarity", "diameter"), "No single fibres stand out.")
+def _reasons(survey: Survey, voxel: float) -> dict[str, str]:
     section, other, size = survey.main.section, survey.other_polarity, survey.other_size
     sizes = " and ".join(f"{one.diameter / voxel:.3g}" for one in survey.populations)
     opposite = "dark" if survey.sign > 0 else "bright"
@@ -91,9 +96,7 @@ def _reasons(survey: Survey | None, voxel: float) -> dict[str, str]:
         diameter += " No other size was found."
     else:
         diameter += f" The runner-up, {size.diameter / voxel:.3g}, explains {size.share:.0%}."
-    kind = (
-        f"Single fibres can be followed. They are {section.shape}{fringes}. There is no runner-up."
-    )
+    kind = f"Single fibres can be followed. They are {section.shape}{fringes}."
     return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 
@@ -185,11 +188,42 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
         yield _NOISY
+    yield from _about_size(scene.surplus, scene.doubt)
+
+
+def _about_size(surplus: float, doubt: float) -> Iterator[Caution]:
+    if doubt > _MOST_DOUBT:
+        text = (
+            "The specimen ends where its fibres do, but they are too few to tell that surface "
+            "well, and to stand for the material. Give the specimen as a mask, or scan more of it."
+        )
+        yield Caution(text, "specimen_in_doubt", [DIRECTIONS, FRACTION])
+    if surplus > _MOST_SURPLUS:
+        text = (
+            f"About {surplus:.0%} of what was taken for the specimen lies beyond the fibres, and "
+            "may be air, padding or a holder. If so, the fibre fraction is too low. Check the "
+            "specimen over the image, and give a mask if need be."
+        )
+        yield Caution(text, "specimen_too_large", [FRACTION])
+
+
+def _merit(survey: Survey) -> float:
+    """Single fibres are preferred, unless they explain little and look like a texture.
+
+    Its grain has ridges of either polarity alike, and the gaps between its tows are dark and flat.
+    """
+    other = survey.other_polarity.share if survey.other_polarity else 0.0
+    is_gaps = survey.share < _GAPS_SHARE and survey.sign < 0 and survey.main.section.aspect > 1
+    is_grain = survey.share < _GRAIN_SHARE and other > _ALIKE * survey.share
+    return LAST_RESORT / 2 if is_gaps or is_grain else survey.share + LAST_RESORT
 
 
 RESOLVED = Kind(
     name="resolved",
-    survey=survey_frames,
+    dimensions=(2, 3),
+    surveyor=ridge_surveyor,
+    merit=_merit,
+    highest_merit=1 + LAST_RESORT,
     reasons=_reasons,
     scene_of=_scene_of,
     labels=labels_in,

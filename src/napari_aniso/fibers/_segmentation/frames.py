@@ -1,8 +1,9 @@
 """Looking at a whole image once, after which any part of it can be told apart and levelled."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,16 +15,16 @@ from ..._core.execution.tiles import Box
 from ..._core.frames import Frames
 from ...orientation._internal import OUTSIDE, Surveys
 from .._material.kind import Kind
-from .scene import Options, Scene
+from .ground import Ground, Options
 
 
 @dataclass(frozen=True)
 class Examination:
     frames: Frames
     kind: Kind
-    scenes: dict[tuple[int, ...], Scene]
+    scenes: dict[tuple[int, ...], Ground]
     # That of the frame whose fibres stand for all.
-    typical: Scene
+    typical: Ground
     # The frames that were surveyed.
     sampled: list[tuple[int, ...]]
 
@@ -33,7 +34,18 @@ class Examination:
     def levelled(self, labels: Any, is_equalized: bool, fills_gaps: bool) -> Computed:
         """Return the image for the estimator, as `levelled_in` describes it."""
         method = partial(self.kind.levelled, is_equalized=is_equalized, fills_gaps=fills_gaps)
-        return self.computed(method, self.frames.dtype, [labels], None, np.nan)
+        margin = 0 if self.kind.is_levelling_wide else None
+        return self.computed(method, self.frames.dtype, [labels], margin, np.nan)
+
+    @cached_property
+    def findings(self) -> Any:
+        """What only this kind finds, or None. A series of frames has none either."""
+        frames = self.frames
+        if self.kind.findings is None or len(frames) > 1:
+            return None
+        (index,) = self.scenes
+        arrays = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        return self.kind.findings(self.typical, *arrays)
 
     @property
     def is_tidy(self) -> bool:
@@ -74,15 +86,16 @@ def examine(
     stages, scenes = Stages(progress, [1] * len(frames)), {}
     for index in frames.indices():
         image, mask = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
+        own = dataclasses.replace(options, is_surveyed=index in surveys.found)
         scenes[index] = kind.scene_of(
-            image, mask, frames.spacing, surveys.nearest(index), options, workers, stages.next()
+            image, mask, frames.spacing, surveys.nearest(index), own, workers, stages.next()
         )
     return Examination(frames, kind, scenes, scenes[surveys.typical_index], list(surveys.found))
 
 
 def _by_frame(
     method: Callable[..., np.ndarray],
-    scenes: dict[tuple[int, ...], Scene],
+    scenes: dict[tuple[int, ...], Ground],
     axes: tuple[int, ...],
     reach: np.ndarray,
     fill: np.generic,

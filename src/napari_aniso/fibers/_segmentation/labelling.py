@@ -97,8 +97,13 @@ def _drawn(scene: Scene, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.n
         voxels, owners = near.voxels[is_free], near.owners[is_free]
         excess = rest.ravel()[voxels] / layer.heights[owners]
         # A pore beside a fibre does not make it thinner.
-        lowest = np.where(reading.near_void.ravel()[voxels], -np.inf, -tolerance)
-        excess -= excess.clip(lowest, tolerance)
+        allowed: Any = tolerance
+        if scene.survey.growing_noise is not None:
+            # Beside a dim fibre's height, the noise is strong.
+            heights = layer.heights[owners]
+            allowed = np.maximum(tolerance, 2 * scene.local_noise(heights) / heights)
+        lowest = np.where(reading.near_void.ravel()[voxels], -np.inf, -allowed)
+        excess -= excess.clip(lowest, allowed)
         # A blurred edge rises by its full height over 2.5 sigmas.
         inside = (population.radius - layer.drawing.distances[is_free]) / (2.5 * layer.pen.blur)
         is_fibre.ravel()[voxels] = inside.clip(tolerance - CUT) + excess > 0

@@ -14,6 +14,11 @@ from .scene import Scene
 
 # A piece's height is trusted to this factor, and cannot be off by more than the second.
 _HEIGHT_TOLERANCE, _HEIGHT_RANGE = 1.15, 3.3
+# Where noise grows with the signal, a piece may be this much dimmer than is usual, if its drop is
+# so many times the noise around it.
+_DIM_RANGE, _DIM_DEVIATIONS = 30.0, 1.35
+# Such pieces are sought with a sigma of this share of their width.
+_DIM_SIGMA = 0.45
 # A piece is dropped if the image differs from its drawing by this share of the drawing's power.
 _MOST_MISFIT = 0.5
 # A piece is odd below this share of the usual drop, below this length in widths, if it is this much
@@ -33,6 +38,11 @@ class Layer(NamedTuple):
     # The level of the typical fibre, and of each piece.
     usual: float
     heights: np.ndarray
+
+    @property
+    def covered(self) -> np.ndarray:
+        near = self.drawing.near
+        return near.image(self.heights[near.owners] > 0)
 
     @property
     def image(self) -> np.ndarray:
@@ -81,16 +91,41 @@ def reading_of(
     origin = (first + tiles.start_of(part)) * spacing
     for population, pen in zip(scene.survey.populations[::-1], scene.pens[::-1], strict=True):
         pieces = _pieces(scene, population, rest, may_start, first)
+        if _finds_dim(scene, population):
+            bright, left = _layer(scene, population, pen, pieces, origin, rest[part]), rest.copy()
+            left[part] -= bright.image
+            may_start[part] &= ~bright.covered
+            pieces = Pieces.joined([pieces, _dim_pieces(scene, rest, left, may_start, first)])
         if fibres is not None:
             pieces = pieces[fibres[pieces.voxels(first * spacing, spacing, fibres.shape)]]
         layer = _layer(scene, population, pen, pieces, origin, rest[part])
         rest[part] -= layer.image
         if population is not scene.thinnest:
-            near = layer.drawing.near
-            may_start[part] &= ~near.image(layer.heights[near.owners] > 0)
+            may_start[part] &= ~layer.covered
         layers.append(layer)
     voids = is_void[part], near_void[part]
     return part, Reading(smooth[part], rest[part], is_outside[part], *voids, layers)
+
+
+def _finds_dim(scene: Scene, population: Population) -> bool:
+    """Where noise grows with the signal, a dim fibre can stand out as clearly as a bright one."""
+    return scene.survey.growing_noise is not None and population is scene.thinnest
+
+
+def _dim_pieces(
+    scene: Scene, smooth: np.ndarray, rest: np.ndarray, may_start: np.ndarray, first: np.ndarray
+) -> Pieces:
+    """Return the pieces that stand out from the noise around them, once the bright ones are off."""
+    own, unit = scene.thinnest, abs(scene.levels.unit)
+    sigma = max(own.detector.sigma, _DIM_SIGMA * own.detector.width)
+    detector = dataclasses.replace(own.detector, sigma=sigma)
+    # The coarser detector sees less noise.
+    deviations = _DIM_DEVIATIONS * scene.thinnest.detector.sigma / sigma
+    least = max(deviations * float(scene.local_noise(np.zeros(1))[0]), 0.25 / _DIM_RANGE)
+    dim = dataclasses.replace(own, detector=detector, least=least * unit)
+    pieces = _pieces(scene, dim, rest, may_start, first)
+    around = pieces.levels(smooth, first * scene.spacing, scene.spacing, 1.5 * detector.ring(2))[1]
+    return pieces[pieces.drop > deviations * scene.local_noise(around)]
 
 
 def _void_level(scene: Scene) -> float:
@@ -160,8 +195,9 @@ def _layer(
     drawing = pen.draw(pieces, origin, smooth.shape)
     heights, misfits = drawing.match(smooth, usual, scene.tolerance)
     # To a detector for thick fibres, thin ones look like dim ones.
-    lowest = usual / (_HEIGHT_RANGE if population is scene.thinnest else 2)
+    dimmest = _DIM_RANGE if _finds_dim(scene, population) else _HEIGHT_RANGE
+    lowest = usual / (dimmest if population is scene.thinnest else 2)
     is_kept = (misfits < _MOST_MISFIT) & (heights > lowest)
-    shares = (heights / usual).clip(1 / _HEIGHT_RANGE, _HEIGHT_RANGE)
+    shares = (heights / usual).clip(1 / dimmest, _HEIGHT_RANGE)
     shares /= shares.clip(1 / _HEIGHT_TOLERANCE, _HEIGHT_TOLERANCE)
     return Layer(pen, drawing, usual, shares * np.float32(usual) * is_kept)

@@ -7,20 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.execution import tiles
 from ..._core.execution.progress import Progress
 from ..._core.execution.tiles import Box
 from ...orientation._internal import (
     Pen,
     Population,
     Survey,
-    blanked,
-    box_at,
-    known_values,
     noise_gain,
     overlays_in,
-    smoothed,
-    spread_sites,
 )
 from .._specimen.cells import CellGrid, Cells, cells_of
 from .._specimen.envelope import envelope_of
@@ -28,6 +22,7 @@ from .._specimen.outline import Outline, outline_of, whole_outline
 from .._specimen.surface import Surface
 from . import leftovers
 from .background import background_of
+from .ground import Ground, Levels, Options
 
 # The surface of a fibre that was not drawn lies at this share of its height.
 CUT = 0.55
@@ -35,52 +30,13 @@ CUT = 0.55
 _TOLERANCE = 0.07
 # In degrees, for straight fibres and for curved ones.
 _COURSE_ERRORS = 1.5, 12
-# By the number of dimensions: the side of a sample, in voxels and at least in diameters.
-_SIDE, _SIDE_IN_DIAMETERS = {2: 320, 3: 52}, {2: 16, 3: 7}
 
 
 @dataclass(frozen=True)
-class Options:
-    """Whether all that counts is specimen, and a grey value that replaces the drawing."""
-
-    is_all_specimen: bool = False
-    threshold: float | None = None
-
-
-@dataclass(frozen=True)
-class Levels:
-    """Turns grey values into levels: 0 is the matrix, and 1 the typical fibre when smoothed."""
-
-    origin: float
-    # It is negative for dark fibres.
-    unit: float
-    sigmas: np.ndarray
-    overlays: list[Box]
-
-    @property
-    def reach(self) -> np.ndarray:
-        return np.ceil(4.5 * self.sigmas).astype(int) + 1
-
-    def plain(self, box: Box, image: np.ndarray, mask: Any) -> np.ndarray:
-        """Return the levels, with NaN where they do not count."""
-        values = blanked(known_values(image, mask), box, self.overlays)
-        values -= self.origin
-        values /= self.unit
-        return values.astype(np.float32, copy=False)
-
-    def __call__(self, box: Box, image: np.ndarray, mask: Any) -> tuple[np.ndarray, np.ndarray]:
-        values = self.plain(box, image, mask)
-        return values, smoothed(values, self.sigmas)
-
-
-@dataclass(frozen=True)
-class Scene:
+class Scene(Ground):
     """A frame's fibres, specimen and background. Its heights and noises are in `levels`."""
 
     survey: Survey
-    spacing: np.ndarray
-    levels: Levels
-    surface: Surface
     background: np.ndarray
     # The standard deviation about it of the level around the fibres.
     unrest: float
@@ -95,10 +51,6 @@ class Scene:
     has_particles: bool = True
 
     @property
-    def grid(self) -> CellGrid:
-        return self.surface.grid
-
-    @property
     def thinnest(self) -> Population:
         return self.survey.populations[0]
 
@@ -107,8 +59,8 @@ class Scene:
         return self.survey.populations[-1]
 
     @property
-    def is_tidy(self) -> bool:
-        return self.surface.outline.is_tidy and not self.levels.overlays
+    def widest(self) -> float:
+        return self.thickest.diameter
 
     @property
     def strays(self) -> float:
@@ -122,14 +74,16 @@ class Scene:
         return _pens(self.survey, self.spacing)
 
     @property
-    def white_noise(self) -> float:
-        """What the smoothing would leave of the image's noise, if that were white."""
-        gain = noise_gain(self.levels.sigmas, len(self.spacing))
-        return self.survey.noise * gain / abs(self.levels.unit)
-
-    @property
     def noise(self) -> float:
         return self.thinnest.noise / abs(self.levels.unit)
+
+    def local_noise(self, levels: np.ndarray) -> np.ndarray:
+        """Return the smoothed image's noise at these levels."""
+        if (curve := self.survey.growing_noise) is None:
+            return np.full(np.shape(levels), self.noise)
+        origin, unit = self.levels.origin, self.levels.unit
+        gain = noise_gain(self.levels.sigmas, len(self.spacing)) / abs(unit)
+        return np.interp(origin + unit * np.asarray(levels), *curve) * gain
 
     @property
     def tolerance(self) -> float:
@@ -159,7 +113,9 @@ class Scene:
 
         In an image they are long and overlap, so a piece's height depends on its neighbours' too.
         """
-        return self.pens[-1].reach * (3 if len(self.spacing) == 2 else 1)
+        # Dim pieces are followed in what the bright ones leave.
+        dim = self.thinnest.detector.reach * (self.survey.growing_noise is not None)
+        return self.pens[-1].reach * (3 if len(self.spacing) == 2 else 1) + dim
 
     @property
     def reach(self) -> np.ndarray:
@@ -168,30 +124,6 @@ class Scene:
         length = self.drawn_reach + max(self.thickest.detector.reach, chords)
         voxels = np.ceil(length / self.spacing).astype(int)
         return self.levels.reach + np.maximum(voxels, self.surface.reach)
-
-    def occupied(self, box: Box) -> Box | None:
-        """Return the part of the box beyond which there is no specimen, if it has any."""
-        cells = self.grid.touching(box)
-        if (used := tiles.bounding(~self.surface.outline.is_empty[cells])) is None:
-            return None
-        voxels = zip(
-            tiles.shifted(used, (one.start for one in cells)), self.grid.sides, strict=True
-        )
-        return tiles.overlap(box, tuple(slice(one.start * k, one.stop * k) for one, k in voxels))
-
-    def samples(self, shape: tuple[int, ...], count: int) -> list[Box]:
-        """Return boxes of a fixed size that are spread over the specimen."""
-        voxel, ndim = self.spacing.min(), len(shape)
-        stretch = self.spacing / voxel
-        side = max(_SIDE[ndim], _SIDE_IN_DIAMETERS[ndim] * self.thickest.diameter / voxel)
-        if (occupied := self.occupied(tiles.whole(shape))) is None:
-            return []
-        count = min(count, int(np.prod(tiles.shape_of(occupied) * stretch) / side**ndim))
-        cells = np.argwhere(self.surface.outline.is_solid)
-        if count < 2 or not len(cells):
-            return [occupied]
-        places = (cells[:: len(cells) // 5000 + 1] + 0.5) * self.grid.sides * stretch
-        return [box_at(one / stretch, side, shape, stretch) for one in spread_sites(places, count)]
 
     def over_background(self, box: Box, image: np.ndarray, mask: Any) -> np.ndarray:
         """Return the levels less their background, with NaN where they do not count."""

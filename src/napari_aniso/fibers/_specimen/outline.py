@@ -81,6 +81,14 @@ def whole_outline(cells: Cells) -> Outline:
     return Outline((), np.nan, nothing, is_known, nothing, ~is_known)
 
 
+def padded_outline(cells: Cells) -> Outline:
+    """Return the outline that takes all but the padding for specimen."""
+    padding, is_all_padding = _padding(cells)
+    whole, is_padding = whole_outline(cells), grown(is_all_padding, 1)
+    is_solid, is_empty = whole.is_solid & ~is_padding, whole.is_empty | is_all_padding
+    return Outline((), padding, is_padding, is_solid, whole.is_open, is_empty)
+
+
 def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
     """No fibre is wider than `thickest` cells. `contrast` is that of the fibres' material."""
     padding, is_all_padding = _padding(cells)

@@ -11,6 +11,7 @@ from ..._core.execution import graphs, lazy
 from ..._core.frames import Frames
 from ..._core.numerics import eigen
 from ...orientation import OrientationField
+from ...orientation._internal import FIBRE, OUTSIDE, lacks_single_fibres
 from .fields import checked_field
 
 
@@ -60,6 +61,37 @@ def local_alignment(
     return np.concatenate(
         [_order(None, None, part) for part in np.array_split(stacked, min(len(stacked), 64))]
     )
+
+
+def local_fraction(field: OrientationField, window: float) -> np.ndarray:
+    """The fibres' share of the specimen around each voxel, in a Gaussian window.
+
+    Parameters
+    ----------
+    field : OrientationField
+        From `analyze`, which knows the specimen and the fibres.
+    window
+        As in `local_alignment`.
+
+    Returns
+    -------
+    array
+        NaN outside the specimen. It is lazy for a lazy field.
+
+    Examples
+    --------
+    >>> from napari_aniso import fibers, phantoms
+    >>> found = fibers.analyze(phantoms.cut_fibers((200, 200), 10, volume_fraction=0.3).image)
+    >>> round(float(fibers.local_fraction(found.field, 100)[100, 100]), 1)
+    0.3
+    """
+    if checked_field(field)._phases is None or lacks_single_fibres(field._material):
+        raise ValueError(
+            "A fibre fraction needs the field of an analysis in which single fibres show."
+        )
+    covariance = np.eye(len(field.axes)) * (checks.positive("window", window) / 2.355) ** 2
+    marks = np.where(field._phases == OUTSIDE, np.float32(np.nan), field._phases == FIBRE)
+    return filters.gaussian_nd(marks, covariance, spacing=field.spacing, axes=field.axes)
 
 
 def _order(outer: object, inner: object, entries: np.ndarray) -> np.ndarray:

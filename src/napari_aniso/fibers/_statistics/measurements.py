@@ -11,7 +11,7 @@ import numpy as np
 from ..._core import checks, directions, tables
 from ..._core.execution import cautions
 from ..._core.numerics import eigen
-from ...orientation._internal import Material
+from ...orientation._internal import Material, lacks_single_fibres
 from .._checking.causes import NOTHING_COUNTED
 from . import sums
 from .errors import FEW_AND_PARALLEL, TOO_SMALL, Blocks, independent_count, is_skewed
@@ -160,8 +160,11 @@ class Measurements:
 
     @property
     def fraction(self) -> np.ndarray:
-        """The fibres' share of the volume. NaN without a mask, which says where they are."""
-        return self._share(sums.FIBRE, self._has_mask)
+        """The fibres' share of the volume. NaN without a mask, which says where they are.
+
+        It is NaN for a texture too, whose mask marks tows or tissue.
+        """
+        return self._share(sums.FIBRE, self._has_mask and not lacks_single_fibres(self._material))
 
     @property
     def pore_fraction(self) -> np.ndarray:
@@ -256,6 +259,21 @@ class Measurements:
             tensor = self.tensor[np.unravel_index(group, self.shape)]
             self._known_errors[group] = self._blocks.errors(group, tensor)
         return self._known_errors[group]
+
+    @property
+    def share(self) -> np.ndarray:
+        """Each group's share of the voxels that were counted in all groups."""
+        return self.count / (self.count.sum() or np.nan)
+
+    @property
+    def crimp_angle(self) -> np.ndarray:
+        """The steepest angle to the mean direction, if the fibres wave as a sine in one plane.
+
+        It is meant for one family of a weave. In 3D, the scatter out of that plane is taken off.
+        """
+        values = self.eigenvalues
+        waving = values[..., 1] - (values[..., 2] if len(self.axes) == 3 else 0)
+        return np.degrees(np.arcsin(np.sqrt(2 * waving).clip(0, 1)))
 
     @cached_property
     def _errors(self) -> np.ndarray:
@@ -438,6 +456,10 @@ class Measurements:
                 ]
         if self._has_phases:
             table[tables.PARTICLE_FRACTION] = self.particle_fraction
+        if lacks_single_fibres(self._material) and self.labels is not None:
+            table |= {"share": self.share, "crimp angle (°)": self.crimp_angle}
+        if self._material is not None and not self.shape:
+            table |= {name: np.array(one) for name, one in self._material._figures_in(unit).items()}
         return {name: np.broadcast_to(values, self.shape).ravel() for name, values in table.items()}
 
     def rows(self, unit: str = "px") -> list[dict[str, Any]]:

@@ -23,7 +23,10 @@ from ...orientation._internal import (
     checkpoint_field,
     with_arrays,
 )
+from .._analysis import Analysis
 from .._checking.causes import NO_FIBRES
+from .._material.kind import Kind
+from .._material.survey import kind_named
 from .._overrides import Overrides
 from .._stages import analysis_of
 from .._statistics.fields import frames_with_field
@@ -39,6 +42,12 @@ _LEAST_SHARE, _MOST_SHARE = 0.7, 1.35
 NOT_TRACED = (
     "The traces hold {} the fibres' voxels, so some fibres are missed or found twice. Check them "
     "over the image. If they are not round, or not resolved, measure the direction map instead."
+)
+_PARTLY_TRACED = cautions.Caution(
+    "Fibres are traced only where they show both edges, so the traces' fibre fraction is not the "
+    "share that is covered. Take that from the analysis.",
+    "partly_traced",
+    [cautions.FRACTION],
 )
 
 
@@ -62,7 +71,8 @@ def trace(
     Each fibre is first followed by a beam search (Lowerre 1976), and then cut wherever it may have
     passed to another. The pieces are linked again by how likely one smooth curve through them is
     (Whittaker 1923), and by what the image shows between them. How much the fibres bend is learnt
-    from the image. Fibres shorter than two diameters are left out.
+    from the image. Fibres shorter than two diameters are left out. On a surface, each is followed
+    by its two edges instead. A section and a texture give no lines, and a warning says what to use.
 
     Parameters
     ----------
@@ -102,15 +112,17 @@ def trace(
     nominal = None if diameter is None else checked_length("diameter", diameter, frames)
     stages = Stages(progress, [12 if field is None else 2 * (field._phases is None), 3])
     overrides = Overrides(nominal, polarity, kind=kind, material=material)
-    field = _analysed(frames, field, overrides, workers, stages.next())
-    usual = float(nominal or field._diameter or 0)
-    lines, specimen, counts = _traced(frames, field, usual, workers, stages.next())
-    points = lines.points[:, 3 - frames.ndim :].copy()
+    analysis = _analysed(frames, field, overrides, workers, stages.next())
+    field, own = analysis.field, kind_named(analysis.material.kind)
+    usual = float(nominal or field._diameter or frames.spacing.min())
+    follows_ridges = own.lines is None and own.lacks_lines is None
+    lines, specimen, counts = _traced(frames, field, usual, follows_ridges, workers, stages.next())
+    lines = Lines(lines.points[:, 3 - frames.ndim :].copy(), lines.starts)
+    if own.lines is not None and analysis._examined is not None:
+        lines = own.lines(analysis._examined.typical, frames.shape)
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
-    traces = Traces(
-        Lines(points, lines.starts), frames.shape, *about, field, field._material, field._fit
-    )
-    doubts = cautions.merged(field.warnings, _doubts(traces, counts[1] / max(counts[0], 1)))
+    traces = Traces(lines, frames.shape, *about, field, field._material, field._fit)
+    doubts = cautions.merged(field.warnings, _doubts(traces, counts[1] / max(counts[0], 1), own))
     traces = dataclasses.replace(traces, warnings=doubts)._checked()
     if math.isfinite(traces.number_average_length) and _doubt_all(doubts):
         traces = dataclasses.replace(traces, warnings=(*doubts, UNSURE_FIBRES))
@@ -118,10 +130,10 @@ def trace(
     return traces
 
 
-def _doubts(traces: Traces, fraction: float) -> list[cautions.Caution]:
+def _doubts(traces: Traces, fraction: float, kind: Kind) -> list[cautions.Caution]:
     """Compare the traces' volume with the `fraction` of the voxels that are fibre."""
     if not len(traces):
-        return [NO_FIBRES]
+        return [kind.lacks_lines or NO_FIBRES]
     # Blur widens the traces, and the usual diameter does not hold for all. Either may be right.
     shares = [
         dataclasses.replace(traces, nominal_diameter=diameter).fraction / max(fraction, 1e-300)
@@ -129,6 +141,8 @@ def _doubts(traces: Traces, fraction: float) -> list[cautions.Caution]:
     ]
     if any(_LEAST_SHARE < one < _MOST_SHARE for one in shares):
         return []
+    if kind.lines is not None:
+        return [_PARTLY_TRACED]
     text = NOT_TRACED.format("far less than" if shares[0] < 1 else "far more than")
     return [cautions.Caution(text, "traces_disagree")]
 
@@ -144,19 +158,25 @@ def _analysed(
     overrides: Overrides,
     workers: int | None,
     progress: Progress,
-) -> OrientationField:
-    """Return the field with the specimen and the fibres, within the mask."""
+) -> Analysis:
+    """Return an analysis whose field has the specimen and the fibres, within the mask."""
     with cautions.collecting():
         if field is None:
-            return checkpoint_field(analysis_of(frames, overrides, workers, progress).field)
+            found = analysis_of(frames, overrides, workers, progress)
+            return dataclasses.replace(found, field=checkpoint_field(found.field))
         if field._phases is None:
-            return analysis_of(frames, overrides, workers, progress, field).field
+            return analysis_of(frames, overrides, workers, progress, field)
     if frames.mask is not None:
         phases = voxelwise(_within_mask, [field._phases, frames.mask], np.uint8, frames.axes)
         field = dataclasses.replace(field, _phases=phases)
     if not frames.is_lazy:
         field = with_arrays(field, np.asarray)
-    return field
+    found = Analysis._of(field)
+    if kind_named(found.material.kind).lines is not None:
+        # Those lines are found in the image that is given now.
+        mask = field._mask if frames.mask is None else frames.mask
+        found = Analysis._of(dataclasses.replace(field, _image=frames.image, _mask=mask))
+    return found
 
 
 def _within_mask(phases: np.ndarray, mask: Any) -> np.ndarray:
@@ -167,6 +187,7 @@ def _traced(
     frames: Frames,
     field: OrientationField,
     diameter: float,
+    follows_ridges: bool,
     workers: int | None,
     progress: Progress,
 ) -> tuple[Lines, np.ndarray, np.ndarray]:
@@ -188,13 +209,13 @@ def _traced(
         specimen[np.ix_(*_within(samples, box))] = own
         counts[...] += tallies
 
-    sizes = _sizes(field._material)
+    sizes = _sizes(field._material) if follows_ridges else []
     work = partial(_in_box, voxels, sizes, shape, samples)
     if not frames.is_lazy:
         take(whole := tiles.whole(shape), work(whole, whole, *arrays, workers, progress))
         return _in_units(parts.popitem()[1], sizes, diameter), specimen, counts
     reach = (
-        np.ceil(np.maximum(MARGIN[frames.ndim], MARGIN[3] * sizes[0].factor) * voxels)
+        np.ceil(max([MARGIN[frames.ndim], *(MARGIN[3] * one.factor for one in sizes)]) * voxels)
         .astype(int)
         .tolist()
     )
@@ -210,7 +231,7 @@ def _in_units(found: list[Lines], sizes: list[Size], diameter: float) -> Lines:
     """Return the lines of all sizes, with their places and widths in the units of the spacing."""
     for lines, size in zip(found, sizes, strict=True):
         lines.points[:, : WIDTH + 1] *= size.factor * diameter
-    return sum(found[1:], found[0])
+    return sum(found, Lines.of([], COLUMNS))
 
 
 def _sizes(material: Material | None) -> list[Size]:
@@ -245,7 +266,7 @@ def _in_box(
     counts = np.count_nonzero(phases[inner] != OUTSIDE), np.count_nonzero(phases[inner] == FIBRE)
     lines = (
         trace_box(voxels, sizes, shape, outer, image, phases, *rest)
-        if (phases == FIBRE).any()
+        if sizes and (phases == FIBRE).any()
         else [Lines.of([], COLUMNS) for _ in sizes]
     )
     return lines, phases[np.ix_(*places)] != OUTSIDE, counts

@@ -184,6 +184,11 @@ def binned(values: np.ndarray, factors: list[int]) -> np.ndarray:
     return values
 
 
+def block_of(values: np.ndarray, box: Box, spacing: np.ndarray, octave: int) -> Block | None:
+    """Return the `values` of a box on cubic voxels, unless too few would be left."""
+    return next(_pyramid(values, box, spacing, [octave]), None)
+
+
 def _pyramid(
     values: np.ndarray, box: Box, spacing: np.ndarray, octaves: list[int]
 ) -> Iterator[Block]:

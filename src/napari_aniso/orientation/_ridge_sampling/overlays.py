@@ -1,6 +1,6 @@
-"""What a microscope's software draws into a picture: information strips and scale bars.
+"""What a microscope's software draws into a picture: information strips, text and scale bars.
 
-Both are exactly even, which nothing in a noisy image is. Faults of the scan are left out with them.
+All are exactly even, which nothing in a noisy image is. Faults of the scan are left out with them.
 """
 
 from typing import Any
@@ -19,6 +19,8 @@ _CORNER = 2048
 # The share of a line's pixels that equal their neighbour: in a strip, and in the picture beside it.
 _STRIP_EVENNESS, _PICTURE_EVENNESS = 0.5, 0.3
 _THINNEST_STRIP, _SHORTEST_BAR, _MOST_BARS = 6, 16, 3
+# A line of text has so many letters or ticks of the same height, which lies between these pixels.
+_FEWEST_LETTERS, _LETTER_HEIGHTS = 5, (5, 80)
 
 
 def blanked(values: np.ndarray, box: Box, overlays: list[Box]) -> np.ndarray:
@@ -52,8 +54,8 @@ def overlays_in(image: Any, mask: Any) -> list[Box]:
         if corner[0].stop == shape[0] and (depth := _strip_depth(evenness[::-1])):
             found.append((slice(shape[0] - depth, shape[0]), slice(0, shape[1])))
         start = [part.start for part in corner]
-        found += [tiles.shifted(box, start) for box in _scale_bars(blanked(values, corner, found))]
-        found += [tiles.shifted(box, start) for box in scars_in(blanked(values, corner, found))]
+        for finder in (_text_lines, _scale_bars, scars_in):
+            found += [tiles.shifted(box, start) for box in finder(blanked(values, corner, found))]
     return [tiles.overlap(box, tiles.whole(shape)) for box in found]
 
 
@@ -68,6 +70,33 @@ def _strip_depth(evenness: np.ndarray) -> int:
         ):
             return depth + 1
     return 0
+
+
+def _text_lines(values: np.ndarray) -> list[Box]:
+    """Return rows of letters or ticks in pure white or black, near the top or the bottom."""
+    found, quarter = [], len(values) // 4
+    for level in (np.fmax.reduce(values, None), np.fmin.reduce(values, None)):
+        marks = values == level
+        for rows in (slice(0, quarter), slice(len(values) - quarter, len(values))):
+            # In a drawing, the fibres have that grey value too.
+            if marks[rows].sum() > marks[quarter:-quarter].sum():
+                found += [tiles.shifted(box, (rows.start, 0)) for box in _letter_rows(marks[rows])]
+    return found
+
+
+def _letter_rows(marks: np.ndarray) -> list[Box]:
+    boxes = ndimage.find_objects(ndimage.label(marks, np.ones((3, 3)))[0])
+    edges = np.array([(y.start, y.stop, x.start, x.stop) for y, x in boxes])
+    heights = edges[:, 1] - edges[:, 0]
+    letters = edges[(heights >= _LETTER_HEIGHTS[0]) & (heights <= _LETTER_HEIGHTS[1])]
+    spans, counts = np.unique(letters[:, :2], axis=0, return_counts=True)
+    rows = []
+    for top, bottom in spans[counts >= _FEWEST_LETTERS].tolist():
+        own = letters[(letters[:, 0] < bottom) & (letters[:, 1] > top)]
+        box = slice(top, bottom), slice(int(own[:, 2].min()), int(own[:, 3].max()))
+        # Some letters reach above or below the others.
+        rows.append(tiles.grown(box, [(bottom - top) // 3 + 2] * 2))
+    return rows
 
 
 def _scale_bars(values: np.ndarray) -> list[Box]:

@@ -16,6 +16,7 @@ from ..._core.execution.progress import Progress, Stages
 from .blocks import Reader, Samples, samples_of
 from .candidates import Candidate, Ridges, ridges_in
 from .interior import interior_of
+from .noise import noise_curve
 from .painting import neighbourhood
 from .pieces import WIDTH_PER_SIGMA, Detector
 from .populations import Match, Population, confirmed, refined, searched
@@ -35,6 +36,8 @@ _SECOND_SHARE, _SECOND_HEIGHT = 0.2, 0.2
 _MOST_MISFIT = 0.2
 # Thin fibres are sought within this share of a bundle's radius.
 _CORE = 0.75
+# Noise grows with the signal if it is so many times as strong on the fibres as between them.
+_GROWING = 1.25
 # Flatter pieces are no second size of fibre.
 _MOST_FLATNESS = 0.35
 
@@ -59,6 +62,8 @@ class Survey:
     share: float
     other_polarity: Rival | None
     other_size: Rival | None
+    # In an image whose noise grows with its signal: some grey values, and the noise at each.
+    growing_noise: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def main(self) -> Population:
@@ -76,6 +81,18 @@ class Survey:
     @property
     def diameter(self) -> float:
         return self.main.diameter
+
+    @property
+    def diameters(self) -> list[float]:
+        return [one.diameter for one in self.populations]
+
+    @property
+    def shapes(self) -> list[str]:
+        return [one.section.shape for one in self.populations]
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.main.is_blurred
 
     @property
     def ndim(self) -> int:
@@ -171,15 +188,29 @@ class Contest:
                 factor_between(one.diameter, own.candidate.diameter) > TWO_SIZES for own in matches
             )
         ]
+        polarity, size = (
+            Rival(one[0].sign, one[0].diameter, one[0].score) if one else None
+            for one in (opposite, others)
+        )
         return Survey(
             tuple(one.population(self.samples) for one in matches),
             self.samples.blocks[0].noise * self.samples.scale,
             best.score,
-            *(
-                Rival(one[0].sign, one[0].diameter, one[0].score) if one else None
-                for one in (opposite, others)
-            ),
+            polarity,
+            size,
+            self._growing_noise(best.sign),
         )
+
+    def _growing_noise(self, sign: int) -> tuple[np.ndarray, np.ndarray] | None:
+        samples = self.samples
+        blocks = [one.values for one in samples.blocks if one.octave == 0 and one.values.ndim == 2]
+        if not blocks:
+            return None
+        levels, noises = noise_curve(blocks)
+        quiet, loud = noises[::sign][[len(noises) // 4, -1]]
+        if loud <= _GROWING * quiet:
+            return None
+        return levels * samples.scale + samples.centre, noises * samples.scale
 
     def _asked(self, best: Match, diameter: float) -> Match | None:
         """Return fibres of the size that the user has given, if there are any beside the best."""

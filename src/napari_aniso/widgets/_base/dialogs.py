@@ -10,6 +10,7 @@ from ...io._internal import Format
 from .form import Button
 
 RECIPE = Format("json", "Recipe", (".json",))
+CSV = Format("csv", "Table", (".csv",))
 
 
 def file_filter(formats: Sequence[Format]) -> str:

@@ -12,8 +12,8 @@ from ..._core.execution.tiles import Box
 from ..._core.frames import Frames
 from ...batch import Step
 from ...batch._internal import Result
-from ...display._internal import Shading, limits, lit_map, segments
-from ...fibers import Analysis
+from ...display._internal import Shading, findings_of, limits, lit_map, segments, strokes_of
+from ...fibers import Analysis, families, local_fraction
 from ...fibers._internal import Overrides, Plan, make_plan
 from ...orientation._internal import OUTSIDE, PARTICLE, PORE
 from .source import Source
@@ -27,6 +27,8 @@ MAP_LOOK = {
     "contrast_limits": (-1, 255),
 }
 _MAP_OPACITY = 0.7
+# In diameters.
+_FRACTION_WINDOW = 6
 _UNEXPLAINED_LOOK = {
     "rgb": False,
     "colormap": "inferno",
@@ -59,9 +61,14 @@ def mask_layer(
 
 def unexplained_layer(source: Source, result: Result) -> NewLayer:
     """Return what an analysis leaves unexplained. It is dark where the result fits the image."""
-    values = Analysis(result.field, result.fibre_arguments).unexplained
+    values = Analysis._of(result.field).unexplained
     arguments = source.layer_arguments("unexplained", result.history, is_unexplained=True)
     return "image", values, arguments | _UNEXPLAINED_LOOK
+
+
+def families_layer(source: Source, result: Result) -> NewLayer:
+    history, name = (*result.history, Step("families")), f"{source.name} families"
+    return mask_layer(source, history, name, families(result.field), opacity=0.5)
 
 
 def map_notes(result: Result, shading: Shading) -> dict[str, Any]:
@@ -114,8 +121,31 @@ class Directions:
         look = {"opacity": 1, "colormap": colours}
         return mask_layer(source, self.result.history, f"{source.name} specimen", marks, **look)
 
+    @property
+    def _diameter(self) -> float:
+        """A texture has none, and is drawn as if its fibres were a few voxels thick."""
+        return float(
+            self.result.fibre_arguments.get("diameter", 4 * min(self.result.field.spacing))
+        )
+
+    def fraction(self) -> NewLayer:
+        values = local_fraction(self.result.field, _FRACTION_WINDOW * self._diameter)
+        return self.scalar("local fraction", values, "viridis", (0, 1))
+
+    def strokes(self) -> dict[str, NewLayer]:
+        """Return the widths of a mat or the outlines of a cut, by their role, if there are any."""
+        field = self.result.field
+        if (found := findings_of(field)) is None:
+            return {}
+        title, ends = strokes_of(found)
+        data = np.zeros((len(ends), 2, field.confidence.ndim))
+        data[..., field.axes] = np.stack([ends[:, 0], ends[:, 1] - ends[:, 0]], 1) / field.spacing
+        look = {"edge_color": "white", "vector_style": "line", "opacity": 1}
+        look["edge_width"] = self._diameter / 14 / field.spacing[-1]
+        return {title: ("vectors", data, self._arguments(title) | look)}
+
     def vectors(self) -> NewLayer:
-        field, diameter = self.result.field, self.result.fibre_arguments["diameter"]
+        field, diameter = self.result.field, self._diameter
         look = {"edge_color": "white", "vector_style": "line", "opacity": 1}
         look["edge_width"] = diameter / 4 / field.spacing[-1]
         data = segments(field, self.shading.fibres, self.shading.brightness, diameter)

@@ -3,23 +3,26 @@
 import contextlib
 import dataclasses
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ..._core import tables
 from ..._core.execution import lazy
 from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
 from ...batch import Recipe
 from ...batch._internal import Result
-from ...display._internal import shading_of
+from ...display._internal import findings_of, shading_of
 from ...fibers._internal import KINDS, SPECIMENS, Overrides, Plan
+from ...io import write_csv
 from ...io._internal import IMAGE, PathLike, formats_for
 from ...orientation import OrientationField
 from .._base import estimators
 from .._base.controls import Automatic, Choice, Toggle
-from .._base.dialogs import export_button
-from .._base.directions import Directions, plan_for, unexplained_layer
+from .._base.dialogs import CSV, export_button
+from .._base.directions import Directions, families_layer, plan_for, unexplained_layer
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Job, Work
 from .._base.layers import is_whole_map, record_of, source_layer
@@ -37,7 +40,9 @@ class OrientationWidget(PreviewTool, FibreTool):
     """Finds the specimen, the fibres, and their direction at every voxel.
 
     A run adds `layers["directions"]` and "specimen", and on request "enhanced", "angle",
-    "elevation", "inclination", "confidence" and "vectors". `add_unexplained` adds "unexplained".
+    "elevation", "inclination", "confidence", "fraction" and "vectors". A mat also gets "widths",
+    and a cut "outlines". `add_unexplained` adds "unexplained", and `add_families`
+    "families".
 
     Parameters
     ----------
@@ -53,7 +58,8 @@ class OrientationWidget(PreviewTool, FibreTool):
     scales : dict
         For each method, the controls of its further arguments by their names.
     extras : dict
-        The controls that ask for the "enhanced", "angle", "confidence" and "vectors" layers.
+        The controls that ask for the "enhanced", "angle", "confidence", "fraction" and "vectors"
+        layers.
 
     Examples
     --------
@@ -90,11 +96,18 @@ class OrientationWidget(PreviewTool, FibreTool):
             "confidence": more.add(
                 Toggle("Confidence", "How clear each direction is, from 0 to 1.")
             ),
+            "fraction": more.add(
+                Toggle("Local fraction", "The fibres' share of the specimen around each place.")
+            ),
             "vectors": more.add(Toggle("Vectors", "Short lines that lie along the fibres.")),
         }
         advanced = form.add_folded("Advanced")
         self.mask = advanced.add(self._mask_choice())
-        tooltip = "The kind of image. Resolved is CT or fluorescence in which single fibres show."
+        tooltip = (
+            "Resolved is CT or fluorescence in which single fibres show. Surface is an SEM image "
+            "or a photograph. Section is a cut across fibres. Texture is a weave or tissue, whose "
+            "single fibres do not show."
+        )
         kinds = {None: "automatic"} | {name: name for name in KINDS}
         self.kind = advanced.add(Choice("Kind of image", tooltip, kinds))
         tooltip = "Leave out air, padding, scale bars and blobs, or take all of the image."
@@ -117,6 +130,12 @@ class OrientationWidget(PreviewTool, FibreTool):
             self._results.add_group(),
             ("Keep these choices", keeping, self.keep_choices),
             ("Show unexplained", checking, self.add_unexplained),
+        )
+        splitting = "Label the main directions, such as warp and weft. Measure fibres takes them."
+        listing = "Save a row for each measured width of a mat, or for each fibre in a cut."
+        saving = export_button(self, self.export_table, listing, self._table_name, [CSV])
+        self._findings.add_buttons(
+            ("Find families", splitting, self.add_families), ("Export table…", *saving[1:])
         )
         self._legend = self._results.add_wide(Legend(napari_viewer))
         tooltip = "Save the directions, to measure them later or elsewhere."
@@ -150,6 +169,39 @@ class OrientationWidget(PreviewTool, FibreTool):
 
         While that layer is open, each new run on its image renews it.
         """
+        self._add_to_map(
+            lambda source, result: {"unexplained": unexplained_layer(source, result)},
+            "The new layer is dark where the result fits, and yellow where it does not.",
+        )
+
+    def add_families(self) -> None:
+        """Start on `layers["families"]`, which labels each family of direction."""
+        self._add_to_map(
+            lambda source, result: {"families": families_layer(source, result)},
+            "To measure each family, choose the new layer as the labels in Measure fibres.",
+        )
+
+    def export_table(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Start saving a row for each measured width of a mat, or for each fibre in a cut."""
+
+        def make(source: Source, result: Result) -> dict:
+            if (found := findings_of(result.field)) is None:
+                raise ValueError(
+                    "Only one image of a mat or of a cut has such a table. For single fibres in "
+                    "other images, use Trace fibres."
+                )
+            notes = tables.warning_columns(found.warnings)
+            rows = [one | notes for one in tables.rows_of(found.columns(source.unit))]
+            write_csv(path, rows, overwrite=overwrite)
+            return {}
+
+        self._add_to_map(make, f"Saved {path}")
+
+    def _table_name(self) -> str:
+        return f"{getattr(self.layer.value, 'name', '')} fibres"
+
+    def _add_to_map(self, make: Callable[[Source, Result], dict], message: str) -> None:
+        """Start making layers from the last run's result."""
 
         def prepare() -> Work:
             if (layer := self.layers.get("directions")) is None:
@@ -159,11 +211,11 @@ class OrientationWidget(PreviewTool, FibreTool):
             source = dataclasses.replace(
                 Source.of(layer), name=record["source"], layer_id=record["source_id"]
             )
-            return lambda job: {"unexplained": unexplained_layer(source, result())}
+            return lambda job: make(source, result())
 
         def deliver(layers: dict) -> str:
             self._add_layers(layers)
-            return "The new layer is dark where the result fits, and yellow where it does not."
+            return message
 
         self._launch(prepare, deliver)
 
@@ -277,7 +329,8 @@ class OrientationWidget(PreviewTool, FibreTool):
             found = Directions(source, result, shading_of(result.field, stages.next()))
             findings = Findings.of(result, source.unit)
             any_found = lazy.is_lazy(source.data) or bool(np.any(result.field.confidence))
-            return {role: found.layer(role) for role in roles}, findings, any_found
+            layers = {role: found.layer(role) for role in roles}
+            return layers | found.strokes(), findings, any_found
 
         return work
 

@@ -1,0 +1,1 @@
+"""Cuts across fibres, in which each is a circle or an ellipse."""

@@ -1,0 +1,313 @@
+"""SEM images and photographs, in which a fibre is a pair of parallel edges."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..._core.execution import tiles
+from ..._core.execution.cautions import Caution
+from ..._core.execution.progress import Progress, Stages
+from ..._core.execution.tiles import Box
+from ...orientation._internal import OUTSIDE, Block, block_of, box_at, noise_sd, smoothed
+from .._checking.comparison import Comparison, comparison_of
+from .._mats.correction import width_correction
+from .._mats.following import FREE, HEIGHT, LEFT, MIDDLE, RIGHT, SLOPE, STEP, WAY_X, WAY_Y, WIDTH
+from .._mats.lines import lines_of
+from .._mats.mat import Mat, holes_in
+from .._mats.modes import modes_of
+from .._mats.painting import painted
+from .._mats.seeds import WIDEST, Edges, edges_in
+from .._mats.tracks import Tracks, joined, tracks_in
+from .._segmentation.ground import Ground, Options, ground_of
+from .._segmentation.labels import phases_of
+from .._tracing.lines import Lines
+from .kind import PLAIN_CASE, Kind
+from .simple import (
+    SimpleSurvey,
+    covered_in,
+    edge_estimator,
+    image_in_specimen,
+    in_tiles,
+    labels_of,
+    mean_around,
+    middle_of,
+    normalised,
+    plain_ground,
+    sample_of,
+)
+
+# In pixels: the side of the survey's sample, and of its part that is drawn.
+_SIDE, _DRAWN_SIDE = 1536, 640
+# Coarser pixels are tried for blurred or very wide fibres, until a drawing explains this share.
+_OCTAVES, _GOOD_SHARE = 3, 0.6
+# A mat shows so many widths of fibre at least, and so many for each free end.
+_SHORTEST, _LENGTH_PER_END = 12, 50
+# The width times the edges' slope over their height: a blurred ridge has under 1.5. From the first
+# value on, fibres may be a mat, and from the second they plainly are one.
+_LEAST_SHARPNESS, _PLAIN_SHARPNESS = 1.6, 3.6
+# A fibre is drawn in so many bands, each with one level over so many stations.
+_BANDS, _STRETCH = 7, 8
+# Above this share of the covered area in which no pair of edges shows, the fibres are fused.
+_MOST_UNPAIRED = 0.6
+
+_FEW_FIBRES = Caution(
+    "Only a few stretches of fibre could be measured, so all figures are uncertain. Check the "
+    "widths over the image, or use a larger field of view.",
+    "few_fibres",
+)
+
+
+@dataclass(frozen=True)
+class MatSurvey(SimpleSurvey):
+    # The sample, and the tracks in it, whose widths have had the `correction` added.
+    box: Box
+    tracks: Tracks
+    correction: float
+    # They were followed on pixels that are 2 to this power times as large.
+    octave: int
+    sharpness: float
+    # The measured length in widths, and the number of ends that lie free.
+    length: float
+    ends: int
+    # The share of the covered area on which no track lies.
+    unpaired: float = 0.0
+
+
+@dataclass(frozen=True)
+class MatScene(Ground):
+    survey: MatSurvey
+    tracks: Tracks
+    threshold: float | None = None
+
+    def marks(self, box: Box, smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return what is fibre, with the owners and offsets of `painted`."""
+        owners, offsets = painted(self.tracks, box, self.spacing)
+        if self.threshold is not None:
+            return (
+                smooth > (self.threshold - self.levels.origin) / self.levels.unit,
+                owners,
+                offsets,
+            )
+        # Crossings and fibres with a hidden edge are as bright as the others.
+        return (owners > 0) | (smooth > 0.5), owners, offsets
+
+
+def _surveyor(
+    image: Any,
+    mask: Any,
+    spacing: np.ndarray,
+    diameter: float | None,
+    workers: int | None,
+    progress: Progress,
+) -> Callable[[int | None], MatSurvey | None]:
+    box, values = sample_of(image, mask, spacing, _SIDE)
+    scaled, stages = normalised(values), Stages(progress, [1] * 4 * _OCTAVES)
+
+    @cache
+    def edges_at(octave: int) -> tuple[Block, Edges] | None:
+        block = None if scaled is None else block_of(scaled[0], box, spacing, octave)
+        return None if block is None else (block, edges_in(block.values))
+
+    @cache
+    def survey_at(octave: int, sign: int) -> MatSurvey | None:
+        if (report := stages.next()) is not None:
+            report(0, 1)
+        if scaled is None or (found := edges_at(octave)) is None:
+            return None
+        return _survey(*found, sign, values, box, spacing, scaled[1:])
+
+    def survey(sign: int | None) -> MatSurvey | None:
+        found: list[MatSurvey] = []
+        for octave in range(_OCTAVES):
+            for own in (1, -1) if sign is None else (sign,):
+                if max((one.share for one in found), default=0) < _GOOD_SHARE:
+                    found += filter(None, [survey_at(octave, own)])
+        if not found:
+            return None
+        best = max(found, key=lambda one: one.share)
+        others = (one.share for one in found if one.sign != best.sign)
+        return dataclasses.replace(best, other_share=max(others, default=None))
+
+    return survey
+
+
+def _survey(
+    block: Block,
+    edges: Edges,
+    sign: int,
+    values: np.ndarray,
+    box: Box,
+    spacing: np.ndarray,
+    greys: tuple[float, float],
+) -> MatSurvey | None:
+    """`greys` are the grey value at the block's level 0, and the difference to that at 1."""
+    tracks = tracks_in(block, edges, sign)
+    stations = tracks.measured
+    length = float((tracks.step / stations[:, WIDTH]).sum())
+    if length < _SHORTEST / 2:
+        return None
+    correction = width_correction(block, tracks, sign)
+    tracks = tracks.corrected(correction, greys[0], sign * greys[1])
+    diameter = float(np.median(stations[:, WIDTH])) + correction
+    # Other fibres lie beside many edges, so the background is among the darkest there.
+    matrix = float(np.nanquantile(stations[:, [LEFT, RIGHT]], 0.3))
+    height = max(np.nanmedian(stations[:, MIDDLE]) - matrix, np.nanmedian(stations[:, HEIGHT]))
+    survey = MatSurvey(
+        greys[0] + sign * matrix * greys[1],
+        sign * float(height) * greys[1],
+        noise_sd(values),
+        float(max(block.step, diameter / 20)),
+        diameter,
+        tuple(modes_of(tracks.medians(tracks.stations[:, WIDTH]), tracks.counts)),
+        box,
+        tracks,
+        correction,
+        block.octave,
+        float(
+            np.nanmedian(stations[:, WIDTH] * stations[:, SLOPE] / stations[:, HEIGHT].clip(1e-9))
+        ),
+        length,
+        int(tracks.stations[:, FREE].sum()),
+    )
+    if not survey.contrast:
+        return None
+    side = max(_DRAWN_SIDE, 10 * diameter / spacing.min())
+    part = box_at(np.divide(values.shape, 2), side, values.shape, spacing / spacing.min())
+    scene = MatScene.on(plain_ground(survey, spacing, tuple(one.stop for one in box)), tracks)
+    outer = tiles.shifted(part, tiles.start_of(box).tolist())
+    found, unpaired = _drawn(
+        scene, outer, tiles.whole(tiles.shape_of(part)), values[part], None, None
+    )
+    return dataclasses.replace(survey, share=found.share, unpaired=unpaired)
+
+
+def _merit(survey: MatSurvey) -> float:
+    """Fibres that end in the open, or have soft edges, are better followed as ridges."""
+    is_mat = survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
+    if not is_mat or survey.sharpness < _LEAST_SHARPNESS:
+        return 0.0
+    is_plain = survey.sharpness > _PLAIN_SHARPNESS and survey.share > _GOOD_SHARE / 2
+    return PLAIN_CASE if is_plain else survey.share
+
+
+def _reasons(survey: MatSurvey, voxel: float) -> dict[str, str]:
+    modes = " and ".join(f"{one / voxel:.3g}" for one in survey.diameters)
+    return {
+        "kind": "The fibres show as pairs of parallel edges, and hide each other.",
+        "polarity": survey.polarity_in_words,
+        "diameter": f"It is the median of {len(survey.tracks.measured)} widths on "
+        f"{len(survey.tracks)} stretches of fibre. They gather at {modes} pixels.",
+    }
+
+
+def _scene_of(
+    image: Any,
+    mask: Any,
+    spacing: np.ndarray,
+    survey: MatSurvey,
+    options: Options,
+    workers: int | None,
+    progress: Progress,
+) -> MatScene:
+    stages, step = Stages(progress, [1, 4]), float(spacing.min()) * 2**survey.octave
+    ground = ground_of(image, mask, spacing, survey, options, workers, stages.next())
+
+    def find(tile: Box, box: Box, levels: np.ndarray) -> Tracks:
+        if (block := block_of(levels, box, spacing, survey.octave)) is None:
+            return joined([], STEP * step)
+        return tracks_in(block, edges_in(block.values), 1).within(tile, spacing)
+
+    if options.is_surveyed and survey.box == tiles.whole(image.shape):
+        tracks = survey.tracks
+    else:
+        parts = in_tiles(ground, image, mask, 2 * WIDEST * step, find, workers, stages.next())
+        tracks = joined(parts, STEP * step).corrected(
+            survey.correction, survey.matrix, survey.contrast
+        )
+    return MatScene.on(ground, tracks, options.threshold)
+
+
+def _labels(scene: MatScene, outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
+    levels = scene.specimen_in(outer, image, mask)
+    is_fibre, owners, _ = scene.marks(outer, smoothed(levels, scene.levels.sigmas))
+    return labels_of(levels, is_fibre, owners, scene.tracks.stations[:, [WAY_Y, WAY_X]])[inner]
+
+
+def _comparison(
+    scene: MatScene,
+    diameter: float,
+    outer: Box,
+    inner: Box,
+    image: np.ndarray,
+    mask: Any,
+    *marks: Any,
+) -> Comparison:
+    return _drawn(scene, outer, inner, image, mask, marks[-1] != 0)[0]
+
+
+def _drawn(
+    scene: MatScene, outer: Box, inner: Box, image: np.ndarray, mask: Any, fibres: Any
+) -> tuple[Comparison, float]:
+    """Draw each fibre with its own shading. Also return the share that is `unpaired`."""
+    levels, sigmas = scene.specimen_in(outer, image, mask), scene.levels.sigmas
+    smooth = smoothed(levels, sigmas)
+    is_marked, owners, offsets = scene.marks(outer, smooth)
+    fibres = (is_marked if fibres is None else fibres) & np.isfinite(levels)
+    is_paired, lines = fibres & (owners > 0), scene.tracks.lines
+    rows = owners[is_paired] - 1
+    bands = ((offsets[is_paired] + 1) * _BANDS / 2).astype(int).clip(0, _BANDS - 1)
+    groups = (rows - lines.ranks[rows] % _STRETCH) * _BANDS + bands
+    means = np.bincount(groups, levels[is_paired])[groups] / np.bincount(groups)[groups]
+    window = scene.widest / scene.spacing
+    shapes = mean_around(levels, ~fibres, window)
+    shapes[is_paired] = means
+    # What is marked beside the tracks is as bright as the fibres around it.
+    marks = np.where(fibres & (owners == 0), mean_around(levels, is_marked, window), shapes)
+    found = comparison_of(scene, inner, smooth, *(smoothed(one, sigmas) for one in (shapes, marks)))
+    return found, 1 - is_paired.sum() / max(fibres.sum(), 1)
+
+
+def _causes(scene: MatScene) -> Iterator[Caution]:
+    if scene.survey.length < 3 * _SHORTEST:
+        yield _FEW_FIBRES
+    if scene.survey.unpaired > _MOST_UNPAIRED:
+        text = (
+            f"In about {scene.survey.unpaired:.0%} of the covered area no fibre shows two parallel "
+            "edges. The fibres may be fused into sheets or beads there, so the widths stand only "
+            "for the rest. Check them over the image."
+        )
+        yield Caution(text, "fused")
+
+
+def _findings(scene: MatScene, image: Any, mask: Any) -> Mat:
+    phases = phases_of(middle_of(_labels, scene, image, mask))
+    area = np.mean(phases != OUTSIDE) * np.prod(image.shape * scene.spacing)
+    holes = holes_in(phases, scene.spacing, scene.widest)
+    return Mat(scene.tracks, float(area), scene.survey.diameters, covered_in(phases), holes)
+
+
+def _lines(scene: MatScene, shape: tuple[int, ...]) -> Lines:
+    return lines_of(scene.tracks, scene.spacing * shape, scene.widest)
+
+
+SURFACE = Kind(
+    name="surface",
+    dimensions=(2,),
+    surveyor=_surveyor,
+    merit=_merit,
+    highest_merit=PLAIN_CASE,
+    reasons=_reasons,
+    scene_of=_scene_of,
+    labels=_labels,
+    levelled=image_in_specimen,
+    estimator=edge_estimator,
+    comparison=_comparison,
+    least_fit=lambda scene: _GOOD_SHARE,
+    causes=_causes,
+    findings=_findings,
+    lines=_lines,
+)

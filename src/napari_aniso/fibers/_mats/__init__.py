@@ -1,0 +1,1 @@
+"""Opaque fibres that hide each other, as pairs of parallel edges."""
