@@ -15,6 +15,7 @@ SUITES = [
     "measuring",
     "coverage",
     "scans",
+    "kinds",
     "materials",
     "tracing",
     "lengths",
