@@ -7,7 +7,7 @@ from . import drawing
 
 
 def moulded_slice(seed, spread, fraction=0.15, side=700, diameter=12, length=150, noise=0.1):
-    """Return a slice through short fibres at all tilts, and their tensor by the area that is cut."""
+    """Return a slice through short fibres at all tilts, and their tensor by the area cut."""
     random = np.random.default_rng(seed)
     image, tensor = np.zeros((side, side), "f4"), np.zeros((3, 3))
     while np.trace(tensor) < fraction * image.size:
