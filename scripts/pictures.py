@@ -74,6 +74,30 @@ def trace():
     return viewer
 
 
+def analysed(sample):
+    viewer, widget = opened(sample, "Fibre orientation")
+    widget.run()
+    widget.wait()
+    return viewer, widget
+
+
+def mat():
+    return analysed("opaque_mat")[0]
+
+
+def cut():
+    return analysed("cut_fibers")[0]
+
+
+def weave():
+    viewer, widget = analysed("weave")
+    widget.add_families()
+    widget.wait()["directions"].visible = False
+    viewer.dims.order = 1, 0, 2
+    viewer.dims.set_current_step(1, 32)
+    return viewer
+
+
 def inpaint():
     viewer, widget = opened("rings", "Inpaint")
     image = phantoms.rings((200, 200), width=3).image
@@ -109,7 +133,8 @@ def settle():
         time.sleep(0.01)
 
 
-for scene in (orientation, gaussian, compare, diffusion, measure, trace, inpaint, open_volume):
+FILTERS = gaussian, diffusion, inpaint
+for scene in (orientation, mat, cut, weave, compare, measure, trace, *FILTERS, open_volume):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

@@ -8,7 +8,7 @@ import pytest
 from doubtful import SHORT, doubt_about, field_with
 from warned import codes, raises_code
 
-from napari_aniso import fibers, io
+from napari_aniso import fibers, io, phantoms
 from napari_aniso.batch import Recipe
 from napari_aniso.batch._internal import Result
 from napari_aniso.display._internal import shading_of
@@ -92,3 +92,23 @@ def test_the_specimens_layer_tells_particles_from_pores(viewer):
     marks = Directions(source, result, shading_of(field)).specimen()[1]
     expected = np.select([field._phases == PORE, field._phases == PARTICLE], [2, 3], 1)
     np.testing.assert_array_equal(marks, expected)
+
+
+def test_a_mat_shows_its_widths_and_a_cut_its_outlines(viewer, dock, run, tmp_path):
+    viewer.add_image(phantoms.opaque_mat((240, 240), 12).image, scale=(0.5, 0.5))
+    finder = dock("Fibre orientation")
+    widths = run(finder)["widths"]
+    assert np.median(np.linalg.norm(widths.data[:, 1], axis=1)) == pytest.approx(12, rel=0.04)
+    assert "median width" in finder._findings.figures.text()
+    finder.add_families()
+    assert finder.wait(60)["families"].data.max() >= 1
+
+    cut = phantoms.cut_fibers((160, 160), 10)
+    viewer.add_image(cut.image)
+    finder.extras["fraction"].value = True
+    layers = run(finder)
+    assert layers["fraction"].data.mean() == pytest.approx(cut.fraction, rel=0.06)
+    finder.export_table(tmp_path / "cut.csv")
+    finder.wait(60)
+    rows = len((tmp_path / "cut.csv").read_text("utf-8").splitlines()) - 1
+    assert len(layers["outlines"].data) / 12 == rows == pytest.approx(len(cut.lines), rel=0.05)
