@@ -9,20 +9,20 @@ from scipy import stats
 
 from napari_aniso import fibers
 from napari_aniso._core.execution.cautions import Caution
-from napari_aniso.display._internal import Sample, group_rows, study_html
+from napari_aniso.display._internal import Sample, Summary, group_rows, study_html
 
 
 def sample(seed, group, ndim=2, has_mask=True):
     random, shape = np.random.default_rng(seed), (40, 40) if ndim == 2 else (16, 16, 16)
     field = field_along(random.normal(size=(*shape, ndim)))
     found = fibers.measure(field, random.random(shape) < 0.8 if has_mask else None)
-    return Sample(f"sample {seed}", found, group=group)
+    return Sample(f"sample {seed}", Summary.of(found, "px"), group=group)
 
 
 def test_two_groups_are_tested_without_the_samples_that_have_none():
     samples = [sample(seed, group) for seed, group in enumerate([*"aaabb", "", ""])]
     first, second, chance = group_rows(samples)
-    values = np.array([one.measurements.order_parameter for one in samples])
+    values = np.array([one.summary.figures["order parameter"] for one in samples])
     assert (first["samples"], second["samples"]) == (3, 2)
     assert first["order parameter"] == pytest.approx(values[:3].mean())
     assert first["order parameter error"] == pytest.approx(values[:3].std(ddof=1) / np.sqrt(3))
@@ -48,6 +48,6 @@ def test_what_differs_in_kind_is_neither_tested_nor_averaged(other):
 
 def test_a_group_and_its_test_carry_the_samples_warnings():
     samples = [sample(seed, group) for seed, group in enumerate("aabb")]
-    doubted = dataclasses.replace(samples[0].measurements, warnings=(Caution("Hm.", "mine"),))
-    rows = group_rows([samples[0]._replace(measurements=doubted), *samples[1:]])
+    doubted = dataclasses.replace(samples[0].summary, warnings=(Caution("Hm.", "mine"),))
+    rows = group_rows([samples[0]._replace(summary=doubted), *samples[1:]])
     assert [row["warning codes"] for row in rows] == ["mine", "", "mine"]

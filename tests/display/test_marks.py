@@ -11,7 +11,7 @@ from warned import codes
 from napari_aniso import fibers, io
 from napari_aniso.batch import Recipe, Step
 from napari_aniso.cli import _app
-from napari_aniso.display._internal import Marked, Sample, group_rows, marked, study_html
+from napari_aniso.display._internal import Marked, Sample, Summary, group_rows, marked, study_html
 from napari_aniso.orientation._internal import FIBRE
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -63,12 +63,16 @@ def test_the_report_marks_them_and_shows_the_material_as_text(tmp_path):
 
 def test_a_group_is_marked_for_its_doubtful_sample():
     samples = [
-        Sample(f"{group} {k}", measured(*[doubt_about("fraction")] * (k == 0)), group=group)
+        Sample(
+            f"{group} {k}",
+            Summary.of(measured(*[doubt_about("fraction")] * (k == 0)), "px"),
+            group=group,
+        )
         for k, group in enumerate("aab")
     ]
-    assert [marked_in(marked(row)) for row in group_rows(samples)] == [{"fibre fraction"}, set()]
-    # One mark for the group, and one for each fraction of its first sample.
-    assert study_html(samples, "study").count('<td class="doubtful">') == 1 + len(FRACTIONS)
+    assert [marked_in(marked(row)) for row in group_rows(samples)] == [FRACTIONS, set()]
+    # Each fraction is marked for the group, and for its first sample.
+    assert study_html(samples, "study").count('<td class="doubtful">') == 2 * len(FRACTIONS)
 
 
 def test_the_command_marks_its_output_and_keeps_the_cells_plain(tmp_path):

@@ -1,6 +1,7 @@
 """Tables of figures, and the columns that all of them share: the warnings and the fit."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,11 @@ FIT, PARTICLE_FRACTION = "fit", "particle fraction"
 # These come after all others, so that programs find those where the first release put them.
 _ABOUT_ENDS = "length by number error", "length by weight error", "true ends", "hidden or lost ends"
 _LAST = *_ABOUT_ENDS, PARTICLE_FRACTION, FIT, CODES, IN_DOUBT
+
+
+def is_headline(column: str) -> bool:
+    """All but the principal axes and the fourth-order tensor, which are for programs."""
+    return not re.fullmatch(r"axis [123] [xyz]|a_[xyz]{4}", column)
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -12,7 +12,8 @@ from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.cautions import DIAMETER, LENGTH, Caution
 from .._core.execution.progress import Progress, reporter
-from ..display._internal import Sample
+from ..display._internal import Sample, Summary
+from ..fibers import Traces
 from ..io._internal import (
     IMAGE,
     NO_UNIT,
@@ -38,6 +39,9 @@ from ._result import Result
 from ._runner import run
 from ._scratch import Scratch
 from ._step import Step
+
+# The role under which a finished chunked run keeps its `Summary`.
+_SUMMARY = "summary"
 
 
 def run_file(
@@ -142,6 +146,9 @@ def run_to_file(
             save(result, target, title, overwrite)
         else:
             scratch.write(_as_volume(result), overwrite)
+        if is_lazy and result.last == TABLE:
+            # The field cannot be read once the scratch folder has gone.
+            result = result.given(_SUMMARY, as_sample(result, title).summary)
     return result
 
 
@@ -172,9 +179,20 @@ def save(
     writer_for(path, content)(found, path, overwrite)
 
 
-def as_sample(result: Result, name: str) -> Sample:
-    recipe = Recipe._of(result)
-    return Sample(name, result.value, shown_unit(recipe.unit or NO_UNIT), recipe.to_dict())
+def as_sample(result: Result, name: str, traces: Traces | None = None) -> Sample:
+    """Sum up a result that ends in measurements. By default, the traces are the result's own.
+
+    This reads a slice of the field, and looks at a mat or a cut again, so it may take seconds.
+    """
+    recipe, items = Recipe._of(result), result.items
+    summary = items.get(_SUMMARY) or Summary.of(
+        result.value,
+        shown_unit(recipe.unit or NO_UNIT),
+        result.field,
+        items.get(MARKS, items.get(FIBRES)),
+        items.get(TRACES) if traces is None else traces,
+    )
+    return Sample(name, summary, recipe.to_dict())
 
 
 def save_summary(

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Widths are drawn this share of a diameter apart.
 _WIDTHS_APART = 0.6
+STROKE_COLOUR = 255, 210, 0
 
 
 class Strokes(NamedTuple):

@@ -18,7 +18,7 @@ _CAPTIONS = {
         "(mean )?(angle|elevation)|angle to reference|spread|order parameter|misalignment|"
         "curvature|tilt|crimp angle|share|(3D )?a_[xyz]+( by .*)?|eigenvalue [123]|axis [123] [xyz]"
     ),
-    FRACTION: "(fibre|pore|particle) fraction|holes|.*hole (area|diameter)|crossings per area",
+    FRACTION: "[a-z]+ fraction|holes|.*hole (area|diameter)|crossings per area",
     DIAMETER: "(mean |median )?(diameter|width|neighbour distance)|spread of widths",
     LENGTH: "length( by .*)?|(whole )?fibres|straightness|.* ends",
 }

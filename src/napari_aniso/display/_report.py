@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Mapping
 from functools import partial
 from html import escape
@@ -10,6 +9,7 @@ from typing import Any
 
 from .._core import tables
 from .._core.execution import cautions
+from .._core.tables import is_headline
 from ..fibers import Measurements, Traces
 from . import _html as html
 from ._choices import evidence_in_words, fit_in_words, history_in_words
@@ -28,11 +28,6 @@ _CONVENTIONS = (
     "The "
     "pole figure shows the hemisphere z ≥ 0 in equal-area projection."
 )
-
-
-def is_headline(column: str) -> bool:
-    """All but the principal axes and the fourth-order tensor, which are for programs."""
-    return not re.fullmatch(r"axis [123] [xyz]|a_[xyz]{4}", column)
 
 
 def with_error(value: float, error: float) -> str:

@@ -13,11 +13,10 @@ from ..orientation import OrientationField
 from ..orientation._internal import OUTSIDE, PARTICLE, PORE
 from ._brightness import limits
 from ._colours import direction_map
-from ._findings import distributions_of, findings_of, strokes_of
+from ._findings import STROKE_COLOUR, distributions_of, findings_of, strokes_of
 
 _PIXELS = 600
 _MATRIX_GREY = 90
-_STROKE_COLOUR = 255, 210, 0
 _PHASE_COLOURS = {OUTSIDE: (0, 0, 0), PORE: (230, 200, 0), PARTICLE: (60, 150, 255)}
 
 
@@ -136,5 +135,5 @@ def _with_strokes(picture: np.ndarray, ends: np.ndarray) -> np.ndarray:
     image = Image.fromarray(picture)
     pen = ImageDraw.Draw(image)
     for line in (ends[..., ::-1] * image.width).reshape(-1, 4).tolist():
-        pen.line(line, _STROKE_COLOUR)
+        pen.line(line, STROKE_COLOUR)
     return np.array(image)

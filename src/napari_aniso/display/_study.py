@@ -1,212 +1,72 @@
-"""Many samples side by side: their table, their plots and their report."""
+"""The samples of a study, and their table."""
 
 import math
 from collections.abc import Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
-
-import numpy as np
-from scipy import stats
+from typing import Any, NamedTuple
 
 from .._core import tables
-from .._core.execution.cautions import Caution
-from ..fibers import Measurements
-from . import _html as html
-from ._marks import marked
-from ._methods import methods_in_words
-from ._plots import ANGLE_TICKS, single_axes
-from ._report import is_headline, joined_with_errors
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_KEYS = ("sample", "group", "region")
-_COMPARED = ("fibre fraction", "order parameter", "a_xx", "a_yy", "a_zz", "a_xy")
-_MOST_NAMED = 8
-_NOT_COMPARABLE = Caution(
-    "Some samples are 2D and some 3D, or some count the fibres and some all of the specimen. Their "
-    "figures mean different things, so they are neither averaged together nor tested.",
-    "groups_not_comparable",
-    [],
-)
+from .._core.units import conversion
+from ._summary import Summary
 
 
 class Sample(NamedTuple):
-    """Without `measurements`, `failure` says why. `recipe` is plain data."""
+    """Without a `summary`, `failure` says why, or else the sample is yet to be measured.
+
+    `recipe` is plain data. `corrections` says what was corrected by hand, and by how much.
+    """
 
     name: str
-    measurements: Measurements | None = None
-    unit: str = "px"
+    summary: Summary | None = None
     recipe: Any = None
     group: str = ""
     failure: str = ""
+    corrections: str = ""
 
 
 def sample_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
-    """Return a row for each sample, region and frame. Profiles and grids count as a whole."""
-    rows, notes = [], []
-    for one in samples:
-        found = one.measurements
-        own = (
-            [{}]
-            if found is None
-            else (found if found.kind == "labels" else found._by_frame()).rows(one.unit)
-        )
-        for row in own:
-            keys = dict(zip(_KEYS, (one.name, one.group, row.pop("label", "whole")), strict=True))
-            doubts = {name: row.pop(name, "") for name in tables.WARNING_COLUMNS}
-            notes.append(doubts | {"failure": one.failure})
-            rows.append(keys | {name: value for name, value in row.items() if is_headline(name)})
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    return [
-        tables.in_order({name: row.get(name, math.nan) for name in names} | note)
-        for row, note in zip(rows, notes, strict=True)
-    ]
+    """Return a row for each sample, region and frame. Profiles and grids count as a whole.
 
-
-def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
-    """Return each group's means with their errors between samples, and for two groups Welch's p.
-
-    A sample counts once, since its regions and frames are not independent. A group has the
-    warnings of all its samples, and the `group_notices`. Figures that cannot be compared are NaN.
+    Diameters and lengths are those of the whole image, so the rows of its parts lack them.
     """
-    groups = _groups(samples)
-    notices = group_notices(samples)
-    figures = [[one.pooled().rows()[0] for one in own] for own in groups.values()]
-    names = [name for name in _COMPARED if all(name in row for own in figures for row in own)]
-    values = [np.array([[row[name] for name in names] for row in own]) for own in figures]
-    rows = []
-    unknown = np.full(len(names), np.nan)
-    for (group, members), own in zip(groups.items(), values, strict=True):
-        is_alike = _are_alike(members)
-        means = own.mean(axis=0) if is_alike else unknown
-        errors = stats.sem(own) if is_alike and len(own) > 1 else unknown
-        rows.append({"group": group, "samples": len(own)})
-        for name, mean, error in zip(names, means.tolist(), errors.tolist(), strict=True):
-            rows[-1] |= {name: mean, f"{name} error": error}
-        rows[-1] |= _warning_columns(members, notices)
-    every = [one for members in groups.values() for one in members]
-    if len(values) == 2 and min(map(len, values)) > 1 and _are_alike(every):
-        chances = stats.ttest_ind(*values, equal_var=False).pvalue.tolist()
-        rows.append({"group": "p (Welch)", "samples": ""} | dict(zip(names, chances, strict=True)))
-        rows[-1] |= _warning_columns(every, notices)
-    return rows or [{"group": "", "samples": 0} | tables.warning_columns(notices)]
-
-
-def group_notices(samples: Sequence[Sample]) -> list[Caution]:
-    """Say which samples the groups leave out, and what cannot be compared."""
-    left_out = [one.name for one in samples if _has_figures(one) and not one.group]
-    text = f"Samples without a group are left out of the groups: {', '.join(left_out)}."
-    notices = [Caution(text, "samples_without_group", [])] * bool(left_out)
-    every = [one for members in _groups(samples).values() for one in members]
-    return notices + [_NOT_COMPARABLE] * (not _are_alike(every))
-
-
-def _has_figures(sample: Sample) -> bool:
-    return sample.measurements is not None and bool(sample.measurements.count.any())
-
-
-def _groups(samples: Sequence[Sample]) -> dict[str, list[Measurements]]:
-    groups: dict[str, list[Measurements]] = {}
+    measured, notes, sizes, remarks = [], [], [], []
     for one in samples:
-        if one.group and one.measurements is not None and _has_figures(one):
-            groups.setdefault(one.group, []).append(one.measurements)
-    return groups
+        summary = one.summary
+        note: dict[str, Any] = tables.warning_columns(summary.warnings if summary else ())
+        note |= {"failure": one.failure}
+        if summary is not None and math.isfinite(summary.fit):
+            note[tables.FIT] = summary.fit
+        for row in map(summary.captioned, summary.rows) if summary else [{}]:
+            is_whole = next(iter(row), "") == "voxels"
+            keys = {"sample": one.name, "group": one.group, "region": row.pop("label", "whole")}
+            measured.append(keys | row)
+            notes.append(note)
+            sizes.append(summary.captioned(summary.sizes) if summary and is_whole else {})
+            remarks.append(
+                {
+                    "kind": summary.kind if summary else "",
+                    "counted": summary.counted if summary else "",
+                    "corrections": one.corrections,
+                }
+            )
+    # Programs find the columns of earlier releases in their places, so newer ones come last.
+    parts = zip(_filled(measured), _filled(notes), _filled(sizes), remarks, strict=True)
+    return [tables.in_order(row | note) | size | remark for row, note, size, remark in parts]
 
 
-def _are_alike(members: list[Measurements]) -> bool:
-    return len({(len(one.axes), one._has_mask) for one in members}) < 2
+def _filled(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Give each row the columns of all."""
+    blank = dict.fromkeys((name for row in rows for name in row), math.nan)
+    return [blank | row for row in rows]
 
 
-def _warning_columns(members: list[Measurements], notices: list[Caution]) -> dict[str, str]:
-    return tables.warning_columns([*(text for one in members for text in one.warnings), *notices])
+def in_common_units(samples: Sequence[Sample]) -> list[Sample]:
+    """Convert each sample to the first unit among them into which it converts."""
+    units = list(dict.fromkeys(one.summary.unit for one in samples if one.summary))
 
-
-def draw_overlay(samples: Sequence[Sample], kind: str, figure: "Figure", ink: str) -> None:
-    """Draw each "histogram", or each "profile" of a_xx. Samples of a group share their colour."""
-    found = [(one, one.measurements) for one in samples if one.measurements is not None]
-    axes = single_axes(figure, ink, "angle (°)", "share per degree (%)")
-    lines: dict[str, Any] = {}
-    for one, own in found:
-        name = one.group or one.name
-        colour = lines[name].get_color() if name in lines else f"C{len(lines) % 10}"
-        if kind == "histogram":
-            counts, edges = own.pooled().histogram
-            x, y = (edges[1:] + edges[:-1]) / 2, 100 * counts / np.diff(edges) / (counts.sum() or 1)
-            axes.set(xlim=(0, 180), xticks=ANGLE_TICKS)
-        elif own.kind == "profile" and len(own.edges) == 1:
-            (axis,) = own.edges
-            x, y = own.centres(axis), own.tensor[:, -1, -1]
-            label = own._axis_label(axis, one.unit)
-            if lines and axes.get_xlabel() != label:
-                raise ValueError("The profiles differ in their axis or their unit.")
-            axes.set_xlabel(label, parse_math=False)
-            axes.set_ylabel("a_xx")
-        else:
-            continue
-        lines[name] = axes.plot(x, y, lw=1, color=colour)[0]
-    axes.set_ylim(0)
-    if 0 < len(lines) <= _MOST_NAMED:
-        look: dict[str, Any] = {
-            "frameon": False,
-            "labelcolor": ink,
-            "fontsize": 6,
-            "handlelength": 1,
-        }
-        for text in axes.legend(
-            lines.values(), [" " + name[-24:] for name in lines], **look
-        ).get_texts():
-            text.set_parse_math(False)
-
-
-def study_html(samples: Sequence[Sample], title: str) -> str:
-    rows, found = sample_rows(samples), [one for one in samples if one.measurements is not None]
-    groups = group_rows(samples) if any(one.group for one in samples) else []
-    skipped = (
-        "failure",
-        *["group"] * (not groups),
-        "eigenvalue 1",
-        "eigenvalue 2",
-        "eigenvalue 3",
-    )
-    shown = [
-        {k: v for k, v in marked(joined_with_errors(row)).items() if k not in skipped}
-        for row in rows
-        if not row["failure"]
-    ]
-    profiles = {
-        (*one.measurements.edges, one.unit)
-        for one in found
-        if one.measurements and one.measurements.kind == "profile"
-    }
-    kinds = ["histogram"] * bool(found) + ["profile"] * (len(profiles) == 1)
-    methods: dict[str, list[str]] = {}
-    references: list[str] = []
-    for one in found:
-        words, sources = methods_in_words(
-            one.recipe, one.unit, getattr(one.measurements, "_has_mask", False)
+    def converted(summary: Summary) -> Summary:
+        factor, unit = next(
+            (factor, unit) for unit in units if (factor := conversion(summary.unit, unit))
         )
-        methods.setdefault(words, []).append(one.name)
-        references += sources
-    doubts = dict.fromkeys(f"{row['sample']}: {row['warnings']}" for row in rows if row["warnings"])
-    sections = {
-        "Failures": html.listing(
-            [f"{one.name}: {one.failure}" for one in samples if one.failure], "ul", "warnings"
-        ),
-        "Warnings": html.warning_list(
-            [*doubts, *(group_notices(samples) if groups else ())],
-            any(row[tables.IN_DOUBT] for row in rows),
-        ),
-        "Groups, with errors between samples": html.tables(
-            [marked(joined_with_errors(row)) for row in groups], 1
-        ),
-        "Samples, with standard errors": html.tables(shown, 2 + bool(groups)),
-        "Plots": "".join(
-            html.figure(partial(draw_overlay, samples, kind), kind.capitalize()) for kind in kinds
-        ),
-        "Methods": "".join(
-            html.paragraph(f"{', '.join(names)}: {words}") for words, names in methods.items()
-        )
-        + html.listing(list(dict.fromkeys(references)), "ul"),
-    }
-    return html.page(title, f"{len(samples)} samples.", sections)
+        return summary if unit == summary.unit else summary.scaled(factor, unit)
+
+    return [one._replace(summary=one.summary and converted(one.summary)) for one in samples]

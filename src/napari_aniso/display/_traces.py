@@ -19,6 +19,12 @@ _DIMMED = 0.22
 END_COLOURS = {"true": "#ffffff", "hidden": "#56b4e9", "lost": "#ff5a1e"}
 
 
+def traced_figures(traces: Traces, unit: str) -> dict[str, Any]:
+    """Return the traces' summary, for a table in which "fibre fraction" is that of the voxels."""
+    names = {"fibre fraction": "traced fraction"}
+    return {names.get(name, name): value for name, value in traces.summary(unit).items()}
+
+
 def _span(traces: Traces, name: str) -> tuple[float, float]:
     """Leave out the few largest, which would squeeze all others."""
     values = getattr(traces, name)

@@ -7,6 +7,6 @@ from ._plan import Plan, make_plan
 from ._segmentation.labels import phases_of
 from ._statistics.comparison import AGREEMENT_DEGREES, Comparison, compare
 from ._statistics.maps import by_distance
-from ._statistics.measure import bins_for
+from ._statistics.measure import TRACED, bins_for
 from ._tracing.lines import Lines
 from ._tracing.painting import looked_up

@@ -64,24 +64,16 @@ _EARLIER: tuple[tuple[str, str, Iterable[str]], ...] = (
 
 
 def warnings_as_data(warnings: Iterable[str]) -> list[dict[str, Any]]:
-    return [
-        {"text": str(one), "code": one.code, "concerns": cautions.concerned([one])}
-        for one in cautions.merged(warnings)
-    ]
+    return [one.to_data() for one in cautions.merged(warnings)]
 
 
 def warnings_from_data(entries: Any) -> tuple[Caution, ...]:
     """Return the warnings of a file of any version."""
     if not isinstance(entries, list):
         raise ValueError(f"Saved warnings must be a list, not {entries!r}.")
-    return tuple(_migrated(one) if isinstance(one, str) else _read(one) for one in entries)
-
-
-def _read(entry: Any) -> Caution:
-    match entry:
-        case {"text": str(text), "code": str(code), "concerns": list(concerns)}:
-            return Caution(text, code, map(str, concerns))
-    raise ValueError(f"A saved warning needs a text, a code and concerns, and one is {entry!r}.")
+    return tuple(
+        _migrated(one) if isinstance(one, str) else Caution.from_data(one) for one in entries
+    )
 
 
 def _migrated(sentence: str) -> Caution:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 # The figures that a warning can concern.
 FIGURES = DIRECTIONS, FRACTION, DIAMETER, LENGTH = "directions", "fraction", "diameter", "length"
@@ -23,6 +24,16 @@ class Caution(str):
 
     def __reduce__(self) -> tuple:
         return Caution, (str(self), self.code, sorted(self.concerns))
+
+    def to_data(self) -> dict[str, Any]:
+        return {"text": str(self), "code": self.code, "concerns": concerned([self])}
+
+    @classmethod
+    def from_data(cls, data: Any) -> "Caution":
+        match data:
+            case {"text": str(text), "code": str(code), "concerns": list(concerns)}:
+                return cls(text, code, map(str, concerns))
+        raise ValueError(f"A saved warning needs a text, a code and concerns, and one is {data!r}.")
 
 
 _collected: ContextVar[list[Caution] | None] = ContextVar("cautions", default=None)
