@@ -33,6 +33,7 @@ from .diffusion._internal import MODELS
 from .display._internal import Sample, figures_in_words, fit_in_words, in_words
 from .fibers._internal import ESTIMATORS, KINDS, SPECIMENS, bins_for
 from .io._internal import IMAGE, TABLE, TRACES, formats_for, series_in, shown_unit
+from .study import Study
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -423,6 +424,57 @@ def _progress_bar(name: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(done / total - bar.n)
 
         yield show
+
+
+@_app.command("study")
+def _study(
+    file: Annotated[Path, Argument(help="A study (.aniso). It is made if it does not exist.")],
+    inputs: Annotated[list[Path] | None, Argument(help="Images to add to it.")] = None,
+    group: Annotated[str | None, Option(help="The group of those images.")] = None,
+    recipe: Annotated[
+        Path | None, Option(help="Measure all samples again, with this recipe.")
+    ] = None,
+    same_choices: Annotated[
+        bool, Option("--same-choices", help="Give all samples the choices of the first.")
+    ] = False,
+    report: Annotated[
+        Path | None, Option(help="Write a report (.html) or a table (.csv, .groups.csv).")
+    ] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace that report.")] = False,
+    workers: Annotated[int | None, Option(help="Threads; by default all cores.")] = None,
+) -> None:
+    """Add images to a study, measure those without figures, and save it for the viewer."""
+    try:
+        with cautions.collecting() as doubts:
+            study = Study.open(file) if file.exists() else Study()
+            for path in inputs or ():
+                study.add(path, group=group)
+            steps = None if recipe is None else Recipe.load(recipe)
+            # A name that cannot be written is refused before the work, and a stop keeps the rest.
+            study.save(file)
+            try:
+                with _progress_bar(file.name) as progress:
+                    is_all = steps is not None or same_choices
+                    chosen = [one for one in study.samples if is_all or one._summary is None]
+                    options = {"same_choices": same_choices, "workers": workers, "progress": progress}
+                    study.run(steps, samples=chosen, **options)  # type: ignore[arg-type]
+                study._take_corrections(workers)
+            finally:
+                study.save(file)
+            if report is not None:
+                study.report(report, overwrite=overwrite)
+    except (ValueError, TypeError, OSError) as error:
+        typer.echo(f"Error: {report_error(error)}", err=True)
+        raise typer.Exit(2) from None
+    for doubt in doubts:
+        typer.echo(f"Warning: {doubt} [{doubt.code}]", err=True)
+    for sample in study.samples:
+        for doubt in map(cautions.coded, getattr(sample._summary, "warnings", ())):
+            typer.echo(f"Warning: {sample.name}: {doubt} [{doubt.code}]", err=True)
+        if sample.failure:
+            typer.echo(f"Failed: {sample.name}: {sample.failure}", err=True)
+    typer.echo(file)
+    raise typer.Exit(int(any(one.failure for one in study.samples)))
 
 
 @_app.command("demo")

@@ -24,6 +24,9 @@ contributions:
     - id: napari-aniso.trace
       title: Trace fibres
       python_name: napari_aniso.widgets:TraceWidget
+    - id: napari-aniso.study
+      title: Study
+      python_name: napari_aniso.widgets:StudyWidget
     - id: napari-aniso.open
       title: Open volume
       python_name: napari_aniso.widgets:OpenWidget
@@ -84,6 +87,8 @@ contributions:
       display_name: Measure fibres
     - command: napari-aniso.trace
       display_name: Trace fibres
+    - command: napari-aniso.study
+      display_name: Study
     - command: napari-aniso.compare
       display_name: Compare methods
     - command: napari-aniso.gaussian
@@ -104,6 +109,7 @@ contributions:
       - command: napari-aniso.compare
       - command: napari-aniso.measure
       - command: napari-aniso.trace
+      - command: napari-aniso.study
     napari/file/io_utilities:
       - command: napari-aniso.open
   sample_data:

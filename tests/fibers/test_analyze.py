@@ -312,13 +312,13 @@ def test_the_older_calls_are_right_or_warn():
     ("name", "diameters", "fractions", "warning"),
     [
         ("2B_D9_ROI1.tif", (2, 7), (0.04, 0.3), "poor_fit"),
-        ("gelatin_sem.tif", (35, 52), (0.45, 0.85), "poor_fit"),
+        ("gelatin_sem.tif", (35, 52), (0.45, 0.85), None),
         ("polymer_slice.tif", (3, 5), (0.135, 0.185), None),
         ("polymer3d_8bit_128x128x128.raw", (3, 5), (0.1, 0.16), None),
         ("short_glass_fibres.tif", (4, 5.2), (0.17, 0.26), None),
         ("fibers_150x150x150.tif", (4, 6), (0.45, 0.7), "poor_fit"),
         ("collagen_confocal.tif", (2, 6), (0.003, 0.02), "blurred"),
-        ("glass_cross_section.png", (0, 99), (0, 1), "poor_fit"),
+        ("glass_cross_section.png", (5.5, 7.5), (0.4, 0.6), "coarse_cut"),
     ],
 )
 def test_real_scans(real_data, name, diameters, fractions, warning):

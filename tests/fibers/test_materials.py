@@ -70,5 +70,5 @@ def test_real_ct_gives_the_same_however_it_is_shown(real, name, view):
 @pytest.mark.parametrize(
     "name", ["surfaces/wire_48g_m01.tif", "surfaces/plga_Bimodal_m10.tif", "weave/weave.tif"]
 )
-def test_images_of_other_kinds_fit_poorly(real_data, name):
-    assert "poor_fit" in codes(fibers.analyze(real_data(name), estimator="structure_tensor"))
+def test_images_of_other_kinds_fit_poorly_as_resolved(real_data, name):
+    assert "poor_fit" in codes(fibers.analyze(real_data(name), kind="resolved", estimator="structure_tensor"))

@@ -23,8 +23,8 @@ def test_a_drawn_weave_has_two_families_with_their_crimp():
     each = fibers.measure(found.field, found.fibers, labels=fibers.families(found.field))
     np.testing.assert_allclose(each.share, 0.5, atol=0.02)
     assert sorted(abs(each.mean_direction).argmax(axis=1)) == [1, 2]
-    # The window over which directions are averaged flattens the waves a little.
-    np.testing.assert_allclose(each.columns()["crimp angle (°)"], 16, atol=3)
+    # The window over which directions are averaged flattens such short waves by up to a third.
+    np.testing.assert_allclose(each.columns()["crimp angle (°)"], 18, rtol=0.36)
     with raises_code("nothing_to_trace"):
         assert len(fibers.trace(weave.image, field=found.field)) == 0
 

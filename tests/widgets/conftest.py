@@ -4,6 +4,9 @@ import pytest
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
+from napari_aniso.study import Study
+from napari_aniso.widgets._base.keeper import keeper_of
+
 
 @pytest.fixture(scope="module")
 def shared_viewer(qapp):
@@ -24,6 +27,7 @@ def viewer(shared_viewer):
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     shared_viewer.layers.clear()
     shared_viewer.dims.ndisplay = 2
+    keeper_of(shared_viewer).take(Study())
     QApplication.processEvents()
     for thread in threading.enumerate():
         if thread.name.startswith("napari-aniso"):

@@ -118,7 +118,7 @@ def run_on_file(
             steps = [_without_spacing(step) for step in steps]
         steps, start = fitted(steps, start)
     if mask is not None:
-        start = start.given(MASK, _read_mask(mask, lazy.is_lazy(volume.data)), Path(mask).name)
+        start = start.given(MASK, read_mask(mask, lazy.is_lazy(volume.data)), Path(mask).name)
     identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
     options = source.name, overwrite, workers, progress, doubts
     return run_to_file(steps, start, target, identity, *options)
@@ -257,7 +257,7 @@ def _without_spacing(step: Step) -> Step:
     return dataclasses.replace(step, arguments=arguments)
 
 
-def _read_mask(path: PathLike, is_lazy: bool) -> Any:
+def read_mask(path: PathLike, is_lazy: bool) -> Any:
     with cautions.collecting():  # A mask's voxel size does not matter.
         volume = io.read(path, lazy=is_lazy)
     # A mask in colours counts where it is not black.

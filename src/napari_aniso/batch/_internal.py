@@ -3,6 +3,7 @@
 from ._files import (
     as_sample,
     content_of,
+    read_mask,
     result_in,
     run_on_file,
     run_to_file,
@@ -10,6 +11,7 @@ from ._files import (
     save_summary,
     traces_in,
 )
+from ._fitting import fitted
 from ._geometry import Geometry, finest_spacing
 from ._operations import (
     FIBRES,

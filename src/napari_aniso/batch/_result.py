@@ -1,7 +1,7 @@
 """All that has been made from one image, with what it takes to go on from there."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -11,8 +11,8 @@ import numpy as np
 from .._core.execution import cautions, lazy
 from .._core.execution.boxes import voxelwise
 from .._core.frames import Excerpt
-from ..fibers._internal import NO_FIBRES
-from ..io._internal import IMAGE, TABLE
+from ..fibers._internal import NO_FIBRES, Stroke, corrected
+from ..io._internal import IMAGE, TABLE, TRACES
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, OUTSIDE, with_spacing
 from ._geometry import Geometry, finest_spacing
@@ -100,6 +100,13 @@ class Result:
         return dataclasses.replace(
             self, items={**self.items, role: lazy.unwrapped(data)}, names=names
         )
+
+    def corrected(self, strokes: Sequence[Stroke]) -> "Result":
+        """Return the result with what the user has painted into its analysis."""
+        if not strokes or FIELD not in self.items or TRACES in self.items:
+            return self
+        changed = Result.of(corrected(self.field, strokes)).items
+        return dataclasses.replace(self, items={**self.items, **changed})
 
     def on(self, geometry: Geometry) -> "Result":
         """Return the result for its layer's or file's geometry, which may have been corrected."""

@@ -109,8 +109,12 @@ class Analysis:
         """The cut fibres in one image of the kind "section", or else None."""
         return self._found(Sections) if self.material.kind == "section" else None
 
+    @cached_property
+    def _findings(self) -> Any:
+        return self._examined and self._examined.findings(self.field._phases)
+
     def _found(self, kind: type[_Found]) -> _Found | None:
-        found = self._examined and self._examined.findings
+        found = self._findings
         return (
             dataclasses.replace(found, warnings=self.warnings) if isinstance(found, kind) else None
         )

@@ -10,3 +10,6 @@ from ._statistics.maps import by_distance
 from ._statistics.measure import TRACED, bins_for
 from ._tracing.lines import Lines
 from ._tracing.painting import looked_up
+from ._corrections import FIBRES as FIBRE_STROKES
+from ._corrections import SPECIMEN as SPECIMEN_STROKES
+from ._corrections import TARGETS, Patch, Stroke, corrected, corrections_in_words, patches_of

@@ -143,9 +143,9 @@ class Plan:
             field, phases, *(None if one is None else lazy.read(one, box) for one in arrays)
         )
 
-    def with_figures(self) -> "Plan":
+    def with_figures(self, phases: Any) -> "Plan":
         """Give the material the figures that only its kind has."""
-        if self.examination is None or (found := self.examination.findings) is None:
+        if self.examination is None or (found := self.examination.findings(phases)) is None:
             return self
         material = dataclasses.replace(self.material, _figures=found._figures)
         return dataclasses.replace(

@@ -58,7 +58,7 @@ def _checked(
             phases = np.where(_thresholded(plan, field, workers), np.uint8(FIBRE), phases)
         doubts.append(NO_FIBRES if failures else NO_SINGLE_FIBRES)
     field = dataclasses.replace(field, warnings=cautions.merged(field.warnings, doubts), _fit=fit)
-    return plan.with_figures().completed(field, phases, plan.frames.image, plan.frames.mask)
+    return plan.with_figures(phases).completed(field, phases, plan.frames.image, plan.frames.mask)
 
 
 def _thresholded(plan: Plan, field: OrientationField, workers: int | None) -> Any:

@@ -11,6 +11,7 @@ from ._inpaint.widget import InpaintWidget
 from ._measure.widget import MeasureWidget
 from ._open.widget import OpenWidget
 from ._orientation.widget import OrientationWidget
+from ._study.widget import StudyWidget
 from ._trace.widget import TraceWidget
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "MeasureWidget",
     "OpenWidget",
     "OrientationWidget",
+    "StudyWidget",
     "TraceWidget",
 ]
 

@@ -53,6 +53,14 @@ def comparison_of(
     return Comparison(part, detail(smooth), beyond_lines, beyond_marks, noise, 0, 0.0)
 
 
+def fitted_comparison(scene: Ground, part: Box, smooth: np.ndarray, drawn: np.ndarray) -> Comparison:
+    """Compare smoothed levels with a drawing whose height is fitted, within a factor of two."""
+    found = comparison_of(scene, part, smooth, drawn, drawn)
+    seen, own = np.nan_to_num(found.image), np.nan_to_num(found.image - found.beyond_marks)
+    left = found.image - own * np.clip(np.vdot(seen, own) / max(np.vdot(own, own), 1e-9), 0.5, 2)
+    return found._replace(beyond_lines=left, beyond_marks=left)
+
+
 def comparison_in(
     scene: Scene,
     diameter: float,

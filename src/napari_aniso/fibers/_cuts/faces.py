@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
+from ..._core.execution import tiles
+from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
 from ..._core.numerics.morphology import dilated
 from ...orientation._internal import Block, smoothed
@@ -98,6 +101,21 @@ def faces_in(block: Block, diameter: float) -> Faces:
         shapes=faces.shapes * block.step,
         areas=faces.areas * block.step**2,
     )
+
+
+def faces_of_marks(marks: np.ndarray, box: Box, spacing: np.ndarray, diameter: float) -> Faces:
+    """Return a face for each connected part of the marks in a box that is large enough."""
+    if not marks.any():
+        return no_faces()
+    faces = _of_regions(ndimage.label(marks)[0], np.zeros_like(marks))
+    shapes = spacing[:, None] * faces.shapes
+    faces = dataclasses.replace(
+        faces,
+        centres=(faces.centres + tiles.start_of(box)) * spacing,
+        shapes=_root(shapes @ shapes.swapaxes(1, 2)),
+        areas=faces.areas * spacing.prod(),
+    )
+    return faces[faces.areas > _SMALLEST * np.pi / 4 * diameter**2]
 
 
 def _of_regions(regions: np.ndarray, is_unknown: np.ndarray) -> Faces:

@@ -40,9 +40,9 @@ class Kind:
     least_fit: Callable[..., float]
     # Names the known reasons not to trust a scene.
     causes: Callable[..., Iterator[Caution]]
-    # Gives what only this kind finds in a scene, from its image and mask.
+    # Gives what only this kind finds in a scene, among the fibres that the phases mark.
     findings: Callable[..., Any] | None = None
-    # Gives a scene's lines, if they are not to be traced as ridges.
+    # Gives the lines of those findings, if they are not to be traced as ridges.
     lines: Callable[..., Any] | None = None
     # Whether `levelled` looks as far around a voxel as `labels` does.
     is_levelling_wide: bool = False

@@ -13,7 +13,10 @@ from ..._core.execution import tiles
 from ..._core.execution.cautions import DIRECTIONS, LENGTH, Caution
 from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
+from ..._core.numerics.interpolation import interpolated
+from ...orientation._internal import weighted_quantile
 from ...orientation._internal import (
+    FIBRE,
     TWO_SIZES,
     block_of,
     box_at,
@@ -21,8 +24,8 @@ from ...orientation._internal import (
     noise_sd,
     smoothed,
 )
-from .._checking.comparison import Comparison, comparison_of
-from .._cuts.faces import Faces, faces_in, no_faces
+from .._checking.comparison import Comparison, fitted_comparison
+from .._cuts.faces import Faces, faces_in, faces_of_marks, no_faces
 from .._cuts.painting import painted
 from .._cuts.probing import Probe, probes_in
 from .._cuts.sections import Sections
@@ -35,6 +38,7 @@ from .simple import (
     edge_estimator,
     image_in_specimen,
     in_tiles,
+    is_erased,
     labels_of,
     middle_of,
     normalised,
@@ -47,7 +51,7 @@ _SIDE, _SIDE_IN_DIAMETERS = 2048, 36
 _OCTAVES = 5
 # Faces are looked for if round edges hold this share of the slopes, and the other polarity is tried
 # if it has this share of the best.
-_LEAST_PROBE, _RIVAL_PROBE = 0.015, 0.5
+_LEAST_PROBE, _RIVAL_PROBE = 0.1, 0.5
 # Faces are found on pixels that make them no wider than this.
 _MOST_PIXELS = 24
 # No face is longer than so many diameters.
@@ -55,11 +59,15 @@ _LONGEST = 30
 # The typical face of a cut is at most so many times as long as wide. Below the second ratio,
 # the image plainly is a cut, if the faces explain the share that follows.
 _MOST_ASPECT, _PLAIN_ASPECT, _LEAST_SHARE = 3.2, 2.2, 0.65
+# Faces found in noise explain less than this share, and whole ones end below this level.
+_NOISE_SHARE, _MOST_TIP_LEVEL = 0.45, 0.7
 # Holes and blotches differ in size more than fibres do. Faces that do so must explain more.
 _MOST_SPREAD, _LEAST_UNEVEN_SHARE = 0.25, 0.88
 # In pixels: thinner fibres do not show their tilt well.
 _THINNEST = 8
 _FEWEST_FACES, _FEW_FACES = 6, 30
+# The blurs that are tried for a drawing, as multiples of the smoothing.
+_BLURS = 1.3, 2.0
 # A face that is no ellipse lies within so many radii of its own.
 _REACH = 1.25
 # Such a face differs from its ellipse by this share of the area, or is so many times as long as
@@ -92,6 +100,8 @@ class CutSurvey(SimpleSurvey):
     aspect: float
     # The range of the middle half of their widths, over the median.
     spread: float
+    # The level at the ends of their long axes, over that at their centres.
+    tips: float
 
 
 @dataclass(frozen=True)
@@ -159,20 +169,28 @@ def _survey(
     side = _SIDE_IN_DIAMETERS * diameter / spacing.min()
     values = values[box_at(np.divide(values.shape, 2), side, values.shape, spacing / spacing.min())]
     whole = tiles.whole(values.shape)
-    faces = _faces((values - matrix) / contrast, whole, spacing, diameter)
+    levels = ((values - matrix) / contrast).astype(np.float32)
+    faces = _faces(levels, whole, spacing, diameter)
     inner = faces[~faces.is_cut]
     if len(inner) < _FEWEST_FACES:
         return None
     diameter, aspect = _diameter_of(inner), float(np.median(inner.aspects))
     spread = float(np.ptp(np.quantile(inner.widths, (0.25, 0.75)))) / diameter
     sigma = max(diameter / 12, 0.7 * float(spacing.min()))
+    tips = _tip_level(inner, smoothed(levels, sigma / spacing), spacing)
     survey = CutSurvey(
-        matrix, contrast, noise_sd(values), sigma, diameter, (diameter,), len(inner), aspect, spread
+        matrix, contrast, noise_sd(values), sigma, diameter, (diameter,), len(inner), aspect, spread, tips
     )
     scene = CutScene.on(plain_ground(survey, spacing, values.shape), faces)
-    return dataclasses.replace(
-        survey, share=_comparison(scene, diameter, whole, whole, values, None).share
-    )
+    share = _comparison(scene, diameter, whole, whole, values, None).share
+    return dataclasses.replace(survey, share=share) if share > _NOISE_SHARE else None
+
+
+def _tip_level(faces: Faces, smooth: np.ndarray, spacing: np.ndarray) -> float:
+    """It is about a half for whole faces, and near 1 for the pieces of a long fibre."""
+    halves = faces.ways * (faces.widths * faces.aspects)[:, None] / 2
+    centre, *tips = interpolated(smooth, (faces.centres + np.multiply.outer([0, -1, 1], halves)) / spacing)
+    return weighted_quantile(np.fmax(*tips) / centre.clip(1e-6), 0.5, faces.areas)
 
 
 def _diameter_of(faces: Faces) -> float:
@@ -189,7 +207,7 @@ def _faces(levels: np.ndarray, box: Box, spacing: np.ndarray, diameter: float) -
 def _merit(survey: CutSurvey) -> float:
     """Long faces are as well explained by fibres that lie in the image's plane."""
     least = _LEAST_SHARE if survey.spread < _MOST_SPREAD else _LEAST_UNEVEN_SHARE
-    if survey.share < least or survey.aspect > _MOST_ASPECT:
+    if survey.share < least or survey.aspect > _MOST_ASPECT or survey.tips > _MOST_TIP_LEVEL:
         return 0.0
     return PLAIN_CASE if survey.aspect < _PLAIN_ASPECT else survey.share + LAST_RESORT
 
@@ -247,16 +265,9 @@ def _comparison(
     """Draw the faces at one level. Their blur and their height are fitted."""
     smooth = smoothed(scene.specimen_in(outer, image, mask), scene.levels.sigmas)
     is_fibre = marks[-1] != 0 if marks else scene.marks(outer, smooth)[0]
-    drawings = []
-    for factor in (1.3, 2.0):
-        drawn = smoothed(is_fibre.astype(np.float32), factor * scene.levels.sigmas)
-        found = comparison_of(scene, inner, smooth, drawn, drawn)
-        seen, own = np.nan_to_num(found.image), np.nan_to_num(found.image - found.beyond_marks)
-        left = found.image - own * np.clip(
-            np.vdot(seen, own) / max(np.vdot(own, own), 1e-9), 0.5, 2
-        )
-        drawings.append(found._replace(beyond_lines=left, beyond_marks=left))
-    return max(drawings, key=lambda one: one.share)
+    drawings = (smoothed(np.float32(is_fibre), one * scene.levels.sigmas) for one in _BLURS)
+    found = (fitted_comparison(scene, inner, smooth, one) for one in drawings)
+    return max(found, key=lambda one: one.share)
 
 
 def _causes(scene: CutScene) -> Iterator[Caution]:
@@ -266,9 +277,14 @@ def _causes(scene: CutScene) -> Iterator[Caution]:
         yield _COARSE
 
 
-def _findings(scene: CutScene, image: Any, mask: Any) -> Sections:
-    phases = phases_of(middle_of(_labels, scene, image, mask))
-    return Sections(scene.faces, np.subtract(image.shape, 1) * scene.spacing, covered_in(phases))
+def _findings(scene: CutScene, phases: Any) -> Sections:
+    """A face goes if its centre is erased. What is painted beside all faces becomes a new one."""
+    box, middle = middle_of(phases, scene.spacing)
+    faces = scene.faces[~is_erased(scene.faces.centres / scene.spacing, box, middle)]
+    if scene.threshold is None:
+        is_painted = (middle == FIBRE) & (painted(scene.faces, box, scene.spacing, _REACH)[0] == 0)
+        faces = Faces.joined([faces, faces_of_marks(is_painted, box, scene.spacing, scene.widest)])
+    return Sections(faces, np.subtract(phases.shape, 1) * scene.spacing, covered_in(middle))
 
 
 SECTION = Kind(

@@ -124,14 +124,17 @@ def in_tiles(
     return tiles.mapped(work, tiles.plan(image.shape, margins, _TILE_PIXELS), workers, progress)
 
 
-def middle_of(
-    labels_in: Callable[..., np.ndarray], scene: Ground, image: Any, mask: Any
-) -> np.ndarray:
-    """Return the labels of all of an image, or of its middle if it is very large."""
-    stretch = scene.spacing / scene.spacing.min()
-    box = box_at(np.divide(image.shape, 2), _MIDDLE_SIDE, image.shape, stretch)
-    crops = (None if one is None else lazy.read(one, box) for one in (image, mask))
-    return labels_in(scene, box, tiles.whole(tiles.shape_of(box)), *crops)
+def middle_of(phases: Any, spacing: np.ndarray) -> tuple[Box, np.ndarray]:
+    """Return the box of all of an image, or of its middle if it is very large, and its phases."""
+    box = box_at(np.divide(phases.shape, 2), _MIDDLE_SIDE, phases.shape, spacing / spacing.min())
+    return box, lazy.read(phases, box).astype(np.uint8)
+
+
+def is_erased(places: np.ndarray, box: Box, phases: np.ndarray) -> np.ndarray:
+    """Tell which of these places, in pixels, lie in the box but on no fibre."""
+    index = np.rint(places).astype(int) - tiles.start_of(box)
+    is_inside = ((index >= 0) & (index < phases.shape)).all(axis=1)
+    return is_inside & (phases[tuple(index.clip(0, np.subtract(phases.shape, 1)).T)] != FIBRE)
 
 
 def covered_in(phases: np.ndarray) -> float:

@@ -12,10 +12,11 @@ from ..._core.execution import tiles
 from ..._core.execution.cautions import Caution
 from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import OUTSIDE, Block, block_of, box_at, noise_sd, smoothed
-from .._checking.comparison import Comparison, comparison_of
+from .._checking.comparison import Comparison, comparison_of, fitted_comparison
 from .._mats.correction import width_correction
-from .._mats.following import FREE, HEIGHT, LEFT, MIDDLE, RIGHT, SLOPE, STEP, WAY_X, WAY_Y, WIDTH
+from .._mats.following import FREE, HEIGHT, LEFT, MIDDLE, RIGHT, SLOPE, STEP, WAY_X, WAY_Y, WIDTH, X, Y
 from .._mats.lines import lines_of
 from .._mats.mat import Mat, holes_in
 from .._mats.modes import modes_of
@@ -32,6 +33,7 @@ from .simple import (
     edge_estimator,
     image_in_specimen,
     in_tiles,
+    is_erased,
     labels_of,
     mean_around,
     middle_of,
@@ -42,17 +44,26 @@ from .simple import (
 
 # In pixels: the side of the survey's sample, and of its part that is drawn.
 _SIDE, _DRAWN_SIDE = 1536, 640
-# Coarser pixels are tried for blurred or very wide fibres, until a drawing explains this share.
-_OCTAVES, _GOOD_SHARE = 3, 0.6
-# A mat shows so many widths of fibre at least, and so many for each free end.
-_SHORTEST, _LENGTH_PER_END = 12, 50
+# Coarser pixels are tried for blurred or very wide fibres, until this share of the area is measured.
+_OCTAVES, _LEAST_MEASURED = 3, 0.04
+# Dark fibres are not tried if bright ones explain the first share. Below the second, a fit is poor.
+_GOOD_SHARE, _LEAST_FIT = 0.5, 0.5
+# Dark fibres must be so many times as long as bright ones.
+_DARK_LENGTH = 1.5
+# A mat shows so many widths of fibre at least, and so many for each free end. Fewer than the last
+# number are few.
+_SHORTEST, _LENGTH_PER_END, _FEW = 12, 100, 36
+# The merit of what may be a mat. Ridges that explain most of the image outdo it.
+_POSSIBLE = 0.72
 # The width times the edges' slope over their height: a blurred ridge has under 1.5. From the first
 # value on, fibres may be a mat, and from the second they plainly are one.
-_LEAST_SHARPNESS, _PLAIN_SHARPNESS = 1.6, 3.6
+_LEAST_SHARPNESS, _PLAIN_SHARPNESS = 1.62, 3.6
+# Between those, a mat has this much for each pixel of its width, since thin fibres cannot be sharp.
+_SHARPNESS_PER_PIXEL = 0.26
 # A fibre is drawn in so many bands, each with one level over so many stations.
 _BANDS, _STRETCH = 7, 8
-# Above this share of the covered area in which no pair of edges shows, the fibres are fused.
-_MOST_UNPAIRED = 0.6
+# A sheet is so many diameters wide. Fibres are fused if sheets are this share of the covered area.
+_SHEET, _MOST_FUSED = 2.5, 0.3
 
 _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be measured, so all figures are uncertain. Check the "
@@ -73,8 +84,8 @@ class MatSurvey(SimpleSurvey):
     # The measured length in widths, and the number of ends that lie free.
     length: float
     ends: int
-    # The share of the covered area on which no track lies.
-    unpaired: float = 0.0
+    # The share of the covered area that lies in sheets, on no track.
+    fused: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -120,17 +131,26 @@ def _surveyor(
             return None
         return _survey(*found, sign, values, box, spacing, scaled[1:])
 
-    def survey(sign: int | None) -> MatSurvey | None:
-        found: list[MatSurvey] = []
+    @cache
+    def finest(sign: int) -> MatSurvey | None:
+        """Coarser pixels are taken only where finer ones show far less of the fibres."""
+        best = None
         for octave in range(_OCTAVES):
-            for own in (1, -1) if sign is None else (sign,):
-                if max((one.share for one in found), default=0) < _GOOD_SHARE:
-                    found += filter(None, [survey_at(octave, own)])
-        if not found:
-            return None
-        best = max(found, key=lambda one: one.share)
-        others = (one.share for one in found if one.sign != best.sign)
-        return dataclasses.replace(best, other_share=max(others, default=None))
+            area = 0 if best is None else best.length * best.diameter**2
+            if area < _LEAST_MEASURED * values.size * spacing.prod():
+                found = survey_at(octave, sign)
+                best = found if found and found.length * found.diameter**2 > 2 * area else best
+        return best
+
+    def survey(sign: int | None) -> MatSurvey | None:
+        first = finest(sign or 1)
+        if sign is not None or (first and first.share > _GOOD_SHARE):
+            return first
+        # The gaps between parallel fibres are pairs of edges too, but there are no more of them.
+        dark = finest(-1)
+        is_dark = dark and (not first or dark.length > _DARK_LENGTH * first.length)
+        best, other = (dark, first) if is_dark else (first, dark)
+        return best and dataclasses.replace(best, other_share=other and other.share)
 
     return survey
 
@@ -162,7 +182,7 @@ def _survey(
         noise_sd(values),
         float(max(block.step, diameter / 20)),
         diameter,
-        tuple(modes_of(tracks.medians(tracks.stations[:, WIDTH]), tracks.counts)),
+        _modes(tracks),
         box,
         tracks,
         correction,
@@ -179,19 +199,20 @@ def _survey(
     part = box_at(np.divide(values.shape, 2), side, values.shape, spacing / spacing.min())
     scene = MatScene.on(plain_ground(survey, spacing, tuple(one.stop for one in box)), tracks)
     outer = tiles.shifted(part, tiles.start_of(box).tolist())
-    found, unpaired = _drawn(
+    found, fused = _drawn(
         scene, outer, tiles.whole(tiles.shape_of(part)), values[part], None, None
     )
-    return dataclasses.replace(survey, share=found.share, unpaired=unpaired)
+    return dataclasses.replace(survey, share=found.share, fused=fused)
 
 
 def _merit(survey: MatSurvey) -> float:
     """Fibres that end in the open, or have soft edges, are better followed as ridges."""
     is_mat = survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
-    if not is_mat or survey.sharpness < _LEAST_SHARPNESS:
+    least = np.clip(_SHARPNESS_PER_PIXEL * survey.diameter / survey.tracks.step * STEP, _LEAST_SHARPNESS, _PLAIN_SHARPNESS)
+    if not is_mat or survey.sharpness < least:
         return 0.0
-    is_plain = survey.sharpness > _PLAIN_SHARPNESS and survey.share > _GOOD_SHARE / 2
-    return PLAIN_CASE if is_plain else survey.share
+    is_plain = survey.sharpness > _PLAIN_SHARPNESS and survey.length > _FEW
+    return PLAIN_CASE if is_plain else _POSSIBLE
 
 
 def _reasons(survey: MatSurvey, voxel: float) -> dict[str, str]:
@@ -252,7 +273,7 @@ def _comparison(
 def _drawn(
     scene: MatScene, outer: Box, inner: Box, image: np.ndarray, mask: Any, fibres: Any
 ) -> tuple[Comparison, float]:
-    """Draw each fibre with its own shading. Also return the share that is `unpaired`."""
+    """Draw each fibre with its own shading. Also return the share that is `fused`."""
     levels, sigmas = scene.specimen_in(outer, image, mask), scene.levels.sigmas
     smooth = smoothed(levels, sigmas)
     is_marked, owners, offsets = scene.marks(outer, smooth)
@@ -268,30 +289,39 @@ def _drawn(
     # What is marked beside the tracks is as bright as the fibres around it.
     marks = np.where(fibres & (owners == 0), mean_around(levels, is_marked, window), shapes)
     found = comparison_of(scene, inner, smooth, *(smoothed(one, sigmas) for one in (shapes, marks)))
-    return found, 1 - is_paired.sum() / max(fibres.sum(), 1)
+    radii = np.ceil(_SHEET / 2 * window).astype(int)
+    sheets = running_maximum(~running_maximum(~fibres, radii), radii) & ~is_paired
+    return found, sheets.sum() / max(fibres.sum(), 1)
 
 
 def _causes(scene: MatScene) -> Iterator[Caution]:
-    if scene.survey.length < 3 * _SHORTEST:
+    if scene.survey.length < _FEW:
         yield _FEW_FIBRES
-    if scene.survey.unpaired > _MOST_UNPAIRED:
+    if scene.survey.fused > _MOST_FUSED:
         text = (
-            f"In about {scene.survey.unpaired:.0%} of the covered area no fibre shows two parallel "
+            f"In about {scene.survey.fused:.0%} of the covered area no fibre shows two parallel "
             "edges. The fibres may be fused into sheets or beads there, so the widths stand only "
             "for the rest. Check them over the image."
         )
         yield Caution(text, "fused")
 
 
-def _findings(scene: MatScene, image: Any, mask: Any) -> Mat:
-    phases = phases_of(middle_of(_labels, scene, image, mask))
-    area = np.mean(phases != OUTSIDE) * np.prod(image.shape * scene.spacing)
-    holes = holes_in(phases, scene.spacing, scene.widest)
-    return Mat(scene.tracks, float(area), scene.survey.diameters, covered_in(phases), holes)
+def _findings(scene: MatScene, phases: Any) -> Mat:
+    box, middle = middle_of(phases, scene.spacing)
+    tracks, extent = scene.tracks, scene.spacing * phases.shape
+    is_gone = is_erased(tracks.stations[:, [Y, X]] / scene.spacing, box, middle)
+    modes = scene.survey.diameters
+    if is_gone.any():
+        tracks = tracks.runs(~is_gone)
+        tracks = tracks.chosen(tracks.counts > 0)
+        modes = _modes(tracks)
+    area = float(np.mean(middle != OUTSIDE) * extent.prod())
+    return Mat(tracks, area, modes, covered_in(middle), holes_in(middle, scene.spacing, scene.widest))
 
 
-def _lines(scene: MatScene, shape: tuple[int, ...]) -> Lines:
-    return lines_of(scene.tracks, scene.spacing * shape, scene.widest)
+def _modes(tracks: Tracks) -> tuple[float, ...]:
+    widths = tracks.medians(tracks.stations[:, WIDTH])
+    return tuple(modes_of(widths, tracks.counts)) if len(tracks) else ()
 
 
 SURFACE = Kind(
@@ -306,8 +336,8 @@ SURFACE = Kind(
     levelled=image_in_specimen,
     estimator=edge_estimator,
     comparison=_comparison,
-    least_fit=lambda scene: _GOOD_SHARE,
+    least_fit=lambda scene: _LEAST_FIT,
     causes=_causes,
     findings=_findings,
-    lines=_lines,
+    lines=lambda mat, extent, diameter: lines_of(mat._tracks, extent, diameter),
 )

@@ -37,15 +37,13 @@ class Examination:
         margin = 0 if self.kind.is_levelling_wide else None
         return self.computed(method, self.frames.dtype, [labels], margin, np.nan)
 
-    @cached_property
-    def findings(self) -> Any:
-        """What only this kind finds, or None. A series of frames has none either."""
+    def findings(self, phases: Any) -> Any:
+        """Return what only this kind finds among these fibres. A series of frames has nothing."""
         frames = self.frames
         if self.kind.findings is None or len(frames) > 1:
             return None
         (index,) = self.scenes
-        arrays = (frames.frame_of(one, index) for one in (frames.image, frames.mask))
-        return self.kind.findings(self.typical, *arrays)
+        return self.kind.findings(self.typical, frames.frame_of(phases, index))
 
     @property
     def is_tidy(self) -> bool:

@@ -125,6 +125,7 @@ def _dim_pieces(
     dim = dataclasses.replace(own, detector=detector, least=least * unit)
     pieces = _pieces(scene, dim, rest, may_start, first)
     around = pieces.levels(smooth, first * scene.spacing, scene.spacing, 1.5 * detector.ring(2))[1]
+    around += scene.background[tuple(scene.grid.holding(pieces.place[:, 1:] / scene.spacing).T)]
     return pieces[pieces.drop > deviations * scene.local_noise(around)]
 
 

@@ -85,6 +85,9 @@ def padded_outline(cells: Cells) -> Outline:
     """Return the outline that takes all but the padding for specimen."""
     padding, is_all_padding = _padding(cells)
     whole, is_padding = whole_outline(cells), grown(is_all_padding, 1)
+    # In a drawing, the background is as even within as it is at the border.
+    if (cells.raw_low == cells.raw_high)[~is_padding].sum() > _MOST_CLIPPED * (~is_padding).sum():
+        return whole
     is_solid, is_empty = whole.is_solid & ~is_padding, whole.is_empty | is_all_padding
     return Outline((), padding, is_padding, is_solid, whole.is_open, is_empty)
 

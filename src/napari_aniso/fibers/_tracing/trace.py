@@ -118,8 +118,8 @@ def trace(
     follows_ridges = own.lines is None and own.lacks_lines is None
     lines, specimen, counts = _traced(frames, field, usual, follows_ridges, workers, stages.next())
     lines = Lines(lines.points[:, 3 - frames.ndim :].copy(), lines.starts)
-    if own.lines is not None and analysis._examined is not None:
-        lines = own.lines(analysis._examined.typical, frames.shape)
+    if own.lines is not None and analysis._findings is not None:
+        lines = own.lines(analysis._findings, frames.spacing * frames.shape, usual)
     about = tuple(frames.spacing.tolist()), nominal, field.warnings, usual, specimen, int(counts[0])
     traces = Traces(lines, frames.shape, *about, field, field._material, field._fit)
     doubts = cautions.merged(field.warnings, _doubts(traces, counts[1] / max(counts[0], 1), own))

@@ -38,6 +38,8 @@ _MOST_MISFIT = 0.2
 _CORE = 0.75
 # Noise grows with the signal if it is so many times as strong on the fibres as between them.
 _GROWING = 1.25
+# Fibres are about as bright if the dim ones have this share of the drop of the bright ones.
+_LIKE_DROPS = 0.6
 # Flatter pieces are no second size of fibre.
 _MOST_FLATNESS = 0.35
 
@@ -198,17 +200,19 @@ class Contest:
             best.score,
             polarity,
             size,
-            self._growing_noise(best.sign),
+            self._growing_noise(matches[0]),
         )
 
-    def _growing_noise(self, sign: int) -> tuple[np.ndarray, np.ndarray] | None:
-        samples = self.samples
+    def _growing_noise(self, thin: Match) -> tuple[np.ndarray, np.ndarray] | None:
+        """Return None too if the fibres are all about as bright, so that no dim ones are missed."""
+        samples, pieces = self.samples, thin.candidate.ridges.pieces
+        dim, bright = np.quantile(pieces.drop, (0.2, 0.8))
         blocks = [one.values for one in samples.blocks if one.octave == 0 and one.values.ndim == 2]
-        if not blocks:
+        if not blocks or dim > _LIKE_DROPS * bright:
             return None
         levels, noises = noise_curve(blocks)
-        quiet, loud = noises[::sign][[len(noises) // 4, -1]]
-        if loud <= _GROWING * quiet:
+        quiet, loud = noises[:: thin.candidate.sign][[len(noises) // 4, -1]]
+        if not 0 < _GROWING * quiet < loud:
             return None
         return levels * samples.scale + samples.centre, noises * samples.scale
 

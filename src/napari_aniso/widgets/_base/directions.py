@@ -14,8 +14,9 @@ from ...batch import Step
 from ...batch._internal import Result
 from ...display._internal import Shading, findings_of, limits, lit_map, segments, strokes_of
 from ...fibers import Analysis, families, local_fraction
-from ...fibers._internal import Overrides, Plan, make_plan
-from ...orientation._internal import OUTSIDE, PARTICLE, PORE
+from ...fibers._internal import FIBRE_STROKES, SPECIMEN_STROKES, Overrides, Plan, make_plan
+from ...orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE
+from .painting import paintable
 from .source import Source
 from .task import NewLayer
 
@@ -27,6 +28,7 @@ MAP_LOOK = {
     "contrast_limits": (-1, 255),
 }
 _MAP_OPACITY = 0.7
+FIBRES_LOOK: dict[str, Any] = {"opacity": 0.2, "colormap": {None: "transparent", 1: "white"}}
 # In diameters.
 _FRACTION_WINDOW = 6
 _UNEXPLAINED_LOOK = {
@@ -85,6 +87,8 @@ class Directions:
     result: Result
     shading: Shading
     box: Box | None = None
+    # If the result has been corrected, the map keeps it as it was, so that this can be undone.
+    original: Result | None = None
 
     def _arguments(self, title: str, **notes: Any) -> dict[str, Any]:
         return self.source.layer_arguments(title, self.result.history, self.box, **notes)
@@ -104,10 +108,9 @@ class Directions:
         return getattr(self, role)()
 
     def directions(self, title: str = "directions") -> NewLayer:
-        field, arguments = (
-            self.result.field,
-            self._arguments(title, **map_notes(self.result, self.shading)),
-        )
+        field = self.result.field
+        notes = map_notes(self.result, self.shading) | {"result": self.original or self.result}
+        arguments = self._arguments(title, **notes)
         # The image shows through an analysis, so that fibres which were missed can be seen.
         look = MAP_LOOK | {"opacity": 1 if field._phases is None else _MAP_OPACITY}
         return "image", lit_map(field, self.shading.brightness), arguments | look
@@ -119,7 +122,13 @@ class Directions:
         marks += np.uint8(2) * (phases == PARTICLE)
         colours = {None: "transparent", 1: "white", 2: "yellow", 3: "dodgerblue"}
         look = {"opacity": 1, "colormap": colours}
-        return mask_layer(source, self.result.history, f"{source.name} specimen", marks, **look)
+        layer = mask_layer(source, self.result.history, f"{source.name} specimen", marks, **look)
+        return paintable(SPECIMEN_STROKES, layer)
+
+    def fibres(self) -> NewLayer:
+        name, marks = f"{self.source.name} fibres", self.result.field._phases == FIBRE
+        layer = mask_layer(self.source, self.result.history, name, marks, **FIBRES_LOOK)
+        return paintable(FIBRE_STROKES, layer)
 
     @property
     def _diameter(self) -> float:

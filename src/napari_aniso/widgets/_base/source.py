@@ -20,6 +20,7 @@ from ...batch import Recipe, Step
 from ...batch._internal import MASK, OPERATIONS, Geometry, Result, grey, run
 from ...io._internal import IMAGE, shown_unit
 from .calibration import lack_in_words, lacking_calibration
+from .keeper import keeper_of
 from .layers import METADATA_KEY, frame_on_screen, full_data, is_shapes, record_of, spatial_axes
 from .placement import Leading, Placement
 from .shapes import Drawn
@@ -226,4 +227,5 @@ def result_in_layer(viewer: Any, layer: Any) -> Callable[[], Result]:
     if "result" not in made:
         return source.start
     geometry = dataclasses.replace(source.geometry, channel_axis=None)
-    return lambda: made["result"].on(geometry)
+    strokes = keeper_of(viewer).strokes_of(made.get("source_id", source.layer_id))
+    return lambda: made["result"].corrected(strokes).on(geometry)

@@ -15,8 +15,10 @@ from ...display._internal import (
     marked,
     tensor_glyphs,
 )
-from ...fibers._internal import by_distance
-from .._base.directions import MAP_LOOK, mask_layer
+from ...fibers._internal import FIBRE_STROKES, Stroke, by_distance
+from ...io._internal import TRACES
+from .._base.directions import FIBRES_LOOK, MAP_LOOK, mask_layer
+from .._base.painting import paintable
 from .._base.source import Source
 from .._base.task import NewLayer
 
@@ -26,8 +28,10 @@ _MOST_COLUMNS = 5000
 class Measured:
     """`source` is the direction map, which had this `field`, and `title` names its image."""
 
-    # What tells its sample from others.
+    # The id of its image's layer, the corrections that it holds, and its figures for the study.
     key = ""
+    strokes: tuple[Stroke, ...] = ()
+    summary: Any = None
 
     def __init__(self, source: Source, field: Any, title: str, result: Result) -> None:
         self.source, self.field, self.title, self.result = source, field, title, result
@@ -62,11 +66,14 @@ class Measured:
         }
 
     def layers(self) -> dict[str, NewLayer]:
-        if self._fibres is None or MARKS in self.result.items or lazy.is_lazy(self._fibres):
+        """The fibres of an analysis can be painted on, but not those of a threshold or of traces."""
+        is_analysed = FIBRES in self.result.history[-2:][0]._entry.parts and TRACES not in self.result.items
+        is_slow = lazy.is_lazy(self._fibres) and not is_analysed
+        if self._fibres is None or MARKS in self.result.items or is_slow:
             return {}
-        look: dict[str, Any] = {"opacity": 0.2, "colormap": {None: "transparent", 1: "white"}}
         about = self.source, self.result.history, f"{self.title} fibres"
-        return {"fibres": mask_layer(*about, self._fibres, **look)}
+        layer = mask_layer(*about, self._fibres, **FIBRES_LOOK)
+        return {"fibres": paintable(FIBRE_STROKES, layer, self.key) if is_analysed else layer}
 
     def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
         picture = highlighted(self.result.field, self._fibres, angles, elevations)

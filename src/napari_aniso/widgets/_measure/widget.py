@@ -29,9 +29,11 @@ from .._base.source import Overlay, Source, result_in_layer
 from .._base.table import Table
 from .._base.task import Delivery
 from .._base.vectors import follow_view
+from .._base.keeper import keeper_of
+from .._study.view import StudyView
 from .layers import Measured
+from .recording import record, without_regions
 from .regions import RegionControls
-from .study import Study
 
 _SPLITS = {
     "whole": "whole image",
@@ -231,6 +233,10 @@ class MeasureWidget(PreviewTool):
         self._table = Table()
         results.add_wide(self._table.native)
         self._fit = results.add_wide(plain_label())
+        results.add_buttons(
+            ("Leave out regions", "Take the drawn regions out of the specimen, through all slices.", self.leave_out_regions),
+            ("Undo correction", "Take back what was last painted, erased or left out.", self.undo_correction),
+        )
         maps = results.add_folded("Maps")
         maps.add_button(
             "Colour the image",
@@ -261,8 +267,8 @@ class MeasureWidget(PreviewTool):
         export = partial(
             export_button, self, self.export_study, tooltip, lambda: "study", formats_for(STUDY)
         )
-        self.study = Study(self._viewer, self._study_form.add_folded("All samples"), export)
-        self._study_form.hide()
+        self.study = StudyView(self._viewer, self._study_form.add_folded("All samples"), export)
+        self._study_form.visible = bool(keeper_of(self._viewer).study.samples)
 
     @property
     def measurements(self) -> fibers.Measurements | None:
@@ -325,11 +331,30 @@ class MeasureWidget(PreviewTool):
 
         self._launch(prepare, deliver)
 
+    def leave_out_regions(self) -> None:
+        """Take the shapes in `regions` out of the specimen through all slices, and measure again."""
+
+        def prepare() -> Work:
+            stroke = without_regions(self.regions.value, self._source())
+            keeper_of(self._viewer).add(self._key(), stroke)
+            self.split.value = "whole"
+            return self._work()
+
+        self._launch(prepare)
+
+    def undo_correction(self) -> None:
+        """Take back the image's last correction, and measure again."""
+        self._launch(lambda: keeper_of(self._viewer).undo(self._key()) or self._work())  # type: ignore[func-returns-value]
+
+    def _key(self) -> str:
+        """Return the id of the chosen map's image."""
+        return str(record_of(self.layer.value).get("source_id", self._source().layer_id))
+
     def export_study(self, path: PathLike, *, overwrite: bool = False) -> None:
         """Start saving all samples (.csv), their groups (.groups.csv) or a report (.html)."""
-        samples, target = list(self.study._samples.values()), Path(path)
+        study = keeper_of(self._viewer).study
         self._launch(
-            lambda: lambda job: writer_for(target, STUDY)(samples, target, overwrite),
+            lambda: lambda job: study.report(path, overwrite=overwrite),
             lambda _: f"Saved {path}",
         )
 
@@ -505,14 +530,16 @@ class MeasureWidget(PreviewTool):
         if LABELS not in source.inputs and self.split.value == "labels":
             raise ValueError("There is no Labels layer to measure by.")
         start, title = self._start_result(), self._title()
-        key = record_of(self.layer.value).get("source_id", source.layer_id)
+        key = self._key()
+        strokes = keeper_of(self._viewer).strokes_of(key)
         steps, field = self._steps(source, start), record_of(self.layer.value)["field"]
 
         def work(job: Job) -> tuple[Measured, dict]:
             with cautions.collecting() as doubts:
                 given = source.with_inputs(start)
             measured = Measured(source, field, title, run(steps, given, None, job.progress, doubts))
-            measured.key = key
+            measured.key, measured.strokes = key, strokes
+            measured.summary = as_sample(measured.result, title).summary
             return measured, measured.layers()
 
         return work
@@ -529,7 +556,9 @@ class MeasureWidget(PreviewTool):
         self._fit.setText(fit_in_words(found))
         self._glyph_button.setVisible(found.kind == "grid")
         self._offer_plots(plots_for(found, unit))
-        self.study._add(measured.key, as_sample(measured.result, measured.title))
+        sample = record(self._viewer, measured)
+        self.study.refresh()
+        self.study.sample.value = sample._key
         self._study_form.show()
         self._name_results(measured.title)
         self._results.show()

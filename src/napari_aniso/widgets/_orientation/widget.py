@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..._core import tables
-from ..._core.execution import lazy
+from ..._core.execution import cautions, lazy
 from ..._core.execution.progress import Stages
 from ..._core.execution.tiles import Box
-from ...batch import Recipe
+from ...batch import Recipe, Step
 from ...batch._internal import Result
 from ...display._internal import findings_of, shading_of
 from ...fibers._internal import KINDS, SPECIMENS, Overrides, Plan
@@ -25,6 +25,7 @@ from .._base.dialogs import CSV, export_button
 from .._base.directions import Directions, families_layer, plan_for, unexplained_layer
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Job, Work
+from .._base.keeper import keeper_of
 from .._base.layers import is_whole_map, record_of, source_layer
 from .._base.legend import Legend
 from .._base.preview_tool import PreviewTool
@@ -262,12 +263,21 @@ class OrientationWidget(PreviewTool, FibreTool):
         widget.parent().raise_()
 
     def _recipe(self, source: Source) -> Recipe:
+        return source.recipe(source.step("analyze", **self._given()))
+
+    def _settings(self) -> tuple[list[Step], str | None]:
+        """Return the steps that the controls ask for on any image, and their lengths' unit."""
+        given = self._given() | {"axes": "slices" if self.dimensions.value == "2d" else None}
+        source = None if self.layer.value is None else self._source()
+        has_lengths = any(isinstance(one, float) for one in given.values())
+        return [Step("analyze", given)], source.geometry.unit if source and has_lengths else None
+
+    def _given(self) -> dict[str, Any]:
         names = ("diameter", "polarity", "kind", "specimen", "threshold", "equalize")
         given = {name: getattr(self, name).value for name in names}
         given |= {"estimator": self.method.value}
         given |= estimators.typed_scales(self._scaled_method, self.scales[self._scaled_method])
-        given = {name: one for name, one in given.items() if one is not None}
-        return source.recipe(source.step("analyze", **given))
+        return {name: one for name, one in given.items() if one is not None}
 
     def _take(self, recipe: Recipe) -> None:
         arguments = self._arguments_of(recipe, "analyze", *estimators.NAMES)
@@ -323,10 +333,15 @@ class OrientationWidget(PreviewTool, FibreTool):
                 "Vectors need an image in memory. Measure a grid, and show its glyphs."
             )
 
+        strokes = keeper_of(self._viewer).strokes_of(source.layer_id)
+
         def work(job: Job) -> tuple[dict, Findings, bool]:
             stages = Stages(job.progress, [19, 1])
-            result = result_of(source, recipe, "directions", stages.next())
-            found = Directions(source, result, shading_of(result.field, stages.next()))
+            original = result_of(source, recipe, "directions", stages.next())
+            result = original.corrected(strokes)
+            cautions.issue(result.field.warnings)
+            shading = shading_of(result.field, stages.next())
+            found = Directions(source, result, shading, None, original)
             findings = Findings.of(result, source.unit)
             any_found = lazy.is_lazy(source.data) or bool(np.any(result.field.confidence))
             layers = {role: found.layer(role) for role in roles}

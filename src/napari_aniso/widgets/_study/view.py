@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from qtpy.QtCore import QTimer
+
 from ..._core import tables
 from ...display._internal import (
     MARK,
-    Sample,
     draw_overlay,
     group_notices,
     group_rows,
@@ -15,16 +16,22 @@ from ...display._internal import (
     marked,
     sample_rows,
 )
+from ...study import Sample
+from .._base.keeper import keeper_of
 from .._base.controls import Choice, Text, plain_label
 from .._base.form import Button, Form
 from .._base.plot import Plot
 from .._base.table import Table, copy_rows
 
+# In milliseconds.
+_INTERVAL = 700
 _SHOWN = (
     "group",
     "samples",
     "fibre fraction",
-    "mean angle (°)",
+    "diameter",
+    "length by number",
+    "mean angle",
     "order parameter",
     "a_xx",
     "a_yy",
@@ -34,8 +41,8 @@ _SHOWN = (
 )
 
 
-class Study:
-    """Measuring a sample again replaces its rows.
+class StudyView:
+    """Shows the viewer's study. Measuring a sample again replaces its rows.
 
     Attributes
     ----------
@@ -46,10 +53,11 @@ class Study:
     """
 
     def __init__(self, viewer: Any, form: Form, export: Callable[[], Button]) -> None:
-        self._samples: dict[str, Sample] = {}
+        self._keeper = keeper_of(viewer)
+        self._shown: list[tuple] | None = None
         self.sample = form.add(Choice("Sample", "The one to put into a group, or to remove.", {}))
         self.group = form.add(Text("Its group", "Such as control or treated.", "none"))
-        tooltip = "A group has the mean of its samples. Two groups are compared by Welch's test."
+        tooltip = "A group has the mean of its samples. Groups are compared by Welch's test."
         self.view = form.add(
             Choice("Show", tooltip, {name: name for name in ("samples", "groups")})
         )
@@ -70,65 +78,71 @@ class Study:
         self.group.changed.connect(self._take_group)
         for control in (self.view, self.plot):
             control.changed.connect(self._show)
+        # Other widgets, scripts and runs in the background change the study too.
+        self._timer = QTimer(form.native, interval=_INTERVAL)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start()
+        self.refresh()
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         """The table on show, with all of its figures."""
-        return (group_rows if self.view.value == "groups" else sample_rows)(
-            list(self._samples.values())
-        )
+        study = self._keeper.study
+        return study.group_rows if self.view.value == "groups" else study.rows
+
+    @property
+    def chosen(self) -> Sample | None:
+        return next((one for one in self._keeper.study.samples if one._key == self.sample.value), None)
 
     def copy(self) -> None:
-        names = list(dict.fromkeys(name for row in self.rows for name in row))
-        copy_rows([names, *([row.get(name) for name in names] for row in self.rows)])
+        rows = self.rows
+        names = list(dict.fromkeys(name for row in rows for name in row))
+        copy_rows([names, *([row.get(name) for name in names] for row in rows)])
 
     def remove(self) -> None:
-        self._samples.pop(self.sample.value, None)
-        self._list()
+        if (sample := self.chosen) is not None:
+            self._keeper.study.samples.remove(sample)
+        self.refresh()
 
-    def _add(self, key: str, sample: Sample) -> None:
-        taken = {one.name for other, one in self._samples.items() if other != key}
-        names = (sample.name + f" ({number})" * (number > 1) for number in range(1, len(taken) + 2))
-        name, group = (
-            next(one for one in names if one not in taken),
-            self._samples.get(key, sample).group,
-        )
-        self._samples[key] = sample._replace(name=name, group=group)
-        self._list()
-        self.sample.value = key
-
-    def _list(self) -> None:
-        self.sample.set_options({key: one.name for key, one in self._samples.items()})
-        self._show()
+    def refresh(self) -> None:
+        if (state := self._keeper.state) != self._shown:
+            self._shown = state
+            self.sample.set_options({one._key: one.name for one in self._keeper.study.samples})
+            if not self.group.native.hasFocus():
+                self._show_group()
+            self._show()
 
     def _show_group(self) -> None:
         with self.group.changed.blocked():
-            self.group.value = getattr(self._samples.get(self.sample.value), "group", "")
+            self.group.value = getattr(self.chosen, "group", "")
 
     def _take_group(self) -> None:
-        if (key := self.sample.value) is not None:
-            self._samples[key] = self._samples[key]._replace(group=self.group.value.strip())
+        if (sample := self.chosen) is not None:
+            sample.group = self.group.value.strip()
+            self._shown = self._keeper.state
             self._show()
 
     def _show(self) -> None:
+        samples = self._keeper.study._reported
         rows = [joined_with_errors(row) for row in self.rows]
         # The keys of a row stand before its figures.
         places = [
-            list(row)[: list(row).index("voxels")] if "voxels" in row else ["group"] for row in rows
+            list(row)[: list(row).index("voxels")] if "voxels" in row else list(row)[:1] for row in rows
         ]
         titles = [
-            f"{MARK} " * bool(row.get(tables.IN_DOUBT))
+            f"{MARK} " * bool(row.get(tables.IN_DOUBT) or row.get("failure"))
             + "\n".join(f"{row[name]}" for name in own if name != "group" or len(own) == 1)
             for row, own in zip(rows, places, strict=True)
         ]
+        names = dict.fromkeys(name for row in rows for name in row)
         self._table.show_records(
             titles,
             list(map(marked, rows)),
-            [name for name in _SHOWN if any(name in row for row in rows)],
+            [name for one in _SHOWN for name in names if name.partition(" (")[0] == one],
         )
-        notices = group_notices(list(self._samples.values())) * (self.view.value == "groups")
+        notices = group_notices(samples) * (self.view.value == "groups")
         self._notice.setText(" ".join(notices))
         self._notice.setVisible(bool(notices))
         self._plot.show_drawing(
-            partial(draw_overlay, list(self._samples.values()), self.plot.value)
+            partial(draw_overlay, samples, self.plot.value)
         )

@@ -1,0 +1,96 @@
+"""Measuring one sample of a study. Nothing of its arrays is kept."""
+
+import dataclasses
+
+import numpy as np
+
+from .. import fibers, io
+from .._core.execution import cautions, lazy
+from .._core.execution.progress import Progress, Stages
+from ..batch import Recipe, Step
+from ..batch._internal import FIBRES, FIELD, MASK, Result, as_sample, fitted, read_mask, result_in, run
+from ..fibers._internal import corrections_in_words
+from ..io._internal import TABLE, TRACES
+from ._sample import Sample
+from ._sources import stamp_of
+
+DEFAULT_RECIPE = Recipe([Step("analyze"), Step("measure")])
+
+
+def volume_of(sample: Sample) -> io.Volume:
+    """Return its image, with the voxel size that the user has given it."""
+    if sample.source is not None:
+        with cautions.collecting() as doubts:
+            volume = io.read(sample.source, **sample._reading)
+        # A calibration settles all doubts that concern lengths alone.
+        settled = {cautions.DIAMETER, cautions.LENGTH} if sample._calibration else set()
+        cautions.issue(one for one in doubts if not (one.concerns and one.concerns <= settled))
+    elif (volume := sample._volume) is None:  # type: ignore[assignment]
+        raise ValueError(f"The image of {sample.name} was too large to keep. Add its file.")
+    if sample._calibration is None:
+        return volume
+    size, unit = sample._calibration
+    factor = size / volume.spacing[-1]
+    sizes = {name: np.multiply(getattr(volume, name), factor) for name in ("spacing", "origin")}
+    return dataclasses.replace(volume, unit=unit, **sizes)
+
+
+def analysed(
+    sample: Sample, recipe: Recipe | None, workers: int | None, progress: Progress
+) -> tuple[Result, list[Step]]:
+    """Run the steps up to the directions. Return their result, uncorrected, and the other steps."""
+    with cautions.collecting() as doubts:
+        start = result_in(volume_of(sample))
+        assert start.geometry is not None
+        steps = (recipe or sample.recipe or DEFAULT_RECIPE)._for(start.geometry).steps
+        # Each sample has its own voxel size.
+        steps = [_without(step, "spacing") for step in steps]
+        if not any(step._entry.makes == TABLE for step in steps):
+            steps.append(Step("measure"))
+        steps, start = fitted(steps, start)
+    if sample._mask is not None:
+        start = start.given(MASK, read_mask(sample._mask, lazy.is_lazy(start.value)), sample._mask.name)
+    count = max((k + 1 for k, step in enumerate(steps) if step._entry.makes == FIELD), default=0)
+    return run(steps[:count], start, workers, progress, doubts), steps[count:]
+
+
+def _without(step: Step, name: str) -> Step:
+    arguments = {key: one for key, one in step.arguments.items() if key != name}
+    return dataclasses.replace(step, arguments=arguments)
+
+
+def measure_sample(
+    sample: Sample, recipe: Recipe | None, workers: int | None, progress: Progress
+) -> None:
+    """Give the sample its figures. It stays as it was if that fails or is cancelled."""
+    stages, strokes = Stages(progress, [8, 2, 1]), sample._strokes
+    with cautions.collecting():
+        first, steps = analysed(sample, recipe, workers, stages.next())
+        result = first.corrected(strokes)
+        tracing = [one for one in steps if one._entry.makes == TRACES]
+        report = stages.next()
+        traced = run(tracing, result, workers, report) if tracing else None
+        measured = run([one for one in steps if one not in tracing], result, workers, stages.next())
+        summary = as_sample(measured, sample.name, traced and traced.value).summary
+        words = corrections_in_words(strokes) + _effect(first, result)
+    assert result.geometry is not None
+    sample._stamp = "" if sample.source is None else stamp_of(sample.source)
+    # The steps that made the source itself are not to be run on it again.
+    done = [*measured.history, *(traced.history[len(result.history) :] if traced else ())]
+    sample.recipe = Recipe(done[len(result_in(volume_of(sample)).history) :], result.geometry.unit)
+    sample._summary = summary
+    sample._voxel = result.geometry.spacing[-1]
+    sample._corrections = words
+    sample._is_stale = sample._strokes is not strokes
+    sample.failure = sample.notice = ""
+
+
+def _effect(before: Result, after: Result) -> str:
+    """Say how the corrections have changed the fibre fraction and the tensor."""
+    if after is before:
+        return ""
+    old, new = (fibers.measure(one.field, one.items.get(FIBRES)) for one in (before, after))
+    text = f" That changed the tensor by up to {np.abs(new.tensor - old.tensor).max():.3f}"
+    if np.isnan(new.fraction):
+        return f"{text}."
+    return f"{text}, and the fibre fraction from {old.fraction:.3f} to {new.fraction:.3f}."

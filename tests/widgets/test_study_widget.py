@@ -1,0 +1,119 @@
+"""A whole study by its buttons, and corrections with napari's own tools."""
+
+import dask.array as da
+import napari
+import numpy as np
+import pytest
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QPushButton
+
+from napari_aniso import io, phantoms
+from napari_aniso.study import _recovery
+from napari_aniso.widgets._base.keeper import keeper_of
+
+MAT = phantoms.opaque_mat((200, 200), 10).image
+
+
+def test_six_images_in_two_groups_from_the_folder_to_the_report(viewer, dock, qtbot, tmp_path, monkeypatch):
+    def click(widget, text, answer=None):
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(answer))
+        for name in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, name, lambda *_: (str(answer), ""))
+        button = next(one for one in widget.findChildren(QPushButton) if one.text() == text)
+        qtbot.mouseClick(button, Qt.MouseButton.LeftButton)
+        return widget.wait(120)
+
+    viewer.window.resize(1600, 1000)
+    widget = dock("Study")
+    for group, width in (("thin", 9), ("thick", 13)):
+        (tmp_path / group).mkdir()
+        for seed in range(3):
+            mat = phantoms.opaque_mat((200, 200), width + 0.2 * seed, seed=seed)
+            io.write(tmp_path / group / f"{group} {seed}.tif", mat.image)
+        widget.new_group.value = group
+        click(widget, "Add folder…", tmp_path / group)
+    click(widget, "Show")
+    click(widget, "Draw along the bar")["bar"].add_lines([[190, 20], [190, 120]])
+    widget.bar_length.value = 5
+    click(widget, "Apply to all")
+    click(widget, "Run on all")
+    rows = widget.study.rows
+    widths = [row["median width (µm)"] for row in rows]
+    np.testing.assert_allclose(widths, [0.45, 0.46, 0.47, 0.65, 0.66, 0.67], rtol=0.04)
+
+    viewer.layers.clear()
+    layers = click(widget, "Next worst")
+    worst = int(np.argmin([row["fit"] for row in rows]))
+    assert layers["image"].name == rows[worst]["sample"]
+    layers["fibres"].brush_size = 120
+    layers["fibres"].paint((100, 100), 0)
+    click(widget, "Report…", tmp_path / "first.html")
+    assert widget.study.rows[worst]["fibre fraction"] < 0.9 * rows[worst]["fibre fraction"]
+    click(widget, "Save…", tmp_path / "mats.aniso")
+
+    other = napari.Viewer(show=False)
+    try:
+        again = other.window.add_plugin_dock_widget("napari-aniso", "Study")[1]
+        click(again, "Open…", tmp_path / "mats.aniso")
+        np.testing.assert_equal(again.study.rows, widget.study.rows)
+        click(again, "Report…", tmp_path / "mats.html")
+    finally:
+        other.close()
+    page = (tmp_path / "mats.html").read_text("utf-8")
+    assert all(one in page for one in ("thick 2", "Welch", "Corrected by hand"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_erasing_counts_survives_a_rerun_and_can_be_undone(viewer, dock, run, is_lazy, tmp_path):
+    viewer.add_image(da.from_array(MAT, 100) if is_lazy else MAT)
+    finder = dock("Fibre orientation")
+    specimen = run(finder, folder=tmp_path)["specimen"]
+    measure = dock("Measure fibres")
+    run(measure)
+    whole = measure.measurements.count
+    specimen.brush_size = 120
+    specimen.paint((100, 100), 0)
+    run(measure)
+    assert (left := measure.measurements.count) < 0.85 * whole
+    assert not run(finder)["specimen"].data[100, 100]
+    run(measure, layer=finder.layers["directions"])
+    assert measure.measurements.count == left
+    measure.undo_correction()
+    measure.wait(60)
+    assert (measure.measurements.count, finder.layers["specimen"].data[100, 100]) == (whole, 1)
+
+
+def test_a_region_is_left_out_through_all_slices_and_the_study_outlasts_its_dock(viewer, dock, run):
+    viewer.add_image(np.stack([MAT, MAT]), axis_labels=("t", "y", "x"))
+    run(dock("Fibre orientation"))
+    measure = dock("Measure fibres")
+    run(measure)
+    whole = measure.measurements.count
+    measure.study.group.value = "control"
+    measure.draw_regions()
+    measure.regions.value.add_rectangles([[[0, 0, 0], [0, 0, 99], [0, 199, 99], [0, 199, 0]]])
+    measure.wait(60)
+    measure.leave_out_regions()
+    measure.wait(60)
+    first, second = measure.measurements.count
+    assert first == second < 0.7 * whole[0]
+    viewer.window.remove_dock_widget(measure)
+    assert [row["group"] for row in dock("Measure fibres").study.rows] == ["control"] * 2
+
+
+def test_unsaved_work_is_offered_after_a_crash(viewer, dock, qtbot, monkeypatch):
+    widget = dock("Study")
+    widget.study.add(io.Volume(MAT), name="unsaved", group="control")
+    keeper_of(viewer)._look_after()
+    qtbot.waitUntil(_recovery._copy_of(widget.study).exists)
+    copy = _recovery._copy_of(widget.study)
+    copy.rename(copy.with_name("999999999-crashed.aniso"))
+    widget.table.refresh()
+    widget.table.remove()
+    viewer.window.remove_dock_widget(widget)
+    widget = dock("Study")
+    assert widget._offer.native.isVisibleTo(widget)
+    widget.restore()
+    widget.wait(20)
+    assert [(one.name, one.group) for one in widget.study.samples] == [("unsaved", "control")]
+    assert not _recovery.left_unsaved()
