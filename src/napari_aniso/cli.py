@@ -32,7 +32,7 @@ from .batch._internal import (
 from .diffusion._internal import MODELS
 from .display._internal import Sample, figures_in_words, fit_in_words, in_words
 from .fibers._internal import ESTIMATORS, KINDS, SPECIMENS, bins_for
-from .io._internal import IMAGE, TABLE, TRACES, formats_for, series_in, shown_unit
+from .io._internal import IMAGE, TABLE, TRACES, formats_for, readable_name, series_in, shown_unit
 
 _app = typer.Typer(
     help="Anisotropic filters and fibre directions for 2D images and 3D volumes.",
@@ -359,11 +359,11 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                         recipe, source, target, *settings, options, partial(_tell, source)
                     )
             except Exception as error:  # Whatever is wrong with one file, the others go on.
-                samples.append(Sample(source.name, failure=report_error(error)))
+                samples.append(Sample(readable_name(source), failure=report_error(error)))
                 typer.echo(f"Failed: {source}: {samples[-1].failure}", err=True)
                 failures += 1
                 continue
-            samples += [as_sample(result, source.name)] if content == TABLE else []
+            samples += [as_sample(result, readable_name(source))] if content == TABLE else []
             for line in _findings(result):
                 _tell(source, line)
             for doubt in cautions.merged(doubts, (_sentence_of(one.message) for one in remarks)):
@@ -443,4 +443,6 @@ def _demo(
 
 
 def main() -> None:
+    # A file's name may hold what the terminal's encoding lacks.
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     _app()

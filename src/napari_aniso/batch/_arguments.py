@@ -2,14 +2,28 @@
 
 import dataclasses
 import difflib
+import numbers
+import types
+import typing
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
+from .._core import checks
 from ..fibers import Material
+from ..fibers._internal import ESTIMATORS, KINDS, SPECIMENS
 from ..io._internal import material_as_data, material_from_data
-from ._operations import OPTIONS
+from ._operations import OPTIONS, Operation
+
+# Words that the runner replaces before it calls a function.
+_RUNNERS_WORDS = {"diameter": "auto", "axes": "slices"}
+_CHOICES: dict[str, Collection[str]] = {
+    "polarity": ("bright", "dark"),
+    "kind": KINDS,
+    "specimen": SPECIMENS,
+    "estimator": ESTIMATORS,
+}
 
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -36,6 +50,32 @@ def check_keys(
     for key in needed:
         if key not in data:
             raise ValueError(f"A {kind} needs the key {key!r}.")
+
+
+def check_value(operation: Operation, name: str, value: Any) -> None:
+    """Refuse what is wrong for any image, so that no file is read in vain."""
+    if value is None or (name in _RUNNERS_WORDS and value == _RUNNERS_WORDS[name]):
+        return
+    label = f"The {name} of {operation.function.__name__}"
+    hint = operation.settings[name].annotation
+    is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
+    kinds = set(typing.get_args(hint) if is_union else [hint]) - {types.NoneType}
+    if name == "diameter":
+        checks.positive(label, value)
+    elif name in _CHOICES and operation.chooses:
+        checks.choice(label, value, _CHOICES[name])
+    elif kinds <= {int, float} and not isinstance(value, numbers.Real):
+        raise TypeError(f"{label} must be a number, not {value!r}.")
+    elif kinds == {str} and not isinstance(value, str):
+        raise TypeError(f"{label} must be text, not {value!r}.")
+    elif name in operation.length_powers({}) and _has_text(value):
+        raise TypeError(f"{label} must be one number or several, not {value!r}.")
+    elif isinstance(value, str) and str not in kinds:
+        raise TypeError(f"{label} cannot be the text {value!r}.")
+
+
+def _has_text(value: Any) -> bool:
+    return any(map(_has_text, value)) if isinstance(value, list) else isinstance(value, str)
 
 
 def encoded(value: Any) -> Any:

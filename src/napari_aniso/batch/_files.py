@@ -26,6 +26,7 @@ from ..io._internal import (
     check_replaceable,
     described,
     is_rgb,
+    readable_name,
     shown_unit,
     volume_as_field,
     writer_for,
@@ -114,9 +115,11 @@ def run_on_file(
             steps = [_without_spacing(step) for step in steps]
         steps, start = fitted(steps, start)
     if mask is not None:
-        start = start.given(MASK, _read_mask(mask, lazy.is_lazy(volume.data)), Path(mask).name)
+        start = start.given(
+            MASK, _read_mask(mask, lazy.is_lazy(volume.data)), readable_name(Path(mask))
+        )
     identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
-    options = source.name, overwrite, workers, progress, doubts
+    options = readable_name(source), overwrite, workers, progress, doubts
     return run_to_file(steps, start, target, identity, *options)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..fibers import Material
 from ..orientation._internal import scaled_material
-from ._arguments import check_known, decoded, encoded
+from ._arguments import check_known, check_value, decoded, encoded
 from ._operations import INPUTS, OPERATIONS, Operation
 
 
@@ -54,6 +54,8 @@ class Step:
         if not isinstance(self.material, Material | None):
             raise TypeError(f"material must be what survey returns, not {self.material!r}.")
         object.__setattr__(self, "arguments", decoded(encoded(dict(self.arguments))))
+        for name, value in self.arguments.items():
+            check_value(self._entry, name, value)
         object.__setattr__(self, "inputs", {role: str(one) for role, one in self.inputs.items()})
 
     @property

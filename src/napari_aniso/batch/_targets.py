@@ -20,7 +20,7 @@ def targets_for(
         return [output]
     endings = {one.name: one.endings[0] for one in formats_for(content)}
     ending = endings[checks.choice("--format", kind, endings)]
-    stems = (re.sub(r"\.ome$", "", one.absolute().stem, flags=re.IGNORECASE) for one in inputs)
+    stems = map(_stem, inputs)
     names = [f"{stem}_{title}" if ending else f"{stem}_{title}".replace(".", "_") for stem in stems]
     targets = [
         (output or one.absolute().parent) / (name + ending)
@@ -31,3 +31,10 @@ def targets_for(
     if output is not None:
         output.mkdir(parents=True, exist_ok=True)
     return targets
+
+
+def _stem(path: Path) -> str:
+    """Return the name without its ending. A dot in a folder's name starts none, but for Zarr."""
+    path = path.absolute()
+    has_ending = not path.is_dir() or path.suffix.lower() == ".zarr"
+    return re.sub(r"(?i)\.ome$", "", path.stem if has_ending else path.name)

@@ -1,10 +1,12 @@
 """Raw values and NumPy files, which say nothing of their axes or voxel size."""
 
 import math
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib import format as npy
 
 from .._core import checks
 from ._sources import RawFile, as_lazy
@@ -36,8 +38,25 @@ def read_npy(path: Path) -> Stored:
     return _array(as_lazy(RawFile(path, mapped.shape, mapped.dtype, mapped.offset, order)))
 
 
+def open_archive(path: Path) -> Any:
+    """Open an .npz file. NumPy makes room for whatever its arrays claim, so that is checked."""
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            with archive.open(member) as file:
+                is_first = npy.read_magic(file) == (1, 0)
+                read = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+                shape, _, dtype = read(file)
+            size = math.prod(shape) * dtype.itemsize
+            if size > member.file_size and not dtype.hasobject:
+                raise ValueError(
+                    f"its {member.filename} claims shape {shape}, which it does not hold."
+                )
+            checks.fits_in_memory(size, f"Its {member.filename}", "Save it as .npy.")
+    return np.load(path, allow_pickle=False)
+
+
 def read_npz(path: Path) -> Stored:
-    with np.load(path, allow_pickle=False) as arrays:
+    with open_archive(path) as arrays:
         if {"notes", "starts"} <= set(arrays.files):
             raise ValueError("it holds traces. Open it in Trace fibres, or with io.read_traces.")
         if len(arrays.files) != 1:

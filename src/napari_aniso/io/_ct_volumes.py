@@ -17,6 +17,8 @@ from ._text import Header, beside, read_text
 _VGI_KINDS = {"unsigned integer": "u", "signed integer": "i", "integer": "i", "float": "f"}
 # Waygate and Zeiss number their types alike, but for 8 bits.
 _TYPES = {1: "u1", 3: "u1", 5: "<u2", 10: "<f4"}
+# In a compound file, higher numbers are marks and not sectors.
+_LAST_SECTOR = 0xFFFFFFFA
 
 
 def header_of(path: Path) -> Path | None:
@@ -86,6 +88,11 @@ def _values(path: Path, sides: list[int], dtype: str, skip: int) -> np.ndarray:
 
 def read_txm(path: Path) -> Stored:
     with library("olefile", "ct").OleFileIO(str(path)) as file:
+        # The table of sectors names some beyond the end of a file that is cut off.
+        sectors = np.asarray(file.fat)
+        is_beyond = (sectors >= len(sectors)) & (sectors <= _LAST_SECTOR)
+        if is_beyond.any():
+            raise ValueError("it is cut off: some of its parts lie beyond the end of the file.")
 
         def value(name: str, code: str = "<I") -> int:
             return struct.unpack_from(code, file.openstream(f"ImageInfo/{name}").read())[0]
@@ -95,7 +102,7 @@ def read_txm(path: Path) -> Stored:
         last = _stream(shape[0] - 1)
         if not file.exists(last) or file.get_size(last) != shape[1] * shape[2] * dtype.itemsize:
             raise ValueError(f"its header claims shape {shape}, which it does not hold.")
-    data = as_lazy(Planes(shape, dtype, 1, partial(_txm_planes, path.absolute(), dtype)))
+    data = as_lazy(Planes(shape, dtype, 1, partial(_txm_planes, path.absolute(), dtype), path))
     if path.suffix.lower() == ".txm":
         return Stored(data, "zyx", dict.fromkeys("zyx", size), "µm")
     doubt = "A .txrm file holds projections, not a volume. Open its reconstruction, the .txm file."

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import wrap_read_errors
+from ._dicom_files import PREAMBLE_BYTES, check_decodable, frame_count, read_frame, read_header
 from ._sources import Planes, as_lazy
 from ._stored import STRETCHED, Series, Stored, axis_lengths, chosen, library, tell
 
@@ -18,31 +18,28 @@ def is_dicom(path: Path) -> bool:
     if path.is_dir():
         return any(is_dicom(one) for one in itertools.islice(path.iterdir(), 20) if one.is_file())
     with path.open("rb") as file:
-        return file.read(132)[128:] == b"DICM"
+        return file.read(PREAMBLE_BYTES)[128:] == b"DICM"
 
 
 def read_dicom(path: Path, series: Series = None) -> Stored:
     """A file stands for all of its series in its folder."""
-    pydicom, groups = library("pydicom", "ct"), dict[str, list[Any]]()
-    for one in sorted((path if path.is_dir() else path.parent).iterdir()):
-        if one.is_file() and is_dicom(one):
-            with wrap_read_errors(one):
-                header = pydicom.dcmread(one.absolute(), stop_before_pixels=True)
-            if "Rows" in header:
-                is_stack = int(header.get("NumberOfFrames") or 1) > 1
-                key = one.name if is_stack else str(header.get("SeriesInstanceUID"))
-                groups.setdefault(key, []).append(header)
+    library("pydicom", "ct")
+    groups, broken = _series_in(path if path.is_dir() else path.parent)
+    if path in broken or (broken and not groups):
+        raise broken.get(path) or next(iter(broken.values()))
     sets = [
-        one
-        for one in groups.values()
-        if path.is_dir() or path.name in (Path(h.filename).name for h in one)
+        one for one in groups if path.is_dir() or path.name in (Path(h.filename).name for h in one)
     ]
     names = [
         f"{one[0].get('SeriesDescription', '')} {Path(one[0].filename).name}".strip()
         for one in sets
     ]
     headers = sets[chosen(series, names, list(map(len, sets)), "DICOM series")]
-    slices = [(one, k) for one in headers for k in range(int(one.get("NumberOfFrames") or 1))]
+    check_decodable(headers[0])
+    if broken and frame_count(headers[0]) == 1:
+        listed = ", ".join(one.name for one in list(broken)[:3]) + ", …" * (len(broken) > 3)
+        tell(f"Files that are cut off or damaged were left out: {listed}.", "slice_count", [])
+    slices = [(one, k) for one in headers for k in range(frame_count(one))]
     if (
         len({(one.Rows, one.Columns, str(one.get("ImageOrientationPatient"))) for one in headers})
         > 1
@@ -61,9 +58,33 @@ def read_dicom(path: Path, series: Series = None) -> Stored:
     return Stored(data, axes, sizes, "mm" if sizes else None, starts)
 
 
+def _series_in(folder: Path) -> tuple[list[list[Any]], dict[Path, ValueError]]:
+    """Return the headers of each series, and the error of each file that is not whole."""
+    groups: dict[str, list[Any]] = {}
+    broken: dict[Path, ValueError] = {}
+    files = [one for one in sorted(folder.iterdir()) if one.is_file()]
+    marked = set(filter(is_dicom, files))
+    endings = {one.suffix for one in marked}
+    for one in files:
+        if one not in marked:
+            is_stub = one.stat().st_size < PREAMBLE_BYTES and not one.name.startswith(".")
+            if is_stub and one.suffix in endings:
+                broken[one] = ValueError("it is cut off before its header.")
+            continue
+        try:
+            header = read_header(one)
+        except ValueError as error:
+            broken[one] = error
+            continue
+        if header is not None:
+            key = one.name if frame_count(header) > 1 else str(header.get("SeriesInstanceUID"))
+            groups.setdefault(key, []).append(header)
+    return list(groups.values()), broken
+
+
 def _tag(header: Any, frame: int, name: str) -> Any:
     """A file of many frames keeps its tags in groups, for each frame or for all."""
-    groups = list(header.get("PerFrameFunctionalGroupsSequence", []))[frame : frame + 1]
+    groups = list(header.get("PerFrameFunctionalGroupsSequence", [])[frame : frame + 1])
     groups += header.get("SharedFunctionalGroupsSequence", [])
     nested = (one.value for group in groups for one in group.iterall() if one.keyword == name)
     return next(nested, header.get(name))
@@ -88,25 +109,58 @@ def _ordered(slices: list[tuple[Any, int]]) -> tuple[list, dict[str, float], dic
                 "slice_order",
                 STRETCHED,
             )
-        step = _tag(*slices[0], "SpacingBetweenSlices") or _tag(*slices[0], "SliceThickness")
+        step = _stated_step(*slices[0])
         slices = sorted(slices, key=lambda one: int(one[0].get("InstanceNumber") or 0))
-        return slices, {"z": float(step)} if step else {}, {}
+        return slices, {"z": step} if step else {}, {}
     rows, points = np.reshape(np.array(turn, float), (2, 3)), np.array(places, float)
     order = np.argsort(points @ np.cross(*rows), kind="stable")
-    gaps = np.linalg.norm(np.diff(points[order], axis=0), axis=1)
-    if np.ptp(gaps) > 0.2 * gaps.min() or not gaps.all():
+    points = points[order]
+    step = _step(points, _stated_step(*slices[0]))
+    axis_lengths([*rows, points[-1] - points[0]])
+    starts = dict(zip("xyz", points[0].tolist(), strict=True))
+    return [slices[k] for k in order], {"z": float(f"{step:.9g}")}, starts
+
+
+def _stated_step(header: Any, frame: int) -> float:
+    """Return 0 if there is none."""
+    step = _tag(header, frame, "SpacingBetweenSlices") or _tag(header, frame, "SliceThickness")
+    return abs(float(step or 0))
+
+
+def _step(points: np.ndarray, stated: float) -> float:
+    """Return the distance between slices, whose positions may be rounded to a few decimals."""
+    distances = np.linalg.norm(points - points[0], axis=1)
+    gaps = np.diff(distances)
+    step = distances[-1] / len(gaps)
+    if gaps.min() > 0 and np.ptp(gaps) <= 1e-3 * step:
+        return step
+    units = (10.0**-decimals for decimals in range(7))
+    rounding = next(
+        (one for one in units if np.allclose(points / one, np.rint(points / one), 0, 1e-4)), 0
+    )
+    # Rounding explains uneven gaps only if a missing slice would still stand out.
+    is_rounded = 1.99 * rounding <= gaps.min() and np.ptp(gaps) <= 1.01 * rounding
+    if not gaps.all() or not (is_rounded or np.ptp(gaps) <= 0.2 * gaps.min()):
         raise ValueError(
             f"its slices lie from {gaps.min():.4g} to {gaps.max():.4g} mm apart. One is missing, "
             "or stands twice."
         )
-    step = axis_lengths([*rows, (points[order[-1]] - points[order[0]]) / len(gaps)])[2]
-    starts = dict(zip("xyz", points[order[0]].tolist(), strict=True))
-    return [slices[k] for k in order], {"z": float(f"{step:.9g}")}, starts
+    if not is_rounded:
+        return step
+    if abs(stated - step) * len(gaps) < 0.99 * rounding:
+        return stated
+    if rounding > 0.01 * distances[-1]:
+        tell(
+            f"The slices' positions are rounded, so their step of {step:.3g} mm may be "
+            f"{100 * rounding / distances[-1]:.0f} % off. Give the spacing if you know it.",
+            "voxel_size_assumed",
+            STRETCHED,
+        )
+    return step
 
 
 def _planes(places: list[tuple], dtype: Any, numbers: list[int]) -> Iterator[np.ndarray]:
     for path, frame, (slope, intercept) in (places[number] for number in numbers):
-        with wrap_read_errors(path):
-            values = library("pydicom.pixels", "ct").pixel_array(path, index=frame)
+        values = read_frame(path, frame)
         is_plain = dtype is None or (slope, intercept) == (1, 0)
         yield values if is_plain else (values * slope + intercept).astype(dtype)

@@ -20,7 +20,7 @@ from ._raw_names import RAW_ENDINGS, guessed_layout, is_raw
 from ._saved_analysis import material_as_data, material_from_data
 from ._sources import Planes
 from ._stored import series_in
-from ._text import read_text
+from ._text import read_text, readable_name
 from ._tiff import read_tiff
 from ._traces import Traced
 from ._volume import (

@@ -1,7 +1,8 @@
 """The files of Zeiss, Leica and Nikon microscopes, each through its library."""
 
+import dataclasses
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,24 +11,26 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ._sources import Planes, as_lazy
-from ._stored import Series, Stored, chosen, library, named_axes, tell
+from ._stored import Series, Stored, chosen, library, named_axes, tell, with_one_channel_axis
+from ._volume import in_seconds
 
 _EXTRA = "microscopy"
 
 
 def _planes(
+    path: Path,
     sizes: Mapping[str, int],
-    inner: str,
+    inner: Sequence[str],
     dtype: Any,
     read: Callable[..., Any],
     fixed: Mapping[str, int],
 ) -> tuple[Any, str]:
     """Return the data and its axes. `read` takes each plane's place on all axes but the `inner`.
 
-    Axes other than time, z and channels stay at their index in `fixed`, or else at their first.
+    Axes other than time, space and channels stay at their index in `fixed`, or else at their first.
     """
     outer = {name: size for name, size in sizes.items() if name not in inner}
-    kept = {name: size for name, size in outer.items() if name in ("T", "Z", "C") and size > 1}
+    kept = {name: size for name, size in outer.items() if name in set("TCZYX") and size > 1}
     for name in sorted(set(outer) - {*kept, *fixed}):
         if outer[name] > 1:
             tell(
@@ -38,9 +41,9 @@ def _planes(
             )
     shape = (*kept.values(), *(sizes[name] for name in inner))
     planes = partial(_at_places, read, dict.fromkeys(outer, 0) | dict(fixed), kept)
-    return as_lazy(Planes(shape, np.dtype(dtype), len(kept), planes)), named_axes(
-        "".join(kept) + inner
-    )
+    data = as_lazy(Planes(shape, np.dtype(dtype), len(kept), planes, path))
+    data, letters = with_one_channel_axis(data, "".join([*kept, *inner]))
+    return data, named_axes(letters)
 
 
 def _at_places(read: Callable[..., Any], first: dict, kept: dict, numbers: list[int]) -> Any:
@@ -65,7 +68,7 @@ def read_czi(path: Path, series: Series = None) -> Stored:
     dtype = "f4" if "Float" in kind else "u1" if kind in ("Gray8", "Bgr24") else "u2"
     sizes |= {"Y": box[3], "X": box[2]} | ({"S": 3} if "Bgr" in kind else {})
     read = partial(_czi_planes, path.absolute(), scene, box)
-    data, axes = _planes(sizes, "YXS" if "S" in sizes else "YX", dtype, read, {})
+    data, axes = _planes(path, sizes, "YXS" if "S" in sizes else "YX", dtype, read, {})
     distances = ElementTree.fromstring(text).iterfind("Metadata/Scaling/Items/Distance")
     metres = {one.attrib["Id"].lower(): float(one.findtext("Value") or 0) for one in distances}
     return _in_micrometres(data, axes, metres)
@@ -73,7 +76,10 @@ def read_czi(path: Path, series: Series = None) -> Stored:
 
 def _czi_planes(path: Path, scene: int | None, box: tuple, places: list[dict]) -> Iterator[Any]:
     with library("pylibCZIrw.czi", _EXTRA).open_czi(str(path)) as file:
-        yield from (file.read(roi=box, plane=place, scene=scene)[..., ::-1] for place in places)
+        for place in places:
+            # The numbers along an axis need not start at 0, as in a part of a larger file.
+            plane = {name: file.total_bounding_box[name][0] + k for name, k in place.items()}
+            yield file.read(roi=box, plane=plane, scene=scene)[..., ::-1]
 
 
 def _in_micrometres(data: Any, axes: str, metres: Mapping[str, float]) -> Stored:
@@ -89,21 +95,36 @@ def read_lif(path: Path, series: Series = None) -> Stored:
         index = chosen(
             series, [one.name for one in images], [math.prod(one.shape) for one in images]
         )
-        sizes, dtype, places = images[index].sizes, images[index].dtype, images[index].coords
-        if images[index].nbytes > path.stat().st_size:
-            raise ValueError(f"its header claims shape {images[index].shape}. It is cut off.")
-    if not {"X", "Y"} <= set(sizes):
-        raise ValueError(f"this image has the axes {', '.join(sizes)}, and needs X and Y.")
+        image = images[index]
+        sizes, dtype = dict(image.sizes), image.dtype
+        if max(image.memory_block.offset, 0) + image.nbytes > path.stat().st_size:
+            raise ValueError(f"its header claims shape {image.shape}. It is cut off.")
+        steps = {name: one[1] - one[0] for name, one in image.coords.items()}
+    spatial = [name for name in sizes if name in set("ZYX")]
+    if len(spatial) < 2:
+        raise ValueError(f"this image has the axes {', '.join(sizes)}, and needs two in space.")
+    # The planes are those in which the image was scanned and stored, such as x and z.
+    inner = list(sizes)[-3 if "S" in sizes else -2 :]
     read = partial(_lif_planes, path.absolute(), index)
-    data, axes = _planes(sizes, "YXS" if "S" in sizes else "YX", dtype, read, {})
-    return _in_micrometres(
-        data, axes, {name.lower(): one[1] - one[0] for name, one in places.items()}
-    )
+    data, axes = _planes(path, sizes, inner, dtype, read, {})
+    metres = {name.lower(): steps.get(name, 0) for name in spatial}
+    if len(spatial) == 2 and "Z" in spatial:
+        rows, columns = (name.lower() for name in spatial)
+        tell(f"This is a section along {rows} and {columns}, read as y and x.", "turned_axes", [])
+        axes = axes.translate(str.maketrans(rows + columns, "yx"))
+        metres = {"y": metres[rows], "x": metres[columns]}
+    stored = _in_micrometres(data, axes, metres)
+    return dataclasses.replace(stored, interval=in_seconds(steps.get("T"), "s"))
 
 
 def _lif_planes(path: Path, index: int, places: list[dict]) -> Iterator[Any]:
     with library("liffile", _EXTRA).LifFile(path) as file:
-        yield from (file.images[index].frame(**place) for place in places)
+        image = file.images[index]
+        if "S" in image.sizes:  # The library cannot reorder the colours of a mapped file.
+            yield from (image.frame(**place) for place in places)
+        else:
+            whole = image.asarray(out="memmap")
+            yield from (np.array(whole[tuple(place.values())]) for place in places)
 
 
 def read_nd2(path: Path, series: Series = None) -> Stored:
@@ -112,12 +133,19 @@ def read_nd2(path: Path, series: Series = None) -> Stored:
         # Without a calibration, the library gives 1 µm.
         channels = None if file.is_legacy else file.metadata.channels
         known = channels[0].volume.axesCalibrated if channels else [one != 1 for one in voxel]
+        is_raw = not file.is_legacy and file.attributes.compressionType in (None, "none")
+    if is_raw and math.prod(sizes.values()) * np.dtype(dtype).itemsize > path.stat().st_size:
+        tell(
+            "The file holds fewer images than it lists, as after a run that was stopped. The "
+            "others read as 0.",
+            "unwritten_parts",
+        )
     count = sizes.get("P", 1)
     position = chosen(series, [f"position {k}" for k in range(count)], [1] * count, "positions")
     inner = "".join(name for name in sizes if name in "CYXS")
     loops = {name: size for name, size in sizes.items() if name not in inner}
     data, axes = _planes(
-        sizes, inner, dtype, partial(_nd2_planes, path.absolute(), loops), {"P": position}
+        path, sizes, inner, dtype, partial(_nd2_planes, path.absolute(), loops), {"P": position}
     )
     stated = zip("xyz", voxel, known, strict=True)
     return _in_micrometres(

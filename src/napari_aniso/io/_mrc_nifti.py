@@ -1,13 +1,20 @@
 """MRC and NIfTI, which both have a short binary header before their values."""
 
+import dataclasses
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._core import checks
+from .._core.execution.cautions import Caution
 from ._sources import RawFile, as_lazy
-from ._stored import Stored, axis_lengths, library, spatial_names
+from ._stored import STRETCHED, Stored, axis_lengths, library, spatial_names, tell
+
+# IMOD puts this number at this byte of the header. The first bit after it marks signed bytes.
+_IMOD_STAMP, _IMOD_PLACE = 1146047817, 152
+_FIRST_STANDARD = 20140
 
 
 def read_mrc(path: Path) -> Stored:
@@ -18,7 +25,10 @@ def read_mrc(path: Path) -> Stored:
         mrcfile.utils.data_shape_from_header(header),
         mrcfile.utils.data_dtype_from_header(header),
     )
-    data = as_lazy(RawFile(path, tuple(shape), dtype, header.nbytes + int(header.nsymbt)))
+    source = RawFile(path, tuple(shape), dtype, header.nbytes + int(header.nsymbt))
+    if dtype == np.int8 and not _has_signed_bytes(header, source):
+        source = dataclasses.replace(source, dtype=np.dtype(np.uint8))
+    data = as_lazy(source)
     # Its columns, rows and sections may run along any of x, y and z.
     order = [int(header[key]) for key in ("maps", "mapr", "mapc")]
     names = "".join("xyz"[k - 1] for k in order) if sorted(order) == [1, 2, 3] else "zyx"
@@ -26,7 +36,37 @@ def read_mrc(path: Path) -> Stored:
     sizes = {name: float(f"{float(voxel[name]):.7g}") for name in "xyz" if voxel[name] > 0}
     firsts = dict(zip(names, (header.nzstart, header.nystart, header.nxstart), strict=True))
     starts = {name: float(header.origin[name] or firsts[name] * one) for name, one in sizes.items()}
-    return Stored(data, axes, sizes, "Å" if sizes else None, starts)
+    text = (
+        "The voxel size is exactly 1 Å, which programs write if they know none. Give the spacing."
+    )
+    doubt = Caution(text, "voxel_size_assumed", STRETCHED) if set(sizes.values()) == {1} else None
+    return Stored(data, axes, sizes, "Å" if sizes else None, starts, size_doubt=doubt)
+
+
+def _has_signed_bytes(header: Any, source: RawFile) -> bool:
+    """The standard says that bytes are signed. ITK and older programs write them unsigned."""
+    order = "big" if header.mode.dtype.str[0] == ">" else "little"
+    stamp, flags = (
+        int.from_bytes(header.tobytes()[start : start + 4], order)  # type: ignore[arg-type]
+        for start in (_IMOD_PLACE, _IMOD_PLACE + 4)
+    )
+    if stamp == _IMOD_STAMP:
+        return bool(flags & 1)
+    # A maximum below the minimum means that neither is known.
+    if header.dmin < header.dmax and (header.dmin < 0) != (header.dmax > 127):
+        return bool(header.dmin < 0)
+    signed = source[tuple(side // 2 for side in source.shape[:-2])]
+    if signed.min(initial=0) >= 0:
+        return bool(header.nversion >= _FIRST_STANDARD)
+    # Read the wrong way, the values jump wherever they wrap round.
+    jumps = [np.abs(np.diff(one.astype(np.int16))).sum() for one in (signed, signed.view(np.uint8))]
+    is_signed = bool(jumps[0] <= jumps[1])
+    tell(
+        "The file does not say whether its bytes have a sign. They were read "
+        f"{'with' if is_signed else 'without'} one, which gives the smoother image.",
+        "sign_assumed",
+    )
+    return is_signed
 
 
 def read_nifti(path: Path) -> Stored:

@@ -8,10 +8,10 @@ import nrrd
 import numpy as np
 
 from .._core import checks
+from ._lengths import in_one_unit
 from ._payload import Payload, data_files
 from ._stored import Stored, axis_lengths, spatial_names
 from ._text import decoded, read_text
-from ._volume import in_one_unit
 
 _ENCODINGS = {"gz": "gzip", "bz2": "bzip2", "txt": "text", "ascii": "text"}
 _ENCODINGS |= {name: name for name in ("raw", "gzip", "bzip2", "text", "hex")}

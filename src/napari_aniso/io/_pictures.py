@@ -1,4 +1,4 @@
-"""PNG, JPEG and BMP. Their resolution is for print, so they have no voxel size."""
+"""PNG, JPEG and BMP. Their resolution is for print, so only an SEM's side file gives a size."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import imageio.v3 as imageio
 import numpy as np
 from PIL import Image
 
+from ._sem import from_side_file
 from ._stored import Stored
 
 
@@ -24,7 +25,7 @@ def read_picture(path: Path) -> Stored:
         )
     is_grey = data.ndim == 3 and (data.shape[-1] == 2 or (mode == "P" and _has_grey_palette(path)))
     data = np.ascontiguousarray(data[..., 0]) if is_grey else data
-    return Stored(data, "yxc"[: data.ndim])
+    return Stored(data, "yxc"[: data.ndim], **from_side_file(path, data.shape[1]))
 
 
 def picture_kind(path: Path) -> tuple:

@@ -4,9 +4,10 @@ import dataclasses
 import re
 from pathlib import Path
 
+from .._core.execution.cautions import Caution
 from ._numbering import Numbered, images_in
 from ._slices import stacked
-from ._stored import Series, Stored, chosen
+from ._stored import STRETCHED, Series, Stored, chosen, tell
 from ._text import Header, read_text
 
 _SIZE = "Pixel Size (um)"
@@ -44,7 +45,31 @@ def read_skyscan(path: Path, series: Series = None) -> Stored:
     # The files are numbered by section, so they also show if some were left out later.
     step = max(header.counts("Section to Section Step", "reconstruction", "1")[0], slices.step())
     sizes_by_axis = {"z": float(f"{size * step:.12g}"), "y": size, "x": size}
-    return dataclasses.replace(stacked(slices.paths), sizes=sizes_by_axis, unit="µm")
+    _check_count(log, header, len(files), step)
+    stored = stacked(slices.paths)
+    doubt = _size_doubt(log, header, stored.data.shape[2])
+    return dataclasses.replace(stored, sizes=sizes_by_axis, unit="µm", size_doubt=doubt)
+
+
+def _check_count(log: Path, header: Header, count: int, step: float) -> None:
+    stated = header.counts("Sections Count", "reconstruction", str(count), 0)[0]
+    # The log may count the sections that its step leaves out.
+    if count != stated and abs(count - stated / step) >= 1:
+        tell(
+            f"{log.name} describes {stated} slices, and {count} lie beside it. The figures hold "
+            "for these alone.",
+            "slice_count",
+            [],
+        )
+
+
+def _size_doubt(log: Path, header: Header, columns: int) -> Caution | None:
+    stated = header.counts("Result Image Width (pixels)", "reconstruction", str(columns), 0)[0]
+    text = (
+        f"{log.name} describes slices of {stated} columns, and they have {columns}. Its voxel size "
+        "was taken, which is wrong if they were resized. Give the spacing to settle it."
+    )
+    return None if stated == columns else Caution(text, "voxel_size_assumed", STRETCHED)
 
 
 def _slices(log: Path, header: Header) -> list[tuple[float, Path]]:

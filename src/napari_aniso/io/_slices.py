@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._core.execution import lazy, tiles
+from .._core.execution import cautions, lazy, tiles
 from .._core.execution.progress import Report
 from ._errors import wrap_read_errors
 from ._notes import KEY, in_ome_order, notes_of, ome_axes
@@ -34,13 +34,15 @@ def _read_slice(path: Path) -> Stored:
 
 def _read_slices(paths: list[Path], numbers: list[int]) -> Iterator[np.ndarray]:
     for number in numbers:
-        with wrap_read_errors(paths[number]):
+        # The first slice has raised the notices for all.
+        with wrap_read_errors(paths[number]), cautions.collecting():
             data = _read_slice(paths[number]).data
-            yield lazy.read(data, tiles.whole(data.shape))
+            values = lazy.read(data, tiles.whole(data.shape))
+        yield values
 
 
 def _kind(path: Path) -> tuple:
-    with wrap_read_errors(path):
+    with wrap_read_errors(path), cautions.collecting():
         if path.suffix.lower() not in TIFFS:
             return picture_kind(path)
         return (data := read_tiff(path).data).shape, data.dtype.name

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,16 @@ from typing import Any
 import numpy as np
 
 from .._core.execution import lazy
+from ._errors import wrap_read_errors
+
+# A cube with a side of 21,000 voxels. No scan is so large, and even planning its chunks is slow.
+_MOST_VOXELS = 10**13
+_LONGEST_SIDE = 10**7
+
+
+def check_size(shape: tuple[int, ...]) -> None:
+    if math.prod(shape) > _MOST_VOXELS or max(shape, default=0) > _LONGEST_SIDE:
+        raise ValueError(f"it claims shape {tuple(shape)}, which is more than any image has.")
 
 
 def _as_box(index: Any, ndim: int) -> tuple:
@@ -54,8 +65,11 @@ class Planes:
     dtype: np.dtype
     leading: int
     read: Callable[[list[int]], Any]
+    # The file to name if a plane cannot be decoded, unless `read` does that.
+    path: Path | None = None
 
     def __post_init__(self) -> None:
+        check_size(self.shape)
         self.ndim = len(self.shape)
 
     def __getitem__(self, index: Any) -> np.ndarray:
@@ -63,8 +77,15 @@ class Planes:
         numbers = np.asarray(np.arange(math.prod(counts)).reshape(counts)[box[: self.leading]])
         inner = np.broadcast_to(0, self.shape[self.leading :])[box[self.leading :]].shape
         out = np.empty((numbers.size, *inner), self.dtype)
-        for place, plane in enumerate(self.read(numbers.ravel().tolist())):
-            out[place] = plane.reshape(self.shape[self.leading :])[box[self.leading :]]
+        sides = self.shape[self.leading :]
+        with wrap_read_errors(self.path) if self.path else nullcontext():
+            for place, plane in enumerate(self.read(numbers.ravel().tolist())):
+                if plane.size != math.prod(sides):
+                    raise ValueError(
+                        f"it is cut off or damaged: an image of shape {sides} has {plane.size} "
+                        "values."
+                    )
+                out[place] = plane.reshape(sides)[box[self.leading :]]
         return out.reshape(*numbers.shape, *inner)
 
 

@@ -35,6 +35,8 @@ class Stored:
         Our own, if we wrote the file.
     doubt : Caution or None
         About the axes. It is issued unless the user names them.
+    size_doubt : Caution or None
+        About the voxel size. It is issued unless the user gives one.
     """
 
     data: Any
@@ -45,11 +47,14 @@ class Stored:
     notes: dict[str, Any] | None = None
     doubt: Caution | None = None
     interval: float | None = None
+    size_doubt: Caution | None = None
 
     def volume(self, axes: str | None = None, has_spacing: bool = False) -> Volume:
         """`axes` replaces the file's names. If the user `has_spacing`, none is missed."""
         if axes is None and self.doubt is not None:
             cautions.issue([self.doubt])
+        if not has_spacing and self.size_doubt is not None:
+            cautions.issue([self.size_doubt])
         volume = Volume(self.data, axes=axes or self.axes, unit=self.unit, interval=self.interval)
         names = [name for name in volume.axes if name in "zyx"]
         sizes = {name: abs(one) for name, one in self.sizes.items() if 0 < abs(one) < np.inf}
@@ -120,6 +125,20 @@ def named_axes(letters: str) -> str:
     free = [name for name in "ztc" if name not in map(known.get, letters)]
     names = [known.get(letter) or (free.pop(0) if free else "?") for letter in letters[::-1]]
     return "".join(names[::-1])
+
+
+def with_one_channel_axis(data: Any, letters: str) -> tuple[Any, str]:
+    """Return the data and a library's letters for it. Channels that each have colours turn grey."""
+    if not {"C", "S"} <= set(letters):
+        return data, letters
+    tell(
+        "Each channel is in colour, and was read as the mean of red, green and blue.",
+        "colours_as_grey",
+        [],
+    )
+    axis = letters.index("S")
+    colours = data[(slice(None),) * axis + (slice(3),)]
+    return colours.astype(np.float32).mean(axis=axis), letters.replace("S", "")
 
 
 def spatial_names(count: int) -> str:

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import os
 import re
 from pathlib import Path
 
@@ -16,6 +17,14 @@ def decoded(content: bytes) -> str:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
         return content.decode("cp1252", "replace")
+
+
+def readable_name(path: Path) -> str:
+    """Return a file's name as text. On Linux it may hold bytes that are not UTF-8."""
+    try:
+        return path.name.encode().decode()
+    except UnicodeEncodeError:
+        return decoded(os.fsencode(path.name))
 
 
 def read_text(path: Path, most_bytes: int = 2**22) -> str:

@@ -18,7 +18,7 @@ from .._core.execution.cautions import Caution
 from .._core.execution.progress import Report
 from ._notes import KEY, in_ome_order, notes_of
 from ._sources import Planes, RawFile, as_lazy
-from ._stored import Series, Stored, chosen, named_axes
+from ._stored import Series, Stored, chosen, named_axes, with_one_channel_axis
 from ._text import beside, read_text
 from ._tiff_metadata import calibration, companion_of, files_in
 from ._volume import UNITS, Volume, in_seconds
@@ -26,6 +26,7 @@ from ._volume import UNITS, Volume, in_seconds
 _SLAB_BYTES = 2**28
 _THIN_SLAB_BYTES = 2**23
 _MOST_CHANNELS = 4
+_PLACES = {"M": "tile", "P": "position"}
 _DAMAGE = ("invalid page offset", "corrupted", "missing", "invalid offset", "failed to read")
 # What tifffile has logged about the file that this thread is opening.
 _complaints: ContextVar[list[str] | None] = ContextVar("complaints", default=None)
@@ -98,7 +99,9 @@ def read_tiff(path: Path, series: Series = None) -> Stored:
         names = [
             f"{first.name} {shape}".strip() for first, shape in zip(firsts, shapes, strict=True)
         ]
-        index = chosen(series, names, list(map(math.prod, shapes)))
+        # The tiles and positions of an LSM file, which holds one series, are chosen below.
+        is_tiled = file.is_lsm and firsts[0].axes[0] in _PLACES
+        index = 0 if is_tiled else chosen(series, names, list(map(math.prod, shapes)))
         numbers, first, shape = stacks[index], firsts[index], shapes[index]
         dtype, last = np.dtype(first.dtype), file.series[numbers[-1]]
         if len(numbers) == 1 and first.dataoffset is not None and not first.is_multifile:
@@ -113,18 +116,34 @@ def read_tiff(path: Path, series: Series = None) -> Stored:
                 read = partial(
                     _single_pages, path, [file.series[k].keyframe.index for k in numbers]
                 )
-            source = Planes(shape, dtype, leading, read)
+            source = Planes(shape, dtype, leading, read, path)
         letters, data = "Q" * (len(numbers) > 1) + first.axes, as_lazy(source)
         if first.keyframe.samplesperpixel == 2 and set(first.keyframe.extrasamples) & {1, 2}:
             data, letters = (
                 data[(slice(None),) * letters.index("S") + (0,)],
                 letters.replace("S", ""),
             )
-        stated = calibration(file, numbers[0], companion or file.ome_metadata)
+        if is_tiled:
+            data, letters = _one_place(data, letters, series)
+        data, letters = with_one_channel_axis(data, letters)
+        is_flat = set(letters) <= set("TCYXS")
+        stated = calibration(path, file, numbers[0], companion or file.ome_metadata, is_flat)
         imagej = file.imagej_metadata or {}
         stated.setdefault("interval", in_seconds(imagej.get("finterval"), imagej.get("tunit", "s")))
-        doubt = None if stated.get("notes") else _doubt(file, letters, shape)
+        doubt = None if stated.get("notes") else _doubt(file, letters, data.shape)
     return Stored(data, named_axes(letters), doubt=doubt, **stated)
+
+
+def _one_place(data: Any, letters: str, series: Series) -> tuple[Any, str]:
+    """Return one of the images along the leading axes of tiles and positions."""
+    rest = letters.lstrip("".join(_PLACES))
+    leading = letters.removesuffix(rest)
+    places = list(np.ndindex(data.shape[: len(leading)]))
+    names = [
+        " ".join(f"{_PLACES[letter]} {k}" for letter, k in zip(leading, place, strict=True))
+        for place in places
+    ]
+    return data[places[chosen(series, names, [1] * len(names))]], rest
 
 
 def _check_end(page: Any) -> None:

@@ -1,4 +1,4 @@
-"""The voxel size in a TIFF file: from OME, ImageJ, Zeiss LSM, FEI, or its resolution."""
+"""The voxel size in a TIFF file: from OME, ImageJ, Zeiss LSM, an SEM, or its resolution."""
 
 import json
 from pathlib import Path
@@ -8,14 +8,18 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from .._core.execution.cautions import DIAMETER, LENGTH
+from .._core.execution.cautions import DIAMETER, LENGTH, Caution
+from ._lengths import in_one_unit
 from ._notes import KEY
+from ._sem import from_side_file, from_tags
 from ._stored import STRETCHED, tell
 from ._text import beside, read_text
-from ._volume import NO_UNIT, in_one_unit, in_seconds, plain_unit
+from ._volume import NO_UNIT, in_seconds, plain_unit
 
 # Programs put these into a file that has no voxel size.
 _USUAL_DPI = (1, 2.54, 25.4, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200)
+# In µm. No resolution for print has smaller pixels.
+_FINEST_PRINT = 20
 
 
 def companion_of(path: Path) -> str | None:
@@ -60,8 +64,10 @@ def _notes(image: Any, key: str) -> Any:
     return json.loads(text)[key] if text.startswith(f'{{"{key}"') else None
 
 
-def calibration(file: tifffile.TiffFile, series: int, ome: str | None) -> dict[str, Any]:
-    """Return those fields of `Stored` that the file states."""
+def calibration(
+    path: Path, file: tifffile.TiffFile, series: int, ome: str | None, is_flat: bool
+) -> dict[str, Any]:
+    """Return those fields of `Stored` that the file states. A single 2D image `is_flat`."""
     if ome:
         image = _ome_image(ome, series)
         pixels = image.find("{*}Pixels").attrib
@@ -75,27 +81,50 @@ def calibration(file: tifffile.TiffFile, series: int, ome: str | None) -> dict[s
             ),
         }
     if lsm := file.lsm_metadata:
-        return _named("zyx", [1e6 * lsm[f"VoxelSize{name}"] for name in "ZYX"], ["µm"] * 3)
-    if "PixelWidth" in (scan := (file.fei_metadata or {}).get("Scan", {})):
-        metres = [float(str(scan[key]).replace(",", ".")) for key in ("PixelHeight", "PixelWidth")]
-        return _named("yx", np.multiply(metres, 1e9), ["nm"] * 2)
+        # A file with one slice has any number for its depth.
+        known = "ZYX" if lsm["DimensionZ"] > 1 else "YX"
+        sizes = [1e6 * lsm[f"VoxelSize{name}"] for name in known]
+        interval = in_seconds(lsm.get("TimeIntervall"), "s") if lsm["DimensionTime"] > 1 else None
+        return _named(known.lower(), sizes, ["µm"] * len(known)) | {"interval": interval}
+    tagged = from_tags(file)
+    if "sizes" in tagged:
+        return tagged
+    resolved = _from_resolution(file, is_flat)
+    if resolved.get("unit", NO_UNIT) != NO_UNIT and "size_doubt" not in resolved:
+        return resolved  # Somebody has calibrated the image, which may since have been resized.
+    return from_side_file(path, file.pages.first.imagewidth) or tagged or resolved
+
+
+def _from_resolution(file: tifffile.TiffFile, is_flat: bool) -> dict[str, Any]:
     page, imagej = file.pages.first, file.imagej_metadata or {}
     x, y = page.resolution
     is_per_cm = page.resolutionunit == tifffile.RESUNIT.CENTIMETER
     if min(x, y) <= 0:
         return {}
     if imagej and ("unit" in imagej or not is_per_cm):
+        unit = plain_unit(imagej.get("unit"))
         # SCIFIO writes a resolution per cm beside the unit "pixel".
-        return {} if is_per_cm and plain_unit(imagej["unit"]) == NO_UNIT else _imagej(imagej, x, y)
-    if is_per_cm and not np.isclose(2.54 * x, _USUAL_DPI, 0.01).any():
-        tell(
-            f"The pixel size of {1e4 / x:.4g} µm comes from the file's resolution per cm, which "
-            "may be meant for print. Give the spacing to confirm or correct it.",
-            "print_resolution",
-            [DIAMETER, LENGTH],
+        stated = {} if is_per_cm and unit == NO_UNIT else _imagej(imagej, x, y)
+        # ImageJ takes a print resolution for a calibration, and saves it as one.
+        if is_flat and unit == "cm" and 1e4 / x > _FINEST_PRINT:
+            return stated | _print_doubt(1e4 / x, "cm", True)
+        return stated | (
+            _print_doubt(25400 / x, "inch", False) if is_flat and unit == "inch" else {}
         )
-        return _named("yx", [1e4 / y, 1e4 / x], ["µm"] * 2)
+    if is_per_cm and not np.isclose(2.54 * x, _USUAL_DPI, 0.01).any():
+        return _named("yx", [1e4 / y, 1e4 / x], ["µm"] * 2) | _print_doubt(1e4 / x, "cm", True)
+    if page.resolutionunit == tifffile.RESUNIT.INCH and 25400 / x <= _FINEST_PRINT:
+        return _print_doubt(25400 / x, "inch", False)
     return {}
+
+
+def _print_doubt(micrometres: float, unit: str, is_taken: bool) -> dict[str, Any]:
+    text = (
+        f"The file's resolution per {unit} gives pixels of {micrometres:.4g} µm, but may be meant "
+        f"for print. That size was {'taken' if is_taken else 'not taken'}. Give the spacing to "
+        "settle it."
+    )
+    return {"size_doubt": Caution(text, "print_resolution", [DIAMETER, LENGTH] if is_taken else [])}
 
 
 def _imagej(imagej: dict[str, Any], x: float, y: float) -> dict[str, Any]:

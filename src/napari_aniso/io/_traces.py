@@ -12,10 +12,12 @@ from .._core.execution import cautions
 from ..display._internal import report_html, report_pictures
 from ..fibers import Traces, measure
 from ..fibers._internal import Lines
+from ._arrays import open_archive
 from ._atomic import replacing
 from ._csv import write_csv
 from ._errors import wrap_read_errors
 from ._saved_analysis import analysis_as_data, analysis_from_data
+from ._sources import check_size
 from ._volume import shown_unit
 
 FORMAT, VERSION = "napari-aniso-traces", 3
@@ -105,7 +107,7 @@ class Traced(NamedTuple):
 
     @classmethod
     def load(cls, path: Path) -> "Traced":
-        with wrap_read_errors(path), np.load(path, allow_pickle=False) as arrays:
+        with wrap_read_errors(path), open_archive(path) as arrays:
             notes = json.loads(str(arrays["notes"])) if "notes" in arrays else {}
             if notes.pop("format", None) != FORMAT:
                 raise ValueError("it holds no saved traces.")
@@ -115,6 +117,7 @@ class Traced(NamedTuple):
             noted = {
                 name: tuple(one) if isinstance(one, list) else one for name, one in noted.items()
             }
+            _check_notes(noted, notes, arrays["specimen"])
             noted |= analysis_from_data(notes["traces"])
             ndim = len(noted["shape"])
             if "deleted_points" in arrays:
@@ -123,11 +126,47 @@ class Traced(NamedTuple):
                     "Its kept share", notes["traces"]["kept_share"], 0, 1
                 )
             lines = _lines_in(arrays, "", ndim, version)
+            for one in (lines, noted.get("_deleted", lines)):
+                _check_points(one.points, np.multiply(noted["shape"], noted["spacing"]))
             traces = Traces(lines, _specimen=arrays["specimen"], **noted)
             if version < 3 and cautions.LENGTH not in cautions.concerned(traces.warnings):
                 # A length that was given then may be withheld now, and needs its reason.
                 traces = traces._checked()
             return cls(**notes | {"traces": traces})
+
+
+def _check_notes(noted: dict[str, Any], notes: dict[str, Any], specimen: np.ndarray) -> None:
+    """A wrong value would only fail later, far from its cause."""
+    shape = noted["shape"]
+    try:
+        if not isinstance(shape, tuple) or len(shape) not in (2, 3):
+            raise ValueError(f"its shape must have 2 or 3 numbers, not {shape!r}.")
+        check_size(tuple(checks.integer("each side of its shape", one, 1) for one in shape))
+        if not isinstance(noted["spacing"], tuple) or len(noted["spacing"]) != len(shape):
+            raise ValueError(f"its spacing must be {len(shape)} numbers, not {noted['spacing']!r}.")
+        for size in noted["spacing"]:
+            checks.positive("its spacing", size)
+        checks.positive_or("its given diameter", noted["nominal_diameter"], 1)
+        checks.within("its number of voxels", noted["_voxels"], 0)
+        # It is NaN if no fibres were found.
+        checks.real_array("its usual diameter", noted["_usual_diameter"])
+        if notes.get("origin") is not None:
+            checks.finite_array("its origin", notes["origin"], (len(shape),), "a point")
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+    if not isinstance(notes["title"], str) or not isinstance(notes["unit"], str):
+        raise ValueError("its title and its unit must be text.")
+    if specimen.ndim != len(shape) or not specimen.size:
+        raise ValueError(f"its specimen of shape {specimen.shape} does not fit its shape {shape}.")
+
+
+def _check_points(points: np.ndarray, extent: np.ndarray) -> None:
+    places, widths = points[:, : len(extent)], points[:, len(extent)]
+    if not np.isfinite(places).all():
+        raise ValueError("some of its points are NaN or infinite, so it is damaged.")
+    # A tip may reach a little beyond the image. A width that was not measured is NaN.
+    if (np.abs(places) > 3 * extent.max()).any() or (np.abs(widths) > 3 * extent.max()).any():
+        raise ValueError("some of its points or widths lie far beyond its image, so it is damaged.")
 
 
 def _lines_in(arrays: Any, prefix: str, ndim: int, version: int) -> Lines:

@@ -1,7 +1,6 @@
 """An image with its axes and voxel size."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +26,8 @@ def plain_unit(text: str | None) -> str:
     name = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text or "").strip()
     if name.lower() in ("", "px", "pixel", "pixels", "voxel", "none"):
         return NO_UNIT
-    spelt = name.lower().removesuffix("s")
+    # Words may be in the plural, but "ms" is no length.
+    spelt = name.lower().removesuffix("s") if len(name) > 2 else name.lower()
     return next((unit for unit, (_, *others) in UNITS.items() if spelt in (unit, *others)), name)
 
 
@@ -46,18 +46,10 @@ def unit_factor(old: str, new: str) -> float | None:
 def in_seconds(value: Any, unit: str | None) -> float | None:
     """Return None for a missing value or an unknown unit."""
     factors = {"ms": 1e-3, "millisecond": 1e-3, "msec": 1e-3, "s": 1, "sec": 1, "second": 1}
+    factors |= {"ns": 1e-9, "us": 1e-6, "µs": 1e-6, "microsecond": 1e-6, "d": 86400, "day": 86400}
     factors |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
     factor = factors.get(str(unit).lower()) or factors.get(str(unit).lower().removesuffix("s"))
     return float(value) * factor if value and factor and float(value) > 0 else None
-
-
-def in_one_unit(sizes: Any, units: Sequence[str | None]) -> tuple[tuple[float, ...], str]:
-    """The sizes in the unit of the last."""
-    names = [plain_unit(unit) for unit in units]
-    factors = [unit_factor(name, names[-1]) or 1 for name in names]
-    return tuple(
-        float(f"{size * factor:.12g}") for size, factor in zip(sizes, factors, strict=True)
-    ), names[-1]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -17,9 +17,11 @@ from .._core.execution import graphs, lazy
 from .._core.execution.progress import Report
 from .._core.execution.tiles import Box
 from ._atomic import wrap_write_errors
+from ._lengths import in_one_unit
 from ._notes import KEY, channel_names, in_ome_order, notes_of
+from ._sources import check_size
 from ._stored import Series, Stored, chosen
-from ._volume import UNITS, Volume, in_one_unit, in_seconds
+from ._volume import UNITS, Volume, in_seconds
 
 # Marks a folder whose run has not ended, and holds a file for each finished chunk.
 UNFINISHED = "unfinished"
@@ -45,6 +47,7 @@ def read_zarr(path: Path, series: Series = None) -> Stored:
 
     root = zarr.open(path.absolute(), mode="r")
     if isinstance(root, zarr.Array):
+        check_size(root.shape)
         names = getattr(root.metadata, "dimension_names", None) or ["?"]
         is_named = set(map(str, names)) <= set("tczyx")
         return Stored(lazy.as_dask(root), "".join(names) if is_named else None)
@@ -56,6 +59,7 @@ def read_zarr(path: Path, series: Series = None) -> Stored:
     scales = _multiscales(root)
     finest, array = scales[0]["datasets"][0], root[scales[0]["datasets"][0]["path"]]
     assert isinstance(array, zarr.Array)
+    check_size(array.shape)
     axes = [
         {"name": one} if isinstance(one, str) else one for one in scales[0].get("axes", "tczyx")
     ]

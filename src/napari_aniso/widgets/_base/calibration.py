@@ -1,5 +1,6 @@
 """What a TIFF file states, and napari's own reader has dropped."""
 
+import dataclasses
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,8 @@ def _stated(path: Path, changed: int, shape: tuple[int, ...], is_rgb: bool) -> d
             return {}
         with cautions.collecting():
             stored = read_stored(path, None)
+            if stored.size_doubt:  # Open volume offers such a size, with its notice.
+                stored = dataclasses.replace(stored, sizes={}, unit=None, starts={})
             volume = stored.volume()
     except Exception:  # A decoder can fail in any way, and the layer is open all the same.
         logger.info("The metadata of %s cannot be read.", path, exc_info=True)
