@@ -60,3 +60,10 @@ def test_a_batch_with_names_that_are_not_utf8_is_reported(tmp_path, monkeypatch,
     for name in ("measured_summary.csv", "measured_summary.html"):
         text = (tmp_path / name).read_text("utf-8")
         assert "Prüfung.tif" in text and "käse.tif" in text
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has names that are not text.")
+def test_a_czi_file_with_such_a_name_is_not_called_damaged(tmp_path):
+    (path := tmp_path / os.fsdecode(b"\xfc.czi")).touch()
+    with pytest.raises(ValueError, match="Rename the file"):
+        io.read(path)

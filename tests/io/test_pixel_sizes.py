@@ -29,6 +29,7 @@ def write_imagej(path, per_unit, unit, data=IMAGE, **about):
         ("a.1.tif", "a.1.txt", HITACHI),
         ("a.jpg", "a.TXT", HITACHI.replace("12.5", "12,5")),
         ("a.bmp", "a.txt", JEOL),
+        ("a.tif", "a.txt", JEOL.replace("\n", "\r")),
         ("a.tif", "a-tif.hdr", TESCAN),
         ("a.png", "a-png.hdr", TESCAN),
     ],

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,8 @@ from ._stored import Series, Stored, chosen, library, named_axes, tell, with_one
 from ._volume import in_seconds
 
 _EXTRA = "microscopy"
+# Python keeps the bytes of a path that are not UTF-8 as these characters.
+_NOT_TEXT = "[\udc80-\udcff]"
 
 
 def _planes(
@@ -52,6 +55,8 @@ def _at_places(read: Callable[..., Any], first: dict, kept: dict, numbers: list[
 
 
 def read_czi(path: Path, series: Series = None) -> Stored:
+    if re.search(_NOT_TEXT, str(path.absolute())):
+        raise ValueError("Zeiss's library needs a path in UTF-8. Rename the file or its folder.")
     with library("pylibCZIrw.czi", _EXTRA).open_czi(str(path)) as file:
         scenes = file.scenes_bounding_rectangle_no_pyramid or {
             None: file.total_bounding_rectangle_no_pyramid

@@ -159,7 +159,8 @@ def _hitachi(text: str) -> _Pixel | None:
 
 def _jeol(text: str) -> _Pixel | None:
     """Its lines read "$KEY value". They give the scale bar's label, and its length in pixels."""
-    header = Header(re.sub(r"(?m)^\s*\$+(\w+)[ \t]+", r"\1=", text))
+    lines = (re.sub(r"^\s*\$+(\w+)\s+", r"\1=", one) for one in text.splitlines())
+    header = Header("\n".join(lines))
     if not (header.text("SM_MICRON_BAR") or header.text("CM_MAG")):
         return None
     pixels = header.counts("SM_MICRON_BAR")[0]
