@@ -63,7 +63,10 @@ def test_missing_and_changed_sources_are_named_and_keep_their_figures(study, tmp
     write_mat(study.samples[1].source, 16)
     with raises_code("source_changed") as found:
         opened = Study.open(tmp_path / "mats.aniso")
-    assert [("mat 9" in found[0], "missing" in found[0]), "changed" in found[1]] == [(True, True), True]
+    assert [("mat 9" in found[0], "missing" in found[0]), "changed" in found[1]] == [
+        (True, True),
+        True,
+    ]
     opened.run()
     assert [round(row[WIDTH]) for row in opened.rows] == [9, 16]
 
@@ -74,14 +77,20 @@ def test_lengths_follow_a_calibration_and_a_new_run_agrees(study):
     for _ in range(2):
         row = study.rows[1]
         assert row["median width (µm)"] == pytest.approx(before[WIDTH] / 4, rel=0.005)
-        assert row["mean hole area (µm²)"] == pytest.approx(before["mean hole area (px²)"] / 16, rel=0.05)
+        assert row["mean hole area (µm²)"] == pytest.approx(
+            before["mean hole area (px²)"] / 16, rel=0.05
+        )
         study.run(samples=study.samples[1:])
 
 
 def test_a_failure_is_marked_and_a_cancel_keeps_what_is_done(tmp_path):
     (tmp_path / "bad.tif").write_text("no image")
     made, seen = Study(), []
-    for path in (tmp_path / "bad.tif", write_mat(tmp_path / "a.tif", 9), write_mat(tmp_path / "b.tif", 12)):
+    for path in (
+        tmp_path / "bad.tif",
+        write_mat(tmp_path / "a.tif", 9),
+        write_mat(tmp_path / "b.tif", 12),
+    ):
         made.add(path)
 
     def cancel_in_the_last(done, total):
@@ -101,7 +110,14 @@ def test_a_failure_is_marked_and_a_cancel_keeps_what_is_done(tmp_path):
 def test_the_command_adds_to_a_study_and_reports_it(tmp_path):
     file, table = tmp_path / "mats.aniso", tmp_path / "mats.csv"
     for width, more in ((9, []), (12, ["--report", table])):
-        words = "study", file, write_mat(tmp_path / f"{width}.tif", width), "--group", f"={width}", *more
+        words = (
+            "study",
+            file,
+            write_mat(tmp_path / f"{width}.tif", width),
+            "--group",
+            f"={width}",
+            *more,
+        )
         assert not CliRunner().invoke(app, list(map(str, words))).exit_code
     assert [one.group for one in Study.open(file).samples] == ["=9", "=12"]
     rows = list(csv.DictReader(table.read_text("utf-8-sig").splitlines()))

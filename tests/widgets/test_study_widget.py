@@ -14,7 +14,9 @@ from napari_aniso.widgets._base.keeper import keeper_of
 MAT = phantoms.opaque_mat((200, 200), 10).image
 
 
-def test_six_images_in_two_groups_from_the_folder_to_the_report(viewer, dock, qtbot, tmp_path, monkeypatch):
+def test_six_images_in_two_groups_from_the_folder_to_the_report(
+    viewer, dock, qtbot, tmp_path, monkeypatch
+):
     def click(widget, text, answer=None):
         monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(answer))
         for name in ("getOpenFileName", "getSaveFileName"):

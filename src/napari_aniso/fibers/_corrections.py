@@ -59,7 +59,8 @@ def corrections_in_words(strokes: Sequence[Stroke]) -> str:
         patches = [patch for one in strokes if one.target == target for patch in one.patches]
         for sign, verb in ((1, "painted"), (-1, "erased")):
             count = sum(
-                round(np.mean(one.marks == sign) * np.prod(tiles.shape_of(one.box))) for one in patches
+                round(np.mean(one.marks == sign) * np.prod(tiles.shape_of(one.box)))
+                for one in patches
             )
             parts += [f"{count} voxels of the {target} were {verb}"] * bool(count)
     return f"Corrected by hand: {'; '.join(parts)}." * bool(parts)
@@ -70,17 +71,33 @@ def corrected(field: OrientationField, strokes: Sequence[Stroke]) -> Orientation
     if not strokes or field._phases is None:
         return field
     whole = tiles.whole(field.confidence.shape)
-    if any(tiles.overlap(patch.box, whole) != patch.box for one in strokes for patch in one.patches):
+    if any(
+        tiles.overlap(patch.box, whole) != patch.box for one in strokes for patch in one.patches
+    ):
         raise ValueError(
-            "The corrections were painted on an image of another size. Undo them, or use that image."
+            "The corrections were painted on an image of another size. Undo them, or use that "
+            "image."
         )
-    phases = [(patch.box, partial(_repaint, one.target, patch.marks)) for one in strokes for patch in one.patches]
-    painted = [patch for one in strokes if one.target == FIBRES for patch in one.patches if patch.marks.max() > 0]
+    phases = [
+        (patch.box, partial(_repaint, one.target, patch.marks))
+        for one in strokes
+        for patch in one.patches
+    ]
+    painted = [
+        patch
+        for one in strokes
+        if one.target == FIBRES
+        for patch in one.patches
+        if patch.marks.max() > 0
+    ]
     arrays = {"_phases": _edited(field._phases, phases)}
     if painted and field._image is not None:
         found = [(one, _directions_in(field, one.box)) for one in painted]
         for name in ("vectors", "confidence"):
-            edits = [(one.box, partial(_replace, one.marks > 0, getattr(own, name))) for one, own in found]
+            edits = [
+                (one.box, partial(_replace, one.marks > 0, getattr(own, name)))
+                for one, own in found
+            ]
             arrays[name] = _edited(getattr(field, name), edits)
     note = cautions.Caution(corrections_in_words(strokes), CORRECTED, [])
     others = (one for one in field.warnings if cautions.coded(one).code != CORRECTED)
@@ -88,14 +105,20 @@ def corrected(field: OrientationField, strokes: Sequence[Stroke]) -> Orientation
     if field._material is None or not field._material._figures or field._image is None:
         return field
     figures = getattr(Analysis._of(field)._findings, "_figures", ())
-    return dataclasses.replace(field, _material=dataclasses.replace(field._material, _figures=figures))
+    return dataclasses.replace(
+        field, _material=dataclasses.replace(field._material, _figures=figures)
+    )
 
 
 def _directions_in(field: OrientationField, box: Box) -> OrientationField:
     diameter = field._diameter or _USUAL_DIAMETER * min(field.spacing)
     with cautions.collecting():
         return orientation.structure_tensor(
-            Excerpt(field._image, box), diameter, rho=0.8 * diameter, spacing=field.spacing, axes=field.axes  # type: ignore[arg-type]
+            Excerpt(field._image, box),
+            diameter,
+            rho=0.8 * diameter,
+            spacing=field.spacing,
+            axes=field.axes,  # type: ignore[arg-type]
         )
 
 

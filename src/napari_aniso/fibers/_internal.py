@@ -1,6 +1,9 @@
 """What other parts may use of this one beyond its public names. None of it is public."""
 
 from ._checking.causes import NO_FIBRES
+from ._corrections import FIBRES as FIBRE_STROKES
+from ._corrections import SPECIMEN as SPECIMEN_STROKES
+from ._corrections import TARGETS, Patch, Stroke, corrected, corrections_in_words, patches_of
 from ._material.survey import KINDS
 from ._overrides import ESTIMATORS, SPECIMENS, Overrides
 from ._plan import Plan, make_plan
@@ -10,6 +13,3 @@ from ._statistics.maps import by_distance
 from ._statistics.measure import TRACED, bins_for
 from ._tracing.lines import Lines
 from ._tracing.painting import looked_up
-from ._corrections import FIBRES as FIBRE_STROKES
-from ._corrections import SPECIMEN as SPECIMEN_STROKES
-from ._corrections import TARGETS, Patch, Stroke, corrected, corrections_in_words, patches_of

@@ -26,12 +26,23 @@ from ._sources import found_again, places_of
 FORMAT, VERSION, ENDING = "napari-aniso-study", 1, ".aniso"
 _INDEX = "study.json"
 # The attributes that are saved as they are, by their names in the file.
-_TEXTS = {"name": "name", "group": "group", "failure": "failure", "stamp": "_stamp", "corrections": "_corrections"}
+_TEXTS = {
+    "name": "name",
+    "group": "group",
+    "failure": "failure",
+    "stamp": "_stamp",
+    "corrections": "_corrections",
+}
 _ABOUT_VOLUME = "spacing", "unit", "axes", "origin", "interval"
 
 
-def write_study(path: Path, samples: Sequence[Sample], recipe: Recipe | None, overwrite: bool) -> None:
-    with replacing(path, overwrite) as draft, zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+def write_study(
+    path: Path, samples: Sequence[Sample], recipe: Recipe | None, overwrite: bool
+) -> None:
+    with (
+        replacing(path, overwrite) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
         folder = path.absolute().parent
         index = {
             "format": FORMAT,
@@ -60,7 +71,10 @@ def _as_data(sample: Sample, folder: Path, archive: zipfile.ZipFile) -> dict[str
         {
             "target": one.target,
             "patches": [
-                {"box": [[int(part.start), int(part.stop)] for part in box], "marks": _stored(archive, marks)}
+                {
+                    "box": [[int(part.start), int(part.stop)] for part in box],
+                    "marks": _stored(archive, marks),
+                }
                 for box, marks in one.patches
             ],
         }
@@ -105,7 +119,9 @@ def _loaded(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     formats = np.lib.format
     with archive.open(name) as file:
         is_first = formats.read_magic(file) == (1, 0)
-        shape, _, dtype = (formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0)(file)
+        shape, _, dtype = (
+            formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0
+        )(file)
         size = math.prod(shape) * dtype.itemsize
         if size > archive.getinfo(name).file_size:
             raise ValueError(f"its array {name} claims more values than it holds")
@@ -115,7 +131,9 @@ def _loaded(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 
 def _patch_from(data: Any, archive: zipfile.ZipFile) -> Patch:
-    box = tuple(slice(*(checks.integer("A correction's place", k, 0) for k in one)) for one in data["box"])
+    box = tuple(
+        slice(*(checks.integer("A correction's place", k, 0) for k in one)) for one in data["box"]
+    )
     marks = _loaded(archive, data["marks"]).astype(np.int8)
     np.broadcast_to(marks, tiles.shape_of(box))
     return Patch(box, marks)

@@ -30,5 +30,7 @@ def forget_unsaved(study: Study) -> None:
 def left_unsaved() -> list[Path]:
     """Return the copies whose programs have ended, the newest first."""
     owners = {path: path.name.partition("-")[0] for path in _folder().glob(f"*-*{ENDING}")}
-    left = [path for path, one in owners.items() if one.isdecimal() and not psutil.pid_exists(int(one))]
+    left = [
+        path for path, one in owners.items() if one.isdecimal() and not psutil.pid_exists(int(one))
+    ]
     return sorted(left, key=lambda path: -path.stat().st_mtime)

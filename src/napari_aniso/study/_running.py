@@ -8,7 +8,17 @@ from .. import fibers, io
 from .._core.execution import cautions, lazy
 from .._core.execution.progress import Progress, Stages
 from ..batch import Recipe, Step
-from ..batch._internal import FIBRES, FIELD, MASK, Result, as_sample, fitted, read_mask, result_in, run
+from ..batch._internal import (
+    FIBRES,
+    FIELD,
+    MASK,
+    Result,
+    as_sample,
+    fitted,
+    read_mask,
+    result_in,
+    run,
+)
 from ..fibers._internal import corrections_in_words
 from ..io._internal import TABLE, TRACES
 from ._sample import Sample
@@ -49,7 +59,9 @@ def analysed(
             steps.append(Step("measure"))
         steps, start = fitted(steps, start)
     if sample._mask is not None:
-        start = start.given(MASK, read_mask(sample._mask, lazy.is_lazy(start.value)), sample._mask.name)
+        start = start.given(
+            MASK, read_mask(sample._mask, lazy.is_lazy(start.value)), sample._mask.name
+        )
     count = max((k + 1 for k, step in enumerate(steps) if step._entry.makes == FIELD), default=0)
     return run(steps[:count], start, workers, progress, doubts), steps[count:]
 

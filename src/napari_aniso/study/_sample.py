@@ -52,7 +52,8 @@ class Sample:
     _mask: Path | None = None
     # Tells whether the source is still the one that was measured.
     _stamp: str = ""
-    # The size along x that the user gave a voxel, with its unit; and the size that the figures have.
+    # The size along x that the user gave a voxel, with its unit; and the size that the figures
+    # have.
     _calibration: tuple[float, str] | None = None
     _voxel: float = 1.0
     _summary: Summary | None = None

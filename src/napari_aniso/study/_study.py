@@ -17,7 +17,7 @@ from ..batch import Recipe
 from ..display._internal import Sample as ReportedSample
 from ..display._internal import group_rows, sample_rows
 from ..io import Volume
-from ..io._internal import STUDY, PathLike, plain_unit, shown_unit, writer_for
+from ..io._internal import STUDY, PathLike, plain_unit, readable_name, shown_unit, writer_for
 from ._file import ENDING, read_study, write_study
 from ._running import DEFAULT_RECIPE, measure_sample
 from ._sample import Sample
@@ -92,8 +92,8 @@ class Study:
         elif isinstance(source, str | os.PathLike):
             if not (path := Path(source).absolute()).exists():
                 raise FileNotFoundError(f"{path} does not exist.")
-            stem = re.sub(r"(?i)\.(ome|nii)$", "", path.stem if path.is_file() else path.name)
-            sample = Sample(name or os.fsencode(stem).decode(errors="replace"), source=path)
+            stem = readable_name(path.with_suffix("") if path.is_file() else path)
+            sample = Sample(name or re.sub(r"(?i)\.(ome|nii)$", "", stem), source=path)
         else:
             raise TypeError(f"source must be a path or an io.Volume, not {type(source).__name__}.")
         sample.group = (group or "").strip()
@@ -129,7 +129,7 @@ class Study:
         workers: int | None = None,
         progress: Progress = None,
     ) -> None:
-        """Measure the samples, with their corrections. One that fails is marked, and the rest go on.
+        """Measure the samples, with their corrections. One that fails is marked; the rest go on.
 
         Parameters
         ----------
@@ -161,7 +161,9 @@ class Study:
         return chosen
 
     @staticmethod
-    def _measure(sample: Sample, recipe: Recipe | None, workers: int | None, progress: Progress) -> None:
+    def _measure(
+        sample: Sample, recipe: Recipe | None, workers: int | None, progress: Progress
+    ) -> None:
         try:
             measure_sample(sample, recipe, workers, progress)
         except _Cancelled as cancel:

@@ -14,7 +14,6 @@ from ..._core.execution.cautions import DIRECTIONS, LENGTH, Caution
 from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
 from ..._core.numerics.interpolation import interpolated
-from ...orientation._internal import weighted_quantile
 from ...orientation._internal import (
     FIBRE,
     TWO_SIZES,
@@ -23,6 +22,7 @@ from ...orientation._internal import (
     factor_between,
     noise_sd,
     smoothed,
+    weighted_quantile,
 )
 from .._checking.comparison import Comparison, fitted_comparison
 from .._cuts.faces import Faces, faces_in, faces_of_marks, no_faces
@@ -30,7 +30,6 @@ from .._cuts.painting import painted
 from .._cuts.probing import Probe, probes_in
 from .._cuts.sections import Sections
 from .._segmentation.ground import Ground, Options, ground_of
-from .._segmentation.labels import phases_of
 from .kind import LAST_RESORT, PLAIN_CASE, Kind
 from .simple import (
     SimpleSurvey,
@@ -179,7 +178,16 @@ def _survey(
     sigma = max(diameter / 12, 0.7 * float(spacing.min()))
     tips = _tip_level(inner, smoothed(levels, sigma / spacing), spacing)
     survey = CutSurvey(
-        matrix, contrast, noise_sd(values), sigma, diameter, (diameter,), len(inner), aspect, spread, tips
+        matrix,
+        contrast,
+        noise_sd(values),
+        sigma,
+        diameter,
+        (diameter,),
+        len(inner),
+        aspect,
+        spread,
+        tips,
     )
     scene = CutScene.on(plain_ground(survey, spacing, values.shape), faces)
     share = _comparison(scene, diameter, whole, whole, values, None).share
@@ -189,7 +197,9 @@ def _survey(
 def _tip_level(faces: Faces, smooth: np.ndarray, spacing: np.ndarray) -> float:
     """It is about a half for whole faces, and near 1 for the pieces of a long fibre."""
     halves = faces.ways * (faces.widths * faces.aspects)[:, None] / 2
-    centre, *tips = interpolated(smooth, (faces.centres + np.multiply.outer([0, -1, 1], halves)) / spacing)
+    centre, *tips = interpolated(
+        smooth, (faces.centres + np.multiply.outer([0, -1, 1], halves)) / spacing
+    )
     return weighted_quantile(np.fmax(*tips) / centre.clip(1e-6), 0.5, faces.areas)
 
 

@@ -14,9 +14,22 @@ from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
 from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import OUTSIDE, Block, block_of, box_at, noise_sd, smoothed
-from .._checking.comparison import Comparison, comparison_of, fitted_comparison
+from .._checking.comparison import Comparison, comparison_of
 from .._mats.correction import width_correction
-from .._mats.following import FREE, HEIGHT, LEFT, MIDDLE, RIGHT, SLOPE, STEP, WAY_X, WAY_Y, WIDTH, X, Y
+from .._mats.following import (
+    FREE,
+    HEIGHT,
+    LEFT,
+    MIDDLE,
+    RIGHT,
+    SLOPE,
+    STEP,
+    WAY_X,
+    WAY_Y,
+    WIDTH,
+    X,
+    Y,
+)
 from .._mats.lines import lines_of
 from .._mats.mat import Mat, holes_in
 from .._mats.modes import modes_of
@@ -24,8 +37,6 @@ from .._mats.painting import painted
 from .._mats.seeds import WIDEST, Edges, edges_in
 from .._mats.tracks import Tracks, joined, tracks_in
 from .._segmentation.ground import Ground, Options, ground_of
-from .._segmentation.labels import phases_of
-from .._tracing.lines import Lines
 from .kind import PLAIN_CASE, Kind
 from .simple import (
     SimpleSurvey,
@@ -44,7 +55,8 @@ from .simple import (
 
 # In pixels: the side of the survey's sample, and of its part that is drawn.
 _SIDE, _DRAWN_SIDE = 1536, 640
-# Coarser pixels are tried for blurred or very wide fibres, until this share of the area is measured.
+# Coarser pixels are tried for blurred or very wide fibres, until this share of the area is
+# measured.
 _OCTAVES, _LEAST_MEASURED = 3, 0.04
 # Dark fibres are not tried if bright ones explain the first share. Below the second, a fit is poor.
 _GOOD_SHARE, _LEAST_FIT = 0.5, 0.5
@@ -199,16 +211,18 @@ def _survey(
     part = box_at(np.divide(values.shape, 2), side, values.shape, spacing / spacing.min())
     scene = MatScene.on(plain_ground(survey, spacing, tuple(one.stop for one in box)), tracks)
     outer = tiles.shifted(part, tiles.start_of(box).tolist())
-    found, fused = _drawn(
-        scene, outer, tiles.whole(tiles.shape_of(part)), values[part], None, None
-    )
+    found, fused = _drawn(scene, outer, tiles.whole(tiles.shape_of(part)), values[part], None, None)
     return dataclasses.replace(survey, share=found.share, fused=fused)
 
 
 def _merit(survey: MatSurvey) -> float:
     """Fibres that end in the open, or have soft edges, are better followed as ridges."""
     is_mat = survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
-    least = np.clip(_SHARPNESS_PER_PIXEL * survey.diameter / survey.tracks.step * STEP, _LEAST_SHARPNESS, _PLAIN_SHARPNESS)
+    least = np.clip(
+        _SHARPNESS_PER_PIXEL * survey.diameter / survey.tracks.step * STEP,
+        _LEAST_SHARPNESS,
+        _PLAIN_SHARPNESS,
+    )
     if not is_mat or survey.sharpness < least:
         return 0.0
     is_plain = survey.sharpness > _PLAIN_SHARPNESS and survey.length > _FEW
@@ -316,7 +330,9 @@ def _findings(scene: MatScene, phases: Any) -> Mat:
         tracks = tracks.chosen(tracks.counts > 0)
         modes = _modes(tracks)
     area = float(np.mean(middle != OUTSIDE) * extent.prod())
-    return Mat(tracks, area, modes, covered_in(middle), holes_in(middle, scene.spacing, scene.widest))
+    return Mat(
+        tracks, area, modes, covered_in(middle), holes_in(middle, scene.spacing, scene.widest)
+    )
 
 
 def _modes(tracks: Tracks) -> tuple[float, ...]:

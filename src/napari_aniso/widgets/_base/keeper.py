@@ -10,7 +10,6 @@ from ..._core.errors import logger
 from ...fibers._internal import Stroke
 from ...study import Sample, Study
 from ...study._internal import forget_unsaved, keep_unsaved
-from .layers import record_of
 from .painting import image_painted_on, reverted, stroke_on
 
 # In milliseconds: how often painted layers are looked at, and unsaved work is copied.
@@ -53,8 +52,7 @@ class Keeper:
     def state(self) -> list[tuple]:
         """It differs whenever anything in the study has changed."""
         return [
-            (one._key, one.name, one.group, one.failure, one._calibration, one._is_stale)
-            + (id(one._summary), id(one._strokes))
+            (one._key, one.name, one.group, one.failure, one._calibration, one._is_stale, one._summary, id(one._strokes))
             for one in self.study.samples
         ]
 

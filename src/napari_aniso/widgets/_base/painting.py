@@ -63,10 +63,16 @@ class Paintable:
 
     def __setitem__(self, index: Any, new: Any) -> None:
         box, inner = self._around(index)
-        starts = [range(one.start // k * k, one.stop, k) for one, k in zip(box, self._sides.tolist(), strict=True)]
+        starts = [
+            range(one.start // k * k, one.stop, k)
+            for one, k in zip(box, self._sides.tolist(), strict=True)
+        ]
         if not all(starts):
             return
-        outer = tuple(slice(one[0], min(one[-1] + one.step, n)) for one, n in zip(starts, self.shape, strict=True))
+        outer = tuple(
+            slice(one[0], min(one[-1] + one.step, n))
+            for one, n in zip(starts, self.shape, strict=True)
+        )
         old = self._read(outer)
         values = old.copy()
         values[tiles.relative(box, outer)][inner] = new
@@ -87,16 +93,24 @@ class Painting:
     seen: Any
 
 
-def paintable(target: str, layer: tuple[str, Any, dict[str, Any]], image: str = "") -> tuple[str, Any, dict[str, Any]]:
+def paintable(
+    target: str, layer: tuple[str, Any, dict[str, Any]], image: str = ""
+) -> tuple[str, Any, dict[str, Any]]:
     """Return a new Labels layer whose changes count as corrections of the target.
 
     They are those of its source, unless another `image` is named.
     """
     kind, marks, arguments = layer
     record = arguments["metadata"][METADATA_KEY]
-    painting = Painting(target, image or record["source_id"], {} if lazy.is_lazy(marks) else marks != 0)
+    painting = Painting(
+        target, image or record["source_id"], {} if lazy.is_lazy(marks) else marks != 0
+    )
     metadata = {METADATA_KEY: record | {PAINTING: painting}}
-    return kind, Paintable(marks) if lazy.is_lazy(marks) else marks, arguments | {"metadata": metadata}
+    return (
+        kind,
+        Paintable(marks) if lazy.is_lazy(marks) else marks,
+        arguments | {"metadata": metadata},
+    )
 
 
 def image_painted_on(layer: Any) -> str | None:

@@ -66,8 +66,10 @@ class Measured:
         }
 
     def layers(self) -> dict[str, NewLayer]:
-        """The fibres of an analysis can be painted on, but not those of a threshold or of traces."""
-        is_analysed = FIBRES in self.result.history[-2:][0]._entry.parts and TRACES not in self.result.items
+        """An analysis's fibres can be painted on, but not those of a threshold or of traces."""
+        is_analysed = (
+            FIBRES in self.result.history[-2:][0]._entry.parts and TRACES not in self.result.items
+        )
         is_slow = lazy.is_lazy(self._fibres) and not is_analysed
         if self._fibres is None or MARKS in self.result.items or is_slow:
             return {}

@@ -59,7 +59,13 @@ def without_regions(shapes: Any, source: Source) -> Stroke:
         raise ValueError('Draw the regions first: set Measure to "each region".')
     marks = Overlay.of(shapes, source, True).on(source)
     shown = set(range(shapes.ndim)) - set(np.flatnonzero(np.ptp(shapes.data[0], axis=0) == 0))
-    across = [axis for axis in range(len(source.shape)) if axis - len(source.shape) + shapes.ndim not in shown]
+    across = [
+        axis
+        for axis in range(len(source.shape))
+        if axis - len(source.shape) + shapes.ndim not in shown
+    ]
     whole = tiles.whole(source.shape)
     plane = tuple(slice(0, 1) if axis in across else one for axis, one in enumerate(whole))
-    return Stroke(SPECIMEN_STROKES, (Patch(whole, -(lazy.read(marks, plane) != 0).astype(np.int8)),))
+    return Stroke(
+        SPECIMEN_STROKES, (Patch(whole, -(lazy.read(marks, plane) != 0).astype(np.int8)),)
+    )

@@ -16,12 +16,13 @@ from ...batch import Recipe, Step
 from ...batch._internal import FIBRES, LABELS, MARKS, Result, as_sample, run, save
 from ...display._internal import Drawing, draw_boundary, fit_in_words, plots_for, tinted_fibres
 from ...fibers._internal import bins_for
-from ...io._internal import STUDY, TABLE, PathLike, formats_for, writer_for
+from ...io._internal import STUDY, TABLE, PathLike, formats_for
 from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle, plain_label
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK
 from .._base.form import set_visible
 from .._base.jobs import Job, Work
+from .._base.keeper import keeper_of
 from .._base.layers import is_labels, is_result, is_shapes, is_whole_map, record_of
 from .._base.plot import Plot
 from .._base.preview_tool import PreviewTool
@@ -29,7 +30,6 @@ from .._base.source import Overlay, Source, result_in_layer
 from .._base.table import Table
 from .._base.task import Delivery
 from .._base.vectors import follow_view
-from .._base.keeper import keeper_of
 from .._study.view import StudyView
 from .layers import Measured
 from .recording import record, without_regions
@@ -234,8 +234,16 @@ class MeasureWidget(PreviewTool):
         results.add_wide(self._table.native)
         self._fit = results.add_wide(plain_label())
         results.add_buttons(
-            ("Leave out regions", "Take the drawn regions out of the specimen, through all slices.", self.leave_out_regions),
-            ("Undo correction", "Take back what was last painted, erased or left out.", self.undo_correction),
+            (
+                "Leave out regions",
+                "Take the drawn regions out of the specimen, through all slices.",
+                self.leave_out_regions,
+            ),
+            (
+                "Undo correction",
+                "Take back what was last painted, erased or left out.",
+                self.undo_correction,
+            ),
         )
         maps = results.add_folded("Maps")
         maps.add_button(
@@ -332,7 +340,7 @@ class MeasureWidget(PreviewTool):
         self._launch(prepare, deliver)
 
     def leave_out_regions(self) -> None:
-        """Take the shapes in `regions` out of the specimen through all slices, and measure again."""
+        """Take the shapes in `regions` out of the specimen in all slices, and measure again."""
 
         def prepare() -> Work:
             stroke = without_regions(self.regions.value, self._source())

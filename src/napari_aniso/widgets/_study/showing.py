@@ -12,12 +12,12 @@ from ...study import Sample
 from ...study._internal import analysed, volume_of
 from .._base.directions import Directions
 from .._base.jobs import Job, Work
+from .._base.keeper import Keeper
 from .._base.layers import METADATA_KEY, record_of, spatial_axes
 from .._base.placement import Placement
 from .._base.source import Source
 from .._base.task import NewLayer
 from .._open.layers import layers_of
-from .._base.keeper import Keeper
 
 # The key in a layer's record under which its role stands, so that any Study widget finds it again.
 _SHOWN = "shown as"
@@ -29,7 +29,9 @@ class Showing:
 
     @property
     def layers(self) -> dict[str, Any]:
-        return {record_of(one)[_SHOWN]: one for one in self._viewer.layers if _SHOWN in record_of(one)}
+        return {
+            record_of(one)[_SHOWN]: one for one in self._viewer.layers if _SHOWN in record_of(one)
+        }
 
     @property
     def sample(self) -> Sample | None:
@@ -65,12 +67,16 @@ class Showing:
     def _add(self, role: str, new: NewLayer) -> Any:
         kind, data, arguments = new
         record = arguments.get("metadata", {}).get(METADATA_KEY, {}) | {_SHOWN: role}
-        return getattr(self._viewer, f"add_{kind}")(data, **arguments | {"metadata": {METADATA_KEY: record}})
+        return getattr(self._viewer, f"add_{kind}")(
+            data, **arguments | {"metadata": {METADATA_KEY: record}}
+        )
 
     def reading(self, sample: Sample) -> Work:
         def work(job: Job) -> tuple[Sample, NewLayer]:
             with cautions.collecting():  # They stand with its figures.
-                kind, data, arguments = next(iter(layers_of(volume_of(sample), Path("sample")).values()))
+                kind, data, arguments = next(
+                    iter(layers_of(volume_of(sample), Path("sample")).values())
+                )
             return sample, (kind, data, arguments | {"name": sample.name})
 
         return work
@@ -90,8 +96,12 @@ class Showing:
             original = analysed(sample, None, None, stages.next())[0]
             result = original.corrected(sample._strokes)
             if result.shape != source.shape:
-                raise ValueError(f"{sample.name} has channels, so its result cannot be laid over it.")
-            found = Directions(source, result, shading_of(result.field, stages.next()), None, original)
+                raise ValueError(
+                    f"{sample.name} has channels, so its result cannot be laid over it."
+                )
+            found = Directions(
+                source, result, shading_of(result.field, stages.next()), None, original
+            )
             layers = {role: found.layer(role) for role in ("directions", "specimen")}
             return layers | found.strokes() | {"fibres": found.fibres()}
 
@@ -109,7 +119,9 @@ class Showing:
             self._viewer.layers.remove(old)
         self._viewer.dims.ndisplay = 2
         look = {"edge_color": "yellow", "edge_width": max(image.data.shape[:3]) / 300}
-        arguments = {"name": "scale bar", "ndim": image.ndim} | look | Placement.of(image).arguments()
+        arguments = (
+            {"name": "scale bar", "ndim": image.ndim} | look | Placement.of(image).arguments()
+        )
         bar = self._add("bar", ("shapes", None, arguments))
         self._viewer.layers.selection.active = bar
         bar.mode = "add_line"

@@ -11,15 +11,13 @@ from ...display._internal import (
     MARK,
     draw_overlay,
     group_notices,
-    group_rows,
     joined_with_errors,
     marked,
-    sample_rows,
 )
 from ...study import Sample
-from .._base.keeper import keeper_of
 from .._base.controls import Choice, Text, plain_label
 from .._base.form import Button, Form
+from .._base.keeper import keeper_of
 from .._base.plot import Plot
 from .._base.table import Table, copy_rows
 
@@ -92,7 +90,9 @@ class StudyView:
 
     @property
     def chosen(self) -> Sample | None:
-        return next((one for one in self._keeper.study.samples if one._key == self.sample.value), None)
+        return next(
+            (one for one in self._keeper.study.samples if one._key == self.sample.value), None
+        )
 
     def copy(self) -> None:
         rows = self.rows
@@ -127,7 +127,8 @@ class StudyView:
         rows = [joined_with_errors(row) for row in self.rows]
         # The keys of a row stand before its figures.
         places = [
-            list(row)[: list(row).index("voxels")] if "voxels" in row else list(row)[:1] for row in rows
+            list(row)[: list(row).index("voxels")] if "voxels" in row else list(row)[:1]
+            for row in rows
         ]
         titles = [
             f"{MARK} " * bool(row.get(tables.IN_DOUBT) or row.get("failure"))
@@ -143,6 +144,4 @@ class StudyView:
         notices = group_notices(samples) * (self.view.value == "groups")
         self._notice.setText(" ".join(notices))
         self._notice.setVisible(bool(notices))
-        self._plot.show_drawing(
-            partial(draw_overlay, samples, self.plot.value)
-        )
+        self._plot.show_drawing(partial(draw_overlay, samples, self.plot.value))

@@ -1,11 +1,9 @@
 """The Study widget."""
 
-import dataclasses
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
@@ -17,10 +15,10 @@ from ...study import Sample, Study
 from ...study._internal import ENDING, images_in, left_unsaved
 from .._base.controls import Choice, Number, Text, Toggle, plain_label
 from .._base.dialogs import ask_for_file, export_button, file_filter
-from .._base.jobs import Job, Work
+from .._base.jobs import Work
+from .._base.keeper import keeper_of
 from .._base.task import WARNING_STYLE, Delivery, Task
 from .._orientation.widget import OrientationWidget
-from .._base.keeper import keeper_of
 from .showing import Showing
 from .view import StudyView
 
@@ -107,12 +105,22 @@ class StudyWidget(Task):
     def _build_results(self) -> None:
         results = self._results
         results.add_buttons(
-            ("Show", "Show the chosen sample with its result, to check and correct it.", self.show_sample),
-            ("Next worst", "Go through the samples from the worst fit to the best.", self.show_next),
+            (
+                "Show",
+                "Show the chosen sample with its result, to check and correct it.",
+                self.show_sample,
+            ),
+            (
+                "Next worst",
+                "Go through the samples from the worst fit to the best.",
+                self.show_next,
+            ),
             ("Undo", "Take back the last correction of the sample on show.", self.undo_correction),
         )
         bar = results.add_folded("Calibrate from a scale bar")
-        bar.add_button("Draw along the bar", "Drag a line from one of its ends to the other.", self.draw_bar)
+        bar.add_button(
+            "Draw along the bar", "Drag a line from one of its ends to the other.", self.draw_bar
+        )
         self.bar_length = bar.add(Number("Its length", "As the image states it.", 1, low=1e-6))
         self.bar_unit = bar.add(Choice("Unit", "That of the length.", {one: one for one in _UNITS}))
         self.bar_unit.value = "µm"
@@ -215,7 +223,9 @@ class StudyWidget(Task):
         order, shown = self.study._worst_first(), self._showing.sample
         if order:
             self.table.refresh()
-            self.table.sample.value = order[(order.index(shown) + 1) % len(order) if shown in order else 0]._key
+            self.table.sample.value = order[
+                (order.index(shown) + 1) % len(order) if shown in order else 0
+            ]._key
         self.show_sample()
 
     def undo_correction(self) -> None:
@@ -271,7 +281,7 @@ class StudyWidget(Task):
 
     def _recipe(self) -> Recipe:
         finder = self.window().findChild(OrientationWidget)
-        steps, unit = (([Step("analyze")], None) if finder is None else finder._settings())
+        steps, unit = ([Step("analyze")], None) if finder is None else finder._settings()
         return Recipe([*steps, *[Step("trace")] * self.with_traces.value], unit)
 
     def _work(self) -> Work:
@@ -283,7 +293,12 @@ class StudyWidget(Task):
     def _deliver(self, result: None) -> Delivery:
         yield
         failed = [one for one in self.study.samples if one.failure]
-        self._warn([cautions.Caution(f"{one.name}: {one.failure}", "sample_failed", []) for one in failed[:5]])
+        self._warn(
+            [
+                cautions.Caution(f"{one.name}: {one.failure}", "sample_failed", [])
+                for one in failed[:5]
+            ]
+        )
         return f"{len(failed)} of {len(self.study.samples)} failed." * bool(failed)
 
     def _take_corrections(self) -> None:
