@@ -201,14 +201,14 @@ def test_axes_of_length_one_do_not_keep_a_field_from_being_saved(tmp_path):
 
 
 def test_a_weave_is_measured_by_family_and_a_cut_is_reported(tmp_path):
-    io.write(tmp_path / "weave.tif", phantoms.weave((40, 64, 64)).image)
+    io.write(tmp_path / "weave.tif", io.Volume(phantoms.weave((40, 64, 64)).image))
     done = command("measure", tmp_path / "weave.tif", "--kind", "texture", "--families")
     assert not done.exit_code, done.output
     each = rows(tmp_path / "weave_measured.csv")
     assert [row["fibre fraction"] for row in each] == ["", ""]
     assert [float(row["share"]) for row in each] == pytest.approx([0.5, 0.5], abs=0.06)
 
-    io.write(tmp_path / "cut.tif", phantoms.cut_fibers((160, 160), 10).image)
+    io.write(tmp_path / "cut.tif", io.Volume(phantoms.cut_fibers((160, 160), 10).image))
     done = command("measure", tmp_path / "cut.tif", "-o", tmp_path / "cut.html")
     page = (tmp_path / "cut.html").read_text("utf-8")
     assert "3D a_zz" in done.output

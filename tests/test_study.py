@@ -22,7 +22,7 @@ WIDTH = "median width (px)"
 
 
 def write_mat(path, width, seed=0):
-    io.write(path, phantoms.opaque_mat((200, 200), width, seed=seed).image)
+    io.write(path, io.Volume(phantoms.opaque_mat((200, 200), width, seed=seed).image))
     return path
 
 

@@ -456,7 +456,11 @@ def _study(
                 with _progress_bar(file.name) as progress:
                     is_all = steps is not None or same_choices
                     chosen = [one for one in study.samples if is_all or one._summary is None]
-                    options = {"same_choices": same_choices, "workers": workers, "progress": progress}
+                    options = {
+                        "same_choices": same_choices,
+                        "workers": workers,
+                        "progress": progress,
+                    }
                     study.run(steps, samples=chosen, **options)  # type: ignore[arg-type]
                 study._take_corrections(workers)
             finally:

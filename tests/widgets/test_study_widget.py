@@ -31,7 +31,7 @@ def test_six_images_in_two_groups_from_the_folder_to_the_report(
         (tmp_path / group).mkdir()
         for seed in range(3):
             mat = phantoms.opaque_mat((200, 200), width + 0.2 * seed, seed=seed)
-            io.write(tmp_path / group / f"{group} {seed}.tif", mat.image)
+            io.write(tmp_path / group / f"{group} {seed}.tif", io.Volume(mat.image))
         widget.new_group.value = group
         click(widget, "Add folder…", tmp_path / group)
     click(widget, "Show")

@@ -112,13 +112,14 @@ def corrected(field: OrientationField, strokes: Sequence[Stroke]) -> Orientation
 
 def _directions_in(field: OrientationField, box: Box) -> OrientationField:
     diameter = field._diameter or _USUAL_DIAMETER * min(field.spacing)
+    part: Any = Excerpt(field._image, box)
     with cautions.collecting():
         return orientation.structure_tensor(
-            Excerpt(field._image, box),
+            part,
             diameter,
             rho=0.8 * diameter,
             spacing=field.spacing,
-            axes=field.axes,  # type: ignore[arg-type]
+            axes=field.axes,
         )
 
 

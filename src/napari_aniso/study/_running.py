@@ -83,7 +83,7 @@ def measure_sample(
         report = stages.next()
         traced = run(tracing, result, workers, report) if tracing else None
         measured = run([one for one in steps if one not in tracing], result, workers, stages.next())
-        summary = as_sample(measured, sample.name, traced and traced.value).summary
+        summary = as_sample(measured, sample.name, traced.value if traced else None).summary
         words = corrections_in_words(strokes) + _effect(first, result)
     assert result.geometry is not None
     sample._stamp = "" if sample.source is None else stamp_of(sample.source)

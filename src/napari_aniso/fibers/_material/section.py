@@ -275,7 +275,7 @@ def _comparison(
     """Draw the faces at one level. Their blur and their height are fitted."""
     smooth = smoothed(scene.specimen_in(outer, image, mask), scene.levels.sigmas)
     is_fibre = marks[-1] != 0 if marks else scene.marks(outer, smooth)[0]
-    drawings = (smoothed(np.float32(is_fibre), one * scene.levels.sigmas) for one in _BLURS)
+    drawings = (smoothed(is_fibre.astype(np.float32), one * scene.levels.sigmas) for one in _BLURS)
     found = (fitted_comparison(scene, inner, smooth, one) for one in drawings)
     return max(found, key=lambda one: one.share)
 

@@ -67,11 +67,18 @@ _DARK_LENGTH = 1.5
 _SHORTEST, _LENGTH_PER_END, _FEW = 12, 100, 36
 # The merit of what may be a mat. Ridges that explain most of the image outdo it.
 _POSSIBLE = 0.72
+# Pairs of edges that are found in noise explain less than this share.
+_NOISE_SHARE = 0.15
 # The width times the edges' slope over their height: a blurred ridge has under 1.5. From the first
 # value on, fibres may be a mat, and from the second they plainly are one.
 _LEAST_SHARPNESS, _PLAIN_SHARPNESS = 1.62, 3.6
 # Between those, a mat has this much for each pixel of its width, since thin fibres cannot be sharp.
 _SHARPNESS_PER_PIXEL = 0.26
+# The typical fibre's middle has this share of its edges' height. Two thin lines side by side look
+# like its rims, but have none.
+_LEAST_BODY = 0.08
+# In pixels: thinner fibres are followed as ridges.
+_THINNEST = 4.6
 # A fibre is drawn in so many bands, each with one level over so many stations.
 _BANDS, _STRETCH = 7, 8
 # A sheet is so many diameters wide. Fibres are fused if sheets are this share of the covered area.
@@ -162,7 +169,7 @@ def _surveyor(
         dark = finest(-1)
         is_dark = dark and (not first or dark.length > _DARK_LENGTH * first.length)
         best, other = (dark, first) if is_dark else (first, dark)
-        return best and dataclasses.replace(best, other_share=other and other.share)
+        return best and dataclasses.replace(best, other_share=other.share if other else None)
 
     return survey
 
@@ -181,6 +188,9 @@ def _survey(
     stations = tracks.measured
     length = float((tracks.step / stations[:, WIDTH]).sum())
     if length < _SHORTEST / 2:
+        return None
+    bodies = stations[:, MIDDLE] - stations[:, [LEFT, RIGHT]].min(axis=1)
+    if not np.nanmedian(bodies) > _LEAST_BODY * np.nanmedian(stations[:, HEIGHT]):
         return None
     correction = width_correction(block, tracks, sign)
     tracks = tracks.corrected(correction, greys[0], sign * greys[1])
@@ -218,15 +228,12 @@ def _survey(
 def _merit(survey: MatSurvey) -> float:
     """Fibres that end in the open, or have soft edges, are better followed as ridges."""
     is_mat = survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
-    least = np.clip(
-        _SHARPNESS_PER_PIXEL * survey.diameter / survey.tracks.step * STEP,
-        _LEAST_SHARPNESS,
-        _PLAIN_SHARPNESS,
-    )
-    if not is_mat or survey.sharpness < least:
+    pixels = survey.diameter / survey.tracks.step * STEP
+    least = np.clip(_SHARPNESS_PER_PIXEL * pixels, _LEAST_SHARPNESS, _PLAIN_SHARPNESS)
+    if not is_mat or survey.sharpness < least or pixels < _THINNEST:
         return 0.0
-    is_plain = survey.sharpness > _PLAIN_SHARPNESS and survey.length > _FEW
-    return PLAIN_CASE if is_plain else _POSSIBLE
+    is_sharp, is_long = survey.sharpness > _PLAIN_SHARPNESS, survey.length > _FEW
+    return PLAIN_CASE if is_sharp and is_long else _POSSIBLE * (is_sharp or is_long) * (survey.share > _NOISE_SHARE)
 
 
 def _reasons(survey: MatSurvey, voxel: float) -> dict[str, str]:

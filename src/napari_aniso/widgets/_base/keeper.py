@@ -52,7 +52,16 @@ class Keeper:
     def state(self) -> list[tuple]:
         """It differs whenever anything in the study has changed."""
         return [
-            (one._key, one.name, one.group, one.failure, one._calibration, one._is_stale, one._summary, id(one._strokes))
+            (
+                one._key,
+                one.name,
+                one.group,
+                one.failure,
+                one._calibration,
+                one._is_stale,
+                one._summary,
+                id(one._strokes),
+            )
             for one in self.study.samples
         ]
 

@@ -28,7 +28,7 @@ def record(viewer: Any, measured: Measured) -> Sample:
         keeper.link(key, sample)
     # The image is the one that the analysis saw, so the steps before that are done.
     start = next((k for k, step in enumerate(result.history) if step._entry.makes != IMAGE), 0)
-    sample.recipe = Recipe(result.history[start:], result.geometry and result.geometry.unit)
+    sample.recipe = Recipe(result.history[start:], getattr(result.geometry, "unit", None))
     sample._summary = measured.summary
     sample._voxel = measured.source.spacing[-1]
     sample._calibration = sample._voxel, measured.source.geometry.unit
