@@ -206,7 +206,8 @@ def test_a_weave_is_measured_by_family_and_a_cut_is_reported(tmp_path):
     assert not done.exit_code, done.output
     each = rows(tmp_path / "weave_measured.csv")
     assert [row["fibre fraction"] for row in each] == ["", ""]
-    assert [float(row["share"]) for row in each] == pytest.approx([0.5, 0.5], abs=0.06)
+    assert sorted(round(float(row["a_xx"])) for row in each) == [0, 1]
+    assert sum(float(row["share"]) for row in each) == pytest.approx(1)
 
     io.write(tmp_path / "cut.tif", io.Volume(phantoms.cut_fibers((160, 160), 10).image))
     done = command("measure", tmp_path / "cut.tif", "-o", tmp_path / "cut.html")

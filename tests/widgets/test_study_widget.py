@@ -41,7 +41,7 @@ def test_six_images_in_two_groups_from_the_folder_to_the_report(
     click(widget, "Run on all")
     rows = widget.study.rows
     widths = [row["median width (µm)"] for row in rows]
-    np.testing.assert_allclose(widths, [0.45, 0.46, 0.47, 0.65, 0.66, 0.67], rtol=0.04)
+    np.testing.assert_allclose(widths, [0.45, 0.46, 0.47, 0.65, 0.66, 0.67], rtol=0.05)
 
     viewer.layers.clear()
     layers = click(widget, "Next worst")

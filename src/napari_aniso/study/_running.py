@@ -27,14 +27,18 @@ from ._sources import stamp_of
 DEFAULT_RECIPE = Recipe([Step("analyze"), Step("measure")])
 
 
+def is_settled_by_calibration(warning: cautions.Caution) -> bool:
+    """Tell whether it only doubts the size of a voxel, and not its proportions."""
+    return warning.concerns == {cautions.DIAMETER, cautions.LENGTH}
+
+
 def volume_of(sample: Sample) -> io.Volume:
     """Return its image, with the voxel size that the user has given it."""
     if sample.source is not None:
         with cautions.collecting() as doubts:
             volume = io.read(sample.source, **sample._reading)
-        # A calibration settles all doubts that concern lengths alone.
-        settled = {cautions.DIAMETER, cautions.LENGTH} if sample._calibration else set()
-        cautions.issue(one for one in doubts if not (one.concerns and one.concerns <= settled))
+        is_calibrated = sample._calibration is not None
+        cautions.issue(one for one in doubts if not (is_calibrated and is_settled_by_calibration(one)))
     elif (volume := sample._volume) is None:  # type: ignore[assignment]
         raise ValueError(f"The image of {sample.name} was too large to keep. Add its file.")
     if sample._calibration is None:

@@ -1,5 +1,6 @@
 """A study: its samples, and all that can be done with them together."""
 
+import dataclasses
 import itertools
 import math
 import os
@@ -19,7 +20,7 @@ from ..display._internal import group_rows, sample_rows
 from ..io import Volume
 from ..io._internal import STUDY, PathLike, plain_unit, readable_name, shown_unit, writer_for
 from ._file import ENDING, read_study, write_study
-from ._running import DEFAULT_RECIPE, measure_sample
+from ._running import DEFAULT_RECIPE, is_settled_by_calibration, measure_sample
 from ._sample import Sample
 
 # Each sample has so many steps of the progress.
@@ -198,7 +199,9 @@ class Study:
         for sample in self._chosen(samples):
             factor = size / sample._voxel
             if sample._summary is not None:
-                sample._summary = sample._summary.scaled(factor, shown_unit(unit))
+                scaled = sample._summary.scaled(factor, shown_unit(unit))
+                kept = tuple(one for one in scaled.warnings if not is_settled_by_calibration(one))
+                sample._summary = dataclasses.replace(scaled, warnings=kept)
             if sample.recipe is not None:
                 sample.recipe = Recipe([step._scaled(factor) for step in sample.recipe.steps], unit)
             sample._calibration, sample._voxel = (size, unit), size

@@ -103,6 +103,8 @@ class MatSurvey(SimpleSurvey):
     # The measured length in widths, and the number of ends that lie free.
     length: float
     ends: int
+    # Whether the typical fibre's middle lies above its surroundings.
+    is_solid: bool
     # The share of the covered area that lies in sheets, on no track.
     fused: float = 0.0
 
@@ -190,8 +192,6 @@ def _survey(
     if length < _SHORTEST / 2:
         return None
     bodies = stations[:, MIDDLE] - stations[:, [LEFT, RIGHT]].min(axis=1)
-    if not np.nanmedian(bodies) > _LEAST_BODY * np.nanmedian(stations[:, HEIGHT]):
-        return None
     correction = width_correction(block, tracks, sign)
     tracks = tracks.corrected(correction, greys[0], sign * greys[1])
     diameter = float(np.median(stations[:, WIDTH])) + correction
@@ -214,6 +214,7 @@ def _survey(
         ),
         length,
         int(tracks.stations[:, FREE].sum()),
+        bool(np.nanmedian(bodies) > _LEAST_BODY * np.nanmedian(stations[:, HEIGHT])),
     )
     if not survey.contrast:
         return None
@@ -227,13 +228,16 @@ def _survey(
 
 def _merit(survey: MatSurvey) -> float:
     """Fibres that end in the open, or have soft edges, are better followed as ridges."""
-    is_mat = survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
+    is_mat = survey.is_solid and survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
     pixels = survey.diameter / survey.tracks.step * STEP
     least = np.clip(_SHARPNESS_PER_PIXEL * pixels, _LEAST_SHARPNESS, _PLAIN_SHARPNESS)
     if not is_mat or survey.sharpness < least or pixels < _THINNEST:
         return 0.0
     is_sharp, is_long = survey.sharpness > _PLAIN_SHARPNESS, survey.length > _FEW
-    return PLAIN_CASE if is_sharp and is_long else _POSSIBLE * (is_sharp or is_long) * (survey.share > _NOISE_SHARE)
+    # On coarse pixels, several thin fibres can pass for one.
+    if is_sharp and is_long and not survey.octave:
+        return PLAIN_CASE
+    return _POSSIBLE if (is_sharp or is_long) and survey.share > _NOISE_SHARE else 0.0
 
 
 def _reasons(survey: MatSurvey, voxel: float) -> dict[str, str]:
