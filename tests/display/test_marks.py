@@ -71,8 +71,8 @@ def test_a_group_is_marked_for_its_doubtful_sample():
         for k, group in enumerate("aab")
     ]
     assert [marked_in(marked(row)) for row in group_rows(samples)] == [FRACTIONS, set()]
-    # Each fraction is marked for the group, and for its first sample.
-    assert study_html(samples, "study").count('<td class="doubtful">') == 2 * len(FRACTIONS)
+    # Each fraction is marked for the group and for its first sample, and one among all samples.
+    assert study_html(samples, "study").count('<td class="doubtful">') == 2 * len(FRACTIONS) + 1
 
 
 def test_the_command_marks_its_output_and_keeps_the_cells_plain(tmp_path):

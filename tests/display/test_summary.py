@@ -1,35 +1,19 @@
 """A sample as plain data: what it holds, saving it, and changing its scale."""
 
-import functools
 import io
 import json
 import math
 
 import numpy as np
 import pytest
-from doubtful import SHORT, doubt_about, field_with
+from doubtful import SHORT
 from PIL import Image
+from summaries import mat, traced
 from warned import codes
 
-from napari_aniso import fibers, phantoms
-from napari_aniso.display._internal import Sample, Summary, sample_rows, study_html
+from napari_aniso.display._internal import Sample, Summary, sample_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-
-
-@functools.cache
-def traced():
-    field = field_with(doubt_about("length"))
-    traces = fibers.trace(SHORT.image, field=field)
-    measured = fibers.measure(field, SHORT.mask, axis=0, cell=80)
-    return Summary.of(measured, "px", field, SHORT.mask, traces), traces
-
-
-@functools.cache
-def mat():
-    image = phantoms.opaque_mat((200, 200), 14).image
-    found = fibers.analyze(image, 14, kind="surface", polarity="bright")
-    return Summary.of(found.measurements, "px", found.field, found.fibers), found
 
 
 def rows_of(summary):
@@ -42,7 +26,7 @@ def test_a_summary_comes_back_from_json():
         back = Summary.from_data(json.loads(text))
         assert len(text) < 300_000 and codes(back) == codes(summary)
         np.testing.assert_equal(rows_of(back), rows_of(summary))
-        assert study_html([Sample("a", back)], "") == study_html([Sample("a", summary)], "")
+        assert back.to_data() == summary.to_data() and back.picture == summary.picture
 
 
 @pytest.mark.parametrize("wrong", ["text", [["a"]], {"a": "b"}, True, 1e300, math.nan])
@@ -93,5 +77,5 @@ def test_the_image_shows_through_the_overlay():
     picture = Image.open(io.BytesIO(traced()[0].picture.png))
     assert picture.width <= 600
     colours = np.array(picture.convert("RGB").resize(SHORT.image.shape), float)
-    assert np.ptp(colours, axis=-1)[SHORT.mask].mean() > 60
+    assert np.ptp(colours, axis=-1)[SHORT.mask].mean() > 40
     assert np.corrcoef(colours.mean(axis=-1)[~SHORT.mask], SHORT.image[~SHORT.mask])[0, 1] > 0.6

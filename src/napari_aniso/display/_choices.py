@@ -48,6 +48,16 @@ def choices_in(recipe: Any, unit: str) -> dict[str, Any]:
     return {caption: "" if value is None else value for caption, value in values}
 
 
+def settings_in_words(recipe: Any, unit: str) -> str:
+    """Return the choices of the analysis as a list in one line."""
+    words = []
+    for caption, value in choices_in(recipe, unit).items():
+        name, has_unit, _ = caption.partition(" (")
+        if value != "":
+            words.append(f"{name} {str(value).replace('_', ' ')}" + f" {unit}" * bool(has_unit))
+    return ", ".join(words)
+
+
 def in_words(recipe: Any, unit: str, result: Any) -> str:
     """Return the choices that led to a field, to measurements or to traces."""
     if not (choices := choices_in(recipe, unit)):

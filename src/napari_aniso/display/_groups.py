@@ -13,6 +13,7 @@ from .._core import tables
 from .._core.execution import cautions
 from .._core.execution.cautions import Caution
 from .._core.units import length_power
+from ._html import some_names
 from ._study import Sample, in_common_units
 from ._summary import Summary
 
@@ -26,13 +27,6 @@ _NOT_COMPARED = re.compile(
 _ANGLE = "mean angle (°)"
 # A group has a mean angle only if all of its samples lie within so many degrees of it.
 _WIDEST_TURN = 45
-_NOT_COMPARABLE = Caution(
-    "The samples differ in their kind of image, in being 2D or 3D, or in whether they count the "
-    "fibres, their traces or all of the specimen. Figures of unlike samples mean different things, "
-    "so they are neither averaged together nor tested.",
-    "groups_not_comparable",
-    [],
-)
 _UNITS_DIFFER = Caution(
     "Some samples have units that do not convert, such as pixels and µm. Their lengths are neither "
     "averaged together nor tested. Give every image its pixel size.",
@@ -156,10 +150,18 @@ def _notices(samples: Sequence[Sample], groups: list[Group]) -> list[Caution]:
     if empty := [one.name for one in samples if one.group and one.summary and one not in measured]:
         text = f"Samples without fibres are left out of the groups: {', '.join(empty)}."
         notices.append(Caution(text, "samples_without_fibres", []))
-    every = [one for group in groups for one in group.members]
-    if not _are_alike(every):
-        notices.append(_NOT_COMPARABLE)
-    if len({one.unit for one in every}) > 1:
+    natures: dict[str, list[str]] = {}
+    for one in measured:
+        if one.group and one.summary:
+            natures.setdefault(one.summary.nature, []).append(one.name)
+    if len(natures) > 1:
+        listed = "; ".join(f"{nature} ({some_names(names)})" for nature, names in natures.items())
+        text = (
+            "The figures of unlike samples mean different things, so they are neither averaged "
+            f"together nor tested. There are: {listed}."
+        )
+        notices.append(Caution(text, "groups_not_comparable", []))
+    if len({one.unit for group in groups for one in group.members}) > 1:
         notices.append(_UNITS_DIFFER)
     partial = [
         f"{name} in {group.name}"
@@ -174,8 +176,7 @@ def _notices(samples: Sequence[Sample], groups: list[Group]) -> list[Caution]:
 
 
 def _are_alike(members: list[Summary]) -> bool:
-    """An image that was not analysed counts as one of resolved fibres."""
-    return len({(one.ndim, one.counted, one.kind or "resolved") for one in members}) < 2
+    return len({one.nature for one in members}) < 2
 
 
 def _values_of(members: list[Summary]) -> dict[str, np.ndarray]:
@@ -192,7 +193,9 @@ def _values_of(members: list[Summary]) -> dict[str, np.ndarray]:
     if _ANGLE in found:
         centre = stats.circmean(found[_ANGLE], high=180)
         found[_ANGLE] = _near(found[_ANGLE], centre)
-        if np.abs(found[_ANGLE] - centre).max() > _WIDEST_TURN:
+        # An error of 90° says that no direction prevails in a sample.
+        is_even = any(one.whole.get(_error_caption(_ANGLE)) == 90 for one in members)
+        if is_even or np.abs(found[_ANGLE] - centre).max() > _WIDEST_TURN:
             del found[_ANGLE]
     return found
 

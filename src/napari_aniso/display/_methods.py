@@ -1,9 +1,13 @@
 """How figures were made, in words for a paper's methods."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .. import __version__
 from ._choices import steps_in
+from ._html import some_names
+from ._study import Sample
+from ._summary import SPECIMEN
 
 _KEILMANN = (
     "Keilmann, Godehardt, Moghiseh, Redenbach and Schladitz (2023), Improved anisotropic "
@@ -12,6 +16,24 @@ _KEILMANN = (
 _ADVANI = (
     "Advani and Tucker (1987), The use of tensors to describe and predict fiber "
     "orientation in short fiber composites, Journal of Rheology 31, 751–784."
+)
+_BAY = (
+    "Bay and Tucker (1992), Stereological measurement and error estimates for three-dimensional "
+    "fiber orientation, Polymer Engineering and Science 32."
+)
+_WELCH = (
+    "Welch (1947), The generalization of Student's problem when several different population "
+    "variances are involved, Biometrika 34, 28–35."
+)
+_HOLM = (
+    "Holm (1979), A simple sequentially rejective multiple test procedure, Scandinavian Journal of "
+    "Statistics 6, 65–70."
+)
+TRACING = (
+    "Each fibre was followed from tip to tip, and its pieces were linked into a smooth curve. The "
+    "average lengths count true ends only, are corrected for the border, and have a standard "
+    "error. The traced fraction follows from the traces' lengths and diameters, so crossings count "
+    "twice in it, and once in the fibre fraction."
 )
 # By the name of a field's method: its words, and its source.
 _ESTIMATORS = {
@@ -51,6 +73,52 @@ _KINDS = {
 
 def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[str]]:
     """Return a paragraph and its references. `recipe` is plain data."""
+    sentences, references = _sentences(recipe, unit, has_mask)
+    return " ".join(sentences), references
+
+
+def study_methods(
+    samples: Sequence[Sample], groups: int, tests: int
+) -> tuple[list[str], list[str]]:
+    """Return paragraphs in which each sentence stands once, and their references.
+
+    What holds for some samples only follows what holds for all.
+    """
+    measured = [(one, one.summary) for one in samples if one.summary]
+    users: dict[str, list[int]] = {}
+    references: list[str] = []
+    for number, (one, summary) in enumerate(measured):
+        sentences, sources = _sentences(one.recipe, None, summary.counted != SPECIMEN)
+        for sentence in sentences + [TRACING] * bool(summary.lengths):
+            users.setdefault(sentence, []).append(number)
+        references += sources
+    shared: dict[tuple[int, ...], list[str]] = {}
+    for sentence, numbers in users.items():
+        shared.setdefault(tuple(numbers), []).append(sentence)
+    paragraphs = []
+    for own, sentences in shared.items():
+        names = some_names([measured[k][0].name for k in own])
+        paragraphs.append(f"For {names}: " * (len(own) < len(measured)) + " ".join(sentences))
+    if groups:
+        paragraphs.append(_groups_in_words(tests))
+    references += [_WELCH] * (tests > 0) + [_HOLM] * (tests > 1)
+    return paragraphs, sorted(set(references))
+
+
+def _groups_in_words(tests: int) -> str:
+    words = (
+        "Each sample counts once in its group, whose standard error is that of the mean of its "
+        "samples. Angles were averaged as axes, on which 179° is next to 1°."
+    )
+    if tests:
+        words += " Groups were compared by the two-sided t-test of Welch (1947)."
+    if tests > 1:
+        words += " Each figure's p was corrected for the number of pairs of groups (Holm 1979)."
+    return words + " No p was corrected for the number of figures." * bool(tests)
+
+
+def _sentences(recipe: Any, unit: str | None, has_mask: bool) -> tuple[list[str], list[str]]:
+    """Without a unit the scales are left out, since each sample of a study has its own."""
     steps = steps_in(recipe)
     given = {
         name: one
@@ -76,6 +144,8 @@ def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[
         )
         if own.get("kind") in _KINDS:
             sentences.append(_KINDS[own["kind"]])
+        references += [_BAY] * (own.get("kind") == "section")
+        scales = "the settings that each sample states" if unit is None else scales
         sentences.append(
             f"The fibre direction at each voxel was estimated by {words}, with {scales}."
         )
@@ -99,4 +169,4 @@ def methods_in_words(recipe: Any, unit: str, has_mask: bool) -> tuple[str, list[
         "errors come from the covariances of blocks of the image, and describe the sampling of "
         "the material only."
     )
-    return " ".join(sentences), [*references, _ADVANI]
+    return sentences, [*references, _ADVANI]

@@ -16,35 +16,48 @@ from ._choices import evidence_in_words, fit_in_words, history_in_words
 from ._legend import draw_legend
 from ._marks import marked, marked_caption
 from ._measurement_plots import peaks_in_words, plots_for
-from ._methods import methods_in_words
-from ._traces import FIGURES, draw_distribution
+from ._methods import TRACING, methods_in_words
+from ._traces import FIGURES, draw_distribution, traced_figures
 
-_CONVENTIONS = (
+_MOST_DECIMALS = 4
+CONVENTIONS = (
     "The angle runs counter-clockwise from +x as seen on screen, from 0° to 180°, and the "
     "elevation from the yx plane toward +z. Components follow the array's axes, so y points down "
     "the image: "
     "fibres that rise to the right have a negative a_xy. The tensor a is the mean of v ⊗ v over "
-    "the fibre voxels. The order parameter is 1 for parallel fibres and 0 for uniform directions. "
-    "The "
-    "pole figure shows the hemisphere z ≥ 0 in equal-area projection."
+    "the fibre voxels. The order parameter is 1 for parallel fibres and 0 for uniform directions."
 )
+_POLE_FIGURE = " The pole figure shows the hemisphere z ≥ 0 in equal-area projection."
 
 
-def with_error(value: float, error: float) -> str:
-    """Return both to the error's second digit."""
+def with_error(value: float, error: float, caption: str = "") -> str:
+    """Return both to the error's second digit. A figure with a unit is never rounded to 0."""
+    has_unit = _has_unit(caption)
     if not (math.isfinite(value) and 0 < error < math.inf):
-        return "–" if math.isnan(value) else f"{round(value, 3) + 0:.4g}"
-    decimals = min(max(1 - math.floor(math.log10(error)), 0), 4)
+        if math.isnan(value):
+            return "–"
+        return f"{(value if has_unit else round(value, 3)) + 0:.{4 if abs(value) < 1e4 else 6}g}"
+    decimals = max(1 - math.floor(math.log10(error)), 0)
+    if has_unit and decimals > 2 * _MOST_DECIMALS:
+        return f"{value:.4g} ± {error:.2g}"
+    decimals = decimals if has_unit else min(decimals, _MOST_DECIMALS)
     return f"{round(value, decimals) + 0:.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _has_unit(caption: str) -> bool:
+    return caption.endswith(")") and not caption.endswith("(°)")
 
 
 def joined_with_errors(row: Mapping[str, Any]) -> dict[str, Any]:
     """Return a row's headline figures, each as one text with its error if it has one."""
     errors = {name.replace(" error", ""): one for name, one in row.items() if " error" in name}
     kept = {name: one for name, one in row.items() if " error" not in name and is_headline(name)}
-    return {
-        name: with_error(one, errors[name]) if name in errors else one for name, one in kept.items()
-    }
+    for name, one in kept.items():
+        # Tables show four decimals, and in a large unit these would leave nothing.
+        is_small = isinstance(one, float) and _has_unit(name) and 0 < abs(one) < 0.01
+        if name in errors or is_small:
+            kept[name] = with_error(one, errors.get(name, math.nan), name)
+    return kept
 
 
 def summary_with_errors(traces: Traces, unit: str) -> dict[str, Any]:
@@ -52,8 +65,19 @@ def summary_with_errors(traces: Traces, unit: str) -> dict[str, Any]:
     return marked(joined_with_errors(traces.summary(unit)), traces.warnings)
 
 
+def _meaningful(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Leave out the fractions that no row has, such as a mat's pore fraction."""
+    unknown = [
+        name
+        for name in (rows[0] if rows else ())
+        if " fraction" in name and all(math.isnan(row[name]) for row in rows)
+    ]
+    return [{name: one for name, one in row.items() if name not in unknown} for row in rows]
+
+
 def _headline(whole: Measurements, unit: str) -> str:
-    names, row = "xyz"[: len(whole.axes)], marked(joined_with_errors(whole.rows(unit)[0]))
+    names = "xyz"[: len(whole.axes)]
+    row = marked(joined_with_errors(_meaningful(whole.rows(unit))[0]))
     matrix = [[a, *(row[f"a_{min(a, b)}{max(a, b)}"] for b in names)] for a in names]
     others = [
         [name, one] for name, one in row.items() if not name.startswith(("a_", "eigen", tables.FIT))
@@ -67,26 +91,19 @@ def _headline(whole: Measurements, unit: str) -> str:
 
 def _groups(measurements: Measurements, unit: str) -> str:
     table = measurements.columns(unit)
-    rows = tables.rows_of({name: one[:201] for name, one in table.items()})
+    rows = _meaningful(tables.rows_of({name: one[:201] for name, one in table.items()}))
     joined = [marked(joined_with_errors(row), measurements.warnings) for row in rows]
     return html.tables(joined, list(table).index("voxels"), math.prod(measurements.shape))
 
 
 def _traces_section(traces: Traces, unit: str) -> str:
-    method = (
-        "Each fibre was followed from tip to tip by a beam search, and its pieces were linked by "
-        "the likelihood of a smooth curve. The average lengths count true ends only, are corrected "
-        "for the border, and have a standard error. All figures below are those of the traces."
-    )
+    method = f"{TRACING} All figures below are those of the traces."
+    figures = marked(joined_with_errors(traced_figures(traces, unit)), traces.warnings)
     plots = (
         html.figure(partial(draw_distribution, traces, name, unit), name.capitalize())
         for name in FIGURES
     )
-    return (
-        html.grid([["", ""], *summary_with_errors(traces, unit).items()])
-        + html.paragraph(method)
-        + "".join(plots)
-    )
+    return html.grid([["", ""], *figures.items()]) + html.paragraph(method) + "".join(plots)
 
 
 def report_html(
@@ -125,7 +142,7 @@ def report_html(
         else "",
         "Methods": html.paragraph(methods) + html.listing(references, "ul"),
         "History": html.listing(history_in_words(recipe)),
-        "Conventions": html.paragraph(_CONVENTIONS),
+        "Conventions": html.paragraph(CONVENTIONS + _POLE_FIGURE * ("pole figure" in plots)),
         "Recipe": f"<pre>{text}</pre>" if recipe else "",
     }
     sizes = " × ".join(f"{size:g}" for size in measurements.spacing)

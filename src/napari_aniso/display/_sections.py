@@ -1,6 +1,5 @@
 """Pictures through the middle of an image."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..orientation._internal import OUTSIDE, PARTICLE, PORE
 from ._brightness import limits
 from ._colours import direction_map
 from ._findings import STROKE_COLOUR, distributions_of, findings_of, strokes_of
+from ._html import bar_length
 
 _PIXELS = 600
 _MATRIX_GREY = 90
@@ -111,8 +111,7 @@ def report_pictures(field: OrientationField, fibres: Any, unit: str) -> dict[str
         if found is not None:
             strokes = strokes_of(found)
             kinds[strokes.title.capitalize()] = next(iter(kinds.values()))
-        decade = 10 ** math.floor(math.log10(width / 3))
-        bar = max(one * decade for one in (1, 2, 5) if one * decade <= width / 3 * 1.001)
+        bar = bar_length(width)
         for number, (kind, colours) in enumerate(kinds.items()):
             picture = resized(colours)
             if found is not None and kind == strokes.title.capitalize():

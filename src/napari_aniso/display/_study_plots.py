@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._core.units import ANY_UNIT
+from ._fonts import families_for
 from ._plots import ANGLE_TICKS, single_axes
 from ._study import Sample, in_common_units
 from ._summary import Summary
@@ -88,8 +89,13 @@ def draw_overlay(samples: Sequence[Sample], kind: str, figure: "Figure", ink: st
         handles.append(drawn[0])
     set_ranges(axes, kind)
     if 0 < len(handles) <= _MOST_NAMED:
-        # The space keeps a name that starts with an underscore in the key.
-        names = [" " + name[-_LONGEST_NAME:] for name in curves.lines]
-        look: dict[str, Any] = {"frameon": False, "fontsize": 6, "handlelength": 1}
-        for text in axes.legend(handles, names, labelcolor=ink, **look).get_texts():
-            text.set_parse_math(False)
+        _add_names(axes, handles, list(curves.lines), ink)
+
+
+def _add_names(axes: "Axes", handles: list[Any], names: list[str], ink: str) -> None:
+    """A name that no installed font can draw is given by its number in the table."""
+    look: dict[str, Any] = {"frameon": False, "fontsize": 6, "handlelength": 1, "labelcolor": ink}
+    key = axes.legend(handles, [f"no. {k + 1}" for k in range(len(names))], **look)
+    for text, name in zip(key.get_texts(), names, strict=True):
+        if families := families_for(name[-_LONGEST_NAME:]):
+            text.set(text=name[-_LONGEST_NAME:], fontfamily=families, parse_math=False)

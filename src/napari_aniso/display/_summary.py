@@ -23,6 +23,8 @@ from ._traces import traced_figures
 # Which voxels the directions and the fraction are of.
 COUNTED = FIBRES, SPECIMEN, TRACES = "fibres", "specimen", "traces"
 _MOST_QUANTILES = 400
+_KINDS = {"surface": "a mat", "section": "a cut across fibres", "texture": "a texture"}
+_COUNTING = {SPECIMEN: ", counting all of the specimen", TRACES: ", counting the traces"}
 
 
 class Profile(NamedTuple):
@@ -115,6 +117,12 @@ class Summary:
     @property
     def has_fibres(self) -> bool:
         return bool(self.whole["voxels"] > 0)
+
+    @property
+    def nature(self) -> str:
+        """What was measured, in words. Samples can be compared only if it is the same."""
+        kind = _KINDS.get(self.kind, "fibres")
+        return f"{kind} in {self.ndim}D{_COUNTING.get(self.counted, '')}"
 
     @property
     def figures(self) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from .._core.execution.cautions import Caution
 from ._thumbnail import Thumbnail
 
 _PNG_START = b"\x89PNG\r\n\x1a\n"
+_PNG_HEADER = 24
 # No figure is larger, and a number beyond it could overflow when it is scaled or squared.
 _LARGEST = 1e100
 
@@ -101,7 +102,7 @@ def _picture(data: Any) -> Thumbnail | None:
             return None
         case {"png": str(text), "width": width, "caption": str(caption)}:
             png = base64.b64decode(text, validate=True)
-            if png.startswith(_PNG_START) and _size(width) > 0:
+            if png.startswith(_PNG_START) and len(png) > _PNG_HEADER and _size(width) > 0:
                 return Thumbnail(png, width, caption)
     raise ValueError("it needs a PNG file, a width and a caption.")
 

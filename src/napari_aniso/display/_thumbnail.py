@@ -20,7 +20,7 @@ _PIXELS, _MOST_BYTES, _COLOURS = 600, 180_000, 200
 # Of a lazy image only this much is shown, since reading it may compute it.
 _LAZY_SIDE = 2048
 # The share of a fibre's colour that shows its direction. The rest is the image.
-_TINT = 0.4
+_TINT = 0.3
 
 
 class Thumbnail(NamedTuple):

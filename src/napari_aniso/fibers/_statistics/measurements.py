@@ -168,13 +168,18 @@ class Measurements:
 
     @property
     def pore_fraction(self) -> np.ndarray:
-        """The pores' share of the volume. NaN unless the field is from `analyze`."""
-        return self._share(sums.PORES, self._has_phases)
+        """The pores' share of the volume. NaN unless `analyze` found resolved fibres."""
+        return self._share(sums.PORES, self._has_inclusions)
 
     @property
     def particle_fraction(self) -> np.ndarray:
-        """The share of beads, filler and the like. NaN unless the field is from `analyze`."""
-        return self._share(sums.PARTICLES, self._has_phases)
+        """The share of beads, filler and the like. NaN where `pore_fraction` is."""
+        return self._share(sums.PARTICLES, self._has_inclusions)
+
+    @property
+    def _has_inclusions(self) -> bool:
+        """Whether pores and particles were looked for, as they are among resolved fibres."""
+        return self._has_phases and getattr(self._material, "kind", "resolved") == "resolved"
 
     def _share(self, column: int, is_known: bool) -> np.ndarray:
         region = self._sums[..., sums.REGION]
