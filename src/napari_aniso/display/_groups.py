@@ -113,7 +113,7 @@ def group_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
     later = [name for name in figures_of(groups) if name not in first]
 
     def means(group: Group, names: list[str]) -> dict[str, float]:
-        row = {}
+        row: dict[str, float] = {}
         for name in names:
             row |= {name: group.mean(name), _error_caption(name): group.error(name)}
         return row

@@ -39,8 +39,8 @@ pre { white-space: pre-wrap; font-size: 11px }
 .beside table { display: inline-table; margin-right: 3em; vertical-align: top; font-size: 14px }
 .warnings { background: #fff3cd; border-left: 4px solid #d98e04; padding: .6em 2em }
 td.doubtful { background: #fff3cd }
-h2 + p, .plots p { break-after: avoid } .sample, .together, .warnings li { break-inside: avoid }
-.plots figure { width: 49% } .keys figure { width: 24% } .keys { break-after: avoid }
+h2 + p, .plots p { break-after: avoid } p, li, .sample, .together { break-inside: avoid }
+.plots figure { width: 49% } .keys figure { width: 28% } .keys { break-after: avoid }
 .key span { display: inline-block; margin-right: 1.5em } .key b { margin-right: .3em }
 .sample h3 { margin: 1.4em 0 0 } .sample p, .sample ul { margin: .4em 0 }
 .row { display: flex; gap: 1em; align-items: flex-start }

@@ -93,7 +93,7 @@ def draw_overlay(samples: Sequence[Sample], kind: str, figure: "Figure", ink: st
 
 
 def _add_names(axes: "Axes", handles: list[Any], names: list[str], ink: str) -> None:
-    """A name that no installed font can draw is given by its number in the table."""
+    """A name that no installed font can draw is given by its place among the names."""
     look: dict[str, Any] = {"frameon": False, "fontsize": 6, "handlelength": 1, "labelcolor": ink}
     key = axes.legend(handles, [f"no. {k + 1}" for k in range(len(names))], **look)
     for text, name in zip(key.get_texts(), names, strict=True):

@@ -57,7 +57,7 @@ def _counted(count: int, noun: str) -> str:
 
 
 def _main_figures(summaries: Sequence[Summary]) -> list[str]:
-    ranks = {}
+    ranks: dict[str, int] = {}
     for one in summaries:
         known = {name.partition(" (")[0]: name for name in _known(one.figures)}
         for rank, names in enumerate(_MAIN_FIGURES):
@@ -161,7 +161,7 @@ def _samples_table(samples: Sequence[Sample], main: list[str]) -> str:
 
 def _colour_code(summaries: Sequence[Summary]) -> str:
     def draw(ndim: int, figure: Any, ink: str) -> None:
-        figure.set_size_inches(1.8, 1.25)
+        figure.set_size_inches(2.3, 1.6)
         draw_legend(figure.add_axes((0, 0, 1, 1)), ndim, ink)
 
     ranks = sorted({one.ndim for one in summaries if one.picture})

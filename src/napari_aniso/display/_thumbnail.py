@@ -55,7 +55,7 @@ def thumbnail_of(
     pen = ImageDraw.Draw(picture)
     for line in lines:
         pen.line(((line - corner) * width / extent[1])[:, ::-1].ravel().tolist(), STROKE_COLOUR)
-    caption = f"{_place_in_words(field, box)}, with {', '.join(parts)}."
+    caption = f"{_place_in_words(field, box)}, with {' and '.join(parts)}."
     return Thumbnail(_small_png(picture), float(extent[1]), caption)
 
 

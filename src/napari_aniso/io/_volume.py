@@ -8,16 +8,17 @@ from typing import Any
 from .._core import checks
 from .._core.execution import lazy
 from .._core.frames import checked_spacing
+from .._core.units import METRES, conversion
 
 NO_UNIT = "pixel"
 # Each unit's length in metres, and its other spellings.
 UNITS: dict[str, tuple[Any, ...]] = {
-    "Å": (1e-10, "angstrom", "å"),
-    "nm": (1e-9, "nanometer", "nanometre"),
-    "µm": (1e-6, "um", "μm", "micron", "micrometer", "micrometre"),
-    "mm": (1e-3, "millimeter", "millimetre"),
-    "cm": (1e-2, "centimeter", "centimetre"),
-    "m": (1.0, "meter", "metre"),
+    "Å": (METRES["Å"], "angstrom", "å"),
+    "nm": (METRES["nm"], "nanometer", "nanometre"),
+    "µm": (METRES["µm"], "um", "μm", "micron", "micrometer", "micrometre"),
+    "mm": (METRES["mm"], "millimeter", "millimetre"),
+    "cm": (METRES["cm"], "centimeter", "centimetre"),
+    "m": (METRES["m"], "meter", "metre"),
 }
 _USUAL_AXES = {2: "yx", 3: "zyx", 4: "tzyx", 5: "tczyx"}
 
@@ -37,10 +38,7 @@ def shown_unit(unit: str) -> str:
 
 def unit_factor(old: str, new: str) -> float | None:
     """Return the length of one `old` in `new`, or None if they do not convert."""
-    old, new = plain_unit(old), plain_unit(new)
-    if {old, new} <= set(UNITS):
-        return float(f"{UNITS[old][0] / UNITS[new][0]:.12g}")
-    return 1.0 if old == new else None
+    return conversion(plain_unit(old), plain_unit(new))
 
 
 def in_seconds(value: Any, unit: str | None) -> float | None:
