@@ -20,7 +20,7 @@ _PIXELS, _MOST_BYTES, _COLOURS = 600, 180_000, 200
 # Of a lazy image only this much is shown, since reading it may compute it.
 _LAZY_SIDE = 2048
 # The share of a fibre's colour that shows its direction. The rest is the image.
-_TINT = 0.4
+_TINT = 0.3
 
 
 class Thumbnail(NamedTuple):
@@ -55,7 +55,7 @@ def thumbnail_of(
     pen = ImageDraw.Draw(picture)
     for line in lines:
         pen.line(((line - corner) * width / extent[1])[:, ::-1].ravel().tolist(), STROKE_COLOUR)
-    caption = f"{_place_in_words(field, box)}, with {', '.join(parts)}."
+    caption = f"{_place_in_words(field, box)}, with {' and '.join(parts)}."
     return Thumbnail(_small_png(picture), float(extent[1]), caption)
 
 
