@@ -8,7 +8,7 @@ import napari
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_aniso import phantoms
+from napari_aniso import io, phantoms
 from napari_aniso.diffusion import CoherenceEnhancing
 from napari_aniso.widgets._demo import open_demo
 
@@ -98,6 +98,18 @@ def weave():
     return viewer
 
 
+def study():
+    viewer, widget = opened("opaque_mat", "Study")
+    viewer.layers.clear()
+    for seed, (group, width) in enumerate(zip(("control", "treated") * 2, (14, 19, 15, 20), strict=True)):
+        image = io.Volume(phantoms.opaque_mat(diameter=width, seed=seed).image, 0.02, "µm")
+        widget.study.add(image, name=f"mat {seed + 1}", group=group)
+    for action in (widget.run, widget.show_next):
+        action()
+        widget.wait()
+    return viewer
+
+
 def inpaint():
     viewer, widget = opened("rings", "Inpaint")
     image = phantoms.rings((200, 200), width=3).image
@@ -134,7 +146,7 @@ def settle():
 
 
 FILTERS = gaussian, diffusion, inpaint
-for scene in (orientation, mat, cut, weave, compare, measure, trace, *FILTERS, open_volume):
+for scene in (orientation, mat, cut, weave, compare, measure, trace, study, *FILTERS, open_volume):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

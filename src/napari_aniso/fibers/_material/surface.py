@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._core.execution import tiles
-from ..._core.execution.cautions import Caution
+from ..._core.execution.cautions import DIAMETER, Caution
 from ..._core.execution.progress import Progress, Stages
 from ..._core.execution.tiles import Box
 from ..._core.numerics.morphology import running_maximum
@@ -73,12 +73,16 @@ _NOISE_SHARE = 0.15
 # value on, fibres may be a mat, and from the second they plainly are one.
 _LEAST_SHARPNESS, _PLAIN_SHARPNESS = 1.62, 3.6
 # Between those, a mat has this much for each pixel of its width, since thin fibres cannot be sharp.
-_SHARPNESS_PER_PIXEL = 0.26
+_SHARPNESS_PER_PIXEL = 0.2
 # The typical fibre's middle has this share of its edges' height. Two thin lines side by side look
 # like its rims, but have none.
 _LEAST_BODY = 0.08
 # In pixels: thinner fibres are followed as ridges.
 _THINNEST = 4.6
+# In pixels: the correction that shows shading or rims, and the width from which it can be trusted.
+_UNEVEN, _THINNEST_UNEVEN = 0.3, 6.0
+# In pixels: in thinner fibres, shading and rims cannot be told from blur.
+_THIN = 7
 # A fibre is drawn in so many bands, each with one level over so many stations.
 _BANDS, _STRETCH = 7, 8
 # A sheet is so many diameters wide. Fibres are fused if sheets are this share of the covered area.
@@ -88,6 +92,12 @@ _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be measured, so all figures are uncertain. Check the "
     "widths over the image, or use a larger field of view.",
     "few_fibres",
+)
+_THIN_WIDTHS = Caution(
+    f"The fibres are less than {_THIN} pixels wide, and shaded or bright at their rims. Their widths "
+    "may then be off by up to a pixel. Use a higher magnification.",
+    "thin_widths",
+    [DIAMETER],
 )
 
 
@@ -107,6 +117,11 @@ class MatSurvey(SimpleSurvey):
     is_solid: bool
     # The share of the covered area that lies in sheets, on no track.
     fused: float = 0.0
+
+    @property
+    def pixel(self) -> float:
+        """The size of the pixels on which the tracks were followed."""
+        return self.tracks.step / STEP
 
 
 @dataclass(frozen=True)
@@ -169,7 +184,7 @@ def _surveyor(
             return first
         # The gaps between parallel fibres are pairs of edges too, but there are no more of them.
         dark = finest(-1)
-        is_dark = dark and (not first or dark.length > _DARK_LENGTH * first.length)
+        is_dark = dark and (not first or (dark.length > _DARK_LENGTH * first.length and dark.share > first.share / 2))
         best, other = (dark, first) if is_dark else (first, dark)
         return best and dataclasses.replace(best, other_share=other.share if other else None)
 
@@ -229,13 +244,15 @@ def _survey(
 def _merit(survey: MatSurvey) -> float:
     """Fibres that end in the open, or have soft edges, are better followed as ridges."""
     is_mat = survey.is_solid and survey.length > max(_SHORTEST, _LENGTH_PER_END * (survey.ends - 1))
-    pixels = survey.diameter / survey.tracks.step * STEP
+    pixels = survey.diameter / survey.pixel
     least = np.clip(_SHARPNESS_PER_PIXEL * pixels, _LEAST_SHARPNESS, _PLAIN_SHARPNESS)
     if not is_mat or survey.sharpness < least or pixels < _THINNEST:
         return 0.0
     is_sharp, is_long = survey.sharpness > _PLAIN_SHARPNESS, survey.length > _FEW
+    # A ridge's drawing has neither shading nor rims, and would get such fibres' widths wrong.
+    is_uneven = abs(survey.correction) > _UNEVEN * survey.pixel and pixels > _THINNEST_UNEVEN
     # On coarse pixels, several thin fibres can pass for one.
-    if is_sharp and is_long and not survey.octave:
+    if not survey.octave and ((is_sharp and is_long) or (is_uneven and (is_sharp or is_long))):
         return PLAIN_CASE
     return _POSSIBLE if (is_sharp or is_long) and survey.share > _NOISE_SHARE else 0.0
 
@@ -322,6 +339,9 @@ def _drawn(
 def _causes(scene: MatScene) -> Iterator[Caution]:
     if scene.survey.length < _FEW:
         yield _FEW_FIBRES
+    survey = scene.survey
+    if survey.diameter < _THIN * survey.pixel and abs(survey.correction) > _UNEVEN / 2 * survey.pixel:
+        yield _THIN_WIDTHS
     if scene.survey.fused > _MOST_FUSED:
         text = (
             f"In about {scene.survey.fused:.0%} of the covered area no fibre shows two parallel "
