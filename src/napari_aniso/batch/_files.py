@@ -11,7 +11,7 @@ import numpy as np
 from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.cautions import DIAMETER, LENGTH, Caution
-from .._core.execution.progress import Progress, reporter
+from .._core.execution.progress import Progress, Report, Rising, Stages
 from ..display._internal import Sample
 from ..io._internal import (
     IMAGE,
@@ -36,8 +36,11 @@ from ._operations import FIBRES, MARKS, MASK
 from ._recipe import Recipe
 from ._result import Result
 from ._runner import run
-from ._scratch import Scratch
+from ._scratch import Scratch, is_packed
 from ._step import Step
+
+# On a progress bar, a step counts as much as unpacking its input this many times.
+_STEP_WEIGHT = 10
 
 
 def run_file(
@@ -134,15 +137,32 @@ def run_to_file(
     """Run and save. A chunked run resumes one with the same steps and the same `identity`."""
     identity = [Recipe(steps).to_dict(), identity]
     is_lazy = lazy.is_lazy(getattr(start.value, "vectors", start.value))
-    with Scratch(target, identity, workers, reporter(progress)).keeping(is_lazy) as scratch:
-        if start.last == IMAGE:
-            start = start.given(IMAGE, scratch.unpacked(start.value))
-        result = run(steps, start, workers, progress, doubts)
+    unpacks = start.last == IMAGE and is_packed(start.value)
+    bar = Rising(progress)
+    unpacking, running, writing = _passes(bar, steps, unpacks) if is_lazy else [bar] * 3
+    with Scratch(target, identity, workers, bar).keeping(is_lazy) as scratch:
+        if unpacks:
+            start = start.given(IMAGE, scratch.unpacked(start.value, unpacking))
+        result = run(steps, start, workers, running, doubts)
         if content_of(result.last) != IMAGE:
             save(result, target, title, overwrite)
         else:
-            scratch.write(_as_volume(result), overwrite)
+            scratch.write(_as_volume(result), overwrite, writing)
     return result
+
+
+def _passes(bar: Report, steps: Sequence[Step], unpacks: bool) -> list[Report]:
+    """Share a chunked run's bar among unpacking the input, running the steps, and writing.
+
+    A lazy image or field is only computed while it is written, so that takes a large share.
+    """
+    last = steps[-1]._entry
+    working = sum(step._entry.code is None for step in steps) - last.is_local
+    weights = [unpacks, _STEP_WEIGHT * working, _STEP_WEIGHT * (content_of(last.makes) == IMAGE)]
+    if np.count_nonzero(weights) == 1:  # Its own count of chunks says more than a share.
+        return [bar if weight else lambda done, total: bar(0, total) for weight in weights]
+    stages = Stages(bar, weights)
+    return [stages.next() for _ in weights]
 
 
 def content_of(role: str) -> str:

@@ -24,5 +24,6 @@ from ._operations import (
 )
 from ._result import Result
 from ._runner import run
+from ._scratch import scratch_folder
 from ._selections import grey
 from ._targets import targets_for

@@ -90,7 +90,13 @@ def _advance(
         return _cut(result, step)
     step, given = _prepared(result, step)
     first, *others = given.items()
-    options = {"workers": workers, "progress": progress}
+    # A table is made in one pass, so what only it reads need not be stored.
+    is_reread = following is not None and following._entry.makes != TABLE
+    # A lazy result is computed while it is stored.
+    is_stored = is_reread and graphs.keeper.get() is not None
+    stages = Stages(progress, [not (is_stored and operation.is_local), is_stored])
+    options = {"workers": workers, "progress": stages.next()}
+    storing = stages.next()
     options = {name: one for name, one in options.items() if name in operation.parameters}
     options |= {**step.arguments, **dict(others)}
     data = first[1]
@@ -117,15 +123,13 @@ def _advance(
     result = dataclasses.replace(result, last=operation.makes, history=history, geometry=geometry)
     if isinstance(data, Excerpt) and not isinstance(made, Excerpt):
         result = _cut_to_excerpt(result, data, items)
-    # A table is made in one pass, so what only it reads need not be stored.
-    is_reread = following is not None and following._entry.makes != TABLE
     if operation.makes == FIELD:
-        field = checkpoint_field(items[FIELD]) if is_reread else items[FIELD]
+        field = checkpoint_field(items[FIELD], storing) if is_reread else items[FIELD]
         items = {FIBRES: None, **Result.of(_with_source(field, result, step)).items}
         del items[IMAGE]
         items.pop(MASK, None)
     elif is_reread and operation.code is None:
-        items = {role: graphs.checkpoint(one) for role, one in items.items()}
+        items = {role: graphs.checkpoint(one, progress=storing) for role, one in items.items()}
     return _changed(result, items)
 
 

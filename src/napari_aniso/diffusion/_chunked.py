@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.execution import graphs
+from .._core.execution.progress import Report, report_share
 from .._core.execution.tiles import Box
 from .._core.frames import Frames
 from ._equation import Equation
@@ -55,7 +56,13 @@ class ChunkedEvolution:
     """Like `Evolution`, for all groups at once. It reads the image once, for its global figures."""
 
     def __init__(
-        self, frames: Frames, equation: Equation, scheme: Scheme, time: float, workers: int | None
+        self,
+        frames: Frames,
+        equation: Equation,
+        scheme: Scheme,
+        time: float,
+        workers: int | None,
+        report: Report,
     ) -> None:
         import dask.array as da
 
@@ -70,6 +77,8 @@ class ChunkedEvolution:
                 "step."
             )
         self._frames, self._equation, self._scheme, self._time = frames, equation, scheme, 0.0
+        self._end = time
+        self._report = report
         self._coupled = coupled_channels(frames, equation) > 1
         self._first = self._image = frames.map_chunks(
             partial(_masked, equation), [0] * frames.ndim, keeps_channels=self._coupled
@@ -103,16 +112,18 @@ class ChunkedEvolution:
 
     def image_at(self, time: float) -> Any:
         while self._time + (span := self._scheme.span_at(self._time)) <= time * (1 + 1e-9):
-            self._image, self._time = (
-                graphs.checkpoint(self._stage(span), self._image),
-                self._time + span,
-            )
+            progress = partial(self._report_stage, span)
+            self._image = graphs.checkpoint(self._stage(span), self._image, progress)
+            self._time += span
         image = self._stage(time - self._time) if time > self._time * (1 + 1e-9) else self._image
         return (
             np.minimum(np.maximum(image, self._low), self._high)
             if self._equation.order == 2
             else image
         )
+
+    def _report_stage(self, span: float, done: int, total: int) -> None:
+        report_share(self._report, min((self._time + span * done / total) / self._end, 1))
 
     def _stage(self, span: float) -> Any:
         frames, equation = self._frames, self._equation

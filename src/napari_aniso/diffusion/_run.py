@@ -47,7 +47,7 @@ def start(
     )
     times = [time * number / count for number in range(1, count + 1)]
     if frames.is_lazy:
-        return _chunked_frames(frames, equation, scheme, times, is_gaussian, workers)
+        return _chunked_frames(frames, equation, scheme, times, is_gaussian, workers, report)
     grid = Grid(frames.frame_shape, equation.spacing, workers)
     channels = coupled_channels(frames, equation)
     # A single frame needs only one group at a time.
@@ -111,8 +111,10 @@ def _chunked_frames(
     times: list[float],
     is_gaussian: bool,
     workers: int | None,
+    report: Report,
 ) -> Iterator[Frame]:
-    evolution = ChunkedEvolution(frames, equation, scheme, times[-1] / equation.time_unit, workers)
+    end = times[-1] / equation.time_unit
+    evolution = ChunkedEvolution(frames, equation, scheme, end, workers, report)
 
     def image_at(time: float) -> np.ndarray:
         if (

@@ -28,11 +28,16 @@ def analysis_of(
     field: OrientationField | None = None,
 ) -> Analysis:
     """Run all stages. `field` has the directions, if they are known already."""
-    overrides, stages = overrides.settled(), Stages(progress, [2, 1, 3, 0 if field else 12, 1])
+    overrides = overrides.settled()
+    # A lazy image's directions are computed later, when they are read.
+    stages = Stages(
+        progress, [2, 1, 6 if frames.is_lazy else 3, 0 if field or frames.is_lazy else 12, 1]
+    )
     with cautions.collecting():
         material = find_material(frames, overrides, workers, stages.next())
         plan = Plan.of(frames, overrides, material).with_specimen(workers, stages.next())
-        labels = graphs.checkpoint(plan.labels().array(workers, stages.next()))
+        labelling = stages.next()
+        labels = graphs.checkpoint(plan.labels().array(workers, labelling), progress=labelling)
         estimating = stages.next()
         field = field or plan.directions(labels, None, workers, estimating)
         field = _checked(plan, field, plan.phases(labels), workers, stages.next())

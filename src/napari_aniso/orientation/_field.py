@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core import directions
 from .._core.execution import cautions, graphs, lazy
+from .._core.execution.progress import Progress
 from ._material import Material
 
 # What an analysis takes each voxel for.
@@ -207,12 +208,11 @@ def split_channels(values: Any, ndim: int, has_phases: bool, has_image: bool) ->
     return {"vectors": lazy.last_axis(values, slice(ndim)), **scalars}
 
 
-def checkpoint_field(field: OrientationField) -> OrientationField:
+def checkpoint_field(field: OrientationField, progress: Progress = None) -> OrientationField:
     """Put the field behind a `graphs.checkpoint`. Its image is not stored again."""
     if not lazy.is_lazy(field.vectors) or graphs.keeper.get() is None:
         return field
     values = stack_channels(dataclasses.replace(field, _image=None)).rechunk({-1: -1})
-    arrays = split_channels(
-        graphs.checkpoint(values), len(field.axes), field._phases is not None, False
-    )
+    values = graphs.checkpoint(values, progress=progress)
+    arrays = split_channels(values, len(field.axes), field._phases is not None, False)
     return dataclasses.replace(field, **arrays)

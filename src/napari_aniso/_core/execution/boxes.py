@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import graphs, lazy, tiles
+from . import cancelling, graphs, lazy, tiles
 from .progress import Progress, reporter
 from .tiles import Box, Worker
 
@@ -47,6 +47,7 @@ class Computed:
             outer, crops = self._read(box)
             corner = [part.start for part in box]
             for part in tiles.plan(out.shape, self.reach, _TILE_VOXELS[len(self.axes)]):
+                cancelling.check()
                 wanted = tiles.shifted(part, corner)
                 needed = tiles.overlap(tiles.grown(wanted, self.reach), outer)
                 own = (None if one is None else one[tiles.relative(needed, outer)] for one in crops)

@@ -7,6 +7,7 @@ be read by box, such as zarr's, are read inside the task, and then no task waits
 import itertools
 import math
 import sys
+import threading
 import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from . import tiles
+from . import cancelling, tiles
 from .lazy import as_dask, is_dask, is_lazy, read, source_of
-from .progress import Report
+from .progress import Progress, Report
 from .tiles import Box
 
 _CHUNK_SIDE = {2: 2048, 3: 192}
@@ -162,8 +163,14 @@ def compute(tasks: Sequence[Any], workers: int | None, report: Report) -> tuple:
         report(done, done + sum(len(state[stage]) for stage in ("ready", "waiting", "running")))
 
     callbacks = [(None, None, None, count, None)]  # The fourth is called after each task.
-    with ThreadPoolExecutor(tiles.thread_count(workers), "napari-aniso") as pool:
-        return dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks)
+    stop = threading.Event()
+    flags = cancelling.flags_with(stop)
+    threads = tiles.thread_count(workers)
+    with ThreadPoolExecutor(threads, "napari-aniso", cancelling.watch, (flags,)) as pool:
+        try:
+            return dask.compute(*tasks, scheduler="threads", pool=pool, callbacks=callbacks)
+        finally:
+            stop.set()  # After a failure, the chunks under way need not be finished.
 
 
 def _client() -> Any:
@@ -190,14 +197,15 @@ def tasks_on(
     return [Delayed(key, layers, layer=name) for key in graph]
 
 
-Keeper = Callable[[Any, Any], Any]
+Keeper = Callable[[Any, Any, Progress], Any]
 keeper: ContextVar[Keeper | None] = ContextVar("keeper", default=None)
 
 
-def checkpoint(array: Any, replaces: Any = None) -> Any:
+def checkpoint(array: Any, replaces: Any = None, progress: Progress = None) -> Any:
     """A stage that later ones read with margins, or twice. A batch run writes it to disk.
 
-    `replaces` is an earlier checkpoint that nothing after this one reads.
+    `replaces` is an earlier checkpoint that nothing after this one reads. `progress` follows the
+    writing, which is when a lazy stage does its work.
     """
     keep = keeper.get()
-    return array if keep is None or not is_lazy(array) else keep(array, replaces)
+    return array if keep is None or not is_lazy(array) else keep(array, replaces, progress)

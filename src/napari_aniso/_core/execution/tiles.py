@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from . import cancelling
 from .progress import Progress, reporter
 
 Box = tuple[slice, ...]
@@ -120,10 +121,6 @@ def thread_count(workers: int | None) -> int:
     return os.cpu_count() or 1
 
 
-class _Cancelled(Exception):
-    pass
-
-
 _spare_buffers: list[dict[str, np.ndarray]] = []
 _spare_lock = threading.Lock()
 
@@ -131,9 +128,8 @@ _spare_lock = threading.Lock()
 class Worker:
     """What one thread keeps from tile to tile: its buffers and its count of finished steps."""
 
-    def __init__(self, stop: threading.Event | None = None) -> None:
+    def __init__(self) -> None:
         self.done = 0
-        self._stop = stop or threading.Event()
         self._buffers: dict[str, np.ndarray] = {}
 
     def __enter__(self) -> "Worker":
@@ -161,8 +157,7 @@ class Worker:
 
     def advance(self, steps: int = 1) -> None:
         """Count finished steps, and leave the work here if it was cancelled."""
-        if self._stop.is_set():
-            raise _Cancelled
+        cancelling.check()
         self.done += steps
 
 
@@ -182,7 +177,8 @@ def run(
     """
     report = reporter(progress)
     stop, lock, remaining = threading.Event(), threading.Lock(), iter(tasks)
-    crew = [Worker(stop) for _ in range(min(thread_count(workers), count))]
+    crew = [Worker() for _ in range(min(thread_count(workers), count))]
+    flags = cancelling.flags_with(stop)
 
     errors: list[BaseException] = []
 
@@ -193,7 +189,7 @@ def run(
     def serve(worker: Worker) -> None:
         try:
             # Values outside a mask may be anything, and are never used.
-            with worker, np.errstate(all="ignore"):
+            with worker, cancelling.watching(flags), np.errstate(all="ignore"):
                 while (task := take()) is not None:
                     goal = worker.done + steps
                     work(task, worker)

@@ -9,18 +9,16 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
+from contextvars import ContextVar
 from typing import Any
 
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from ..._core.errors import report_error
-from ..._core.execution import cautions
+from ..._core.execution import cancelling, cautions
 
 _POLL_MILLISECONDS, _TICK_SECONDS = 4, 0.25
-
-
-class _Cancelled(Exception):
-    pass
+_job: ContextVar["Job"] = ContextVar("job")
 
 
 class Job:
@@ -34,10 +32,11 @@ class Job:
         # The warnings that the work has raised.
         self.doubts: list[cautions.Caution] = []
         self._first_progress: tuple[float, float] | None = None
+        self._clean_ups: list[Callable[[], None]] = []
 
     def progress(self, done: int, total: int) -> None:
         self.check()
-        self.fraction = done / max(total, 1)
+        self.fraction = max(self.fraction, done / max(total, 1))
         if done and self._first_progress is None:
             self._first_progress = time.perf_counter(), self.fraction
 
@@ -55,20 +54,30 @@ class Job:
 
     def check(self) -> None:
         if self.cancelled.is_set() or not threading.main_thread().is_alive():
-            raise _Cancelled
+            raise cancelling.Cancelled
 
     def execute(self, work: "Work") -> None:
+        """Run on a thread of its own."""
+        _job.set(self)
+        cancelling.watch((self.cancelled,))
         try:
             with cautions.collecting() as self.doubts:
                 result = work(self)
+            self.check()
             self.messages.put(("result", result))
-        except _Cancelled:
-            pass
         except Exception as error:
-            self.messages.put(("error", report_error(error)))
+            for clean_up in self._clean_ups:
+                clean_up()
+            if not isinstance(error, cancelling.Cancelled):
+                self.messages.put(("error", report_error(error)))
 
 
 Work = Callable[[Job], Any]
+
+
+def if_unfinished(clean_up: Callable[[], None]) -> None:
+    """Have this called if the job on this thread is cancelled or fails."""
+    _job.get()._clean_ups.append(clean_up)
 
 
 def _cancel_all(jobs: list[Job]) -> None:
