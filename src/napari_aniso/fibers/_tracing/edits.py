@@ -36,6 +36,13 @@ def joined(first: np.ndarray, second: np.ndarray, diameter: float, ndim: int) ->
     return np.concatenate([head, np.linspace(head[-1], tail[0], count + 1)[1:-1], tail])
 
 
+def rescaled(lines: Lines, factor: float, ndim: int) -> Lines:
+    """Return the lines with their places and widths `factor` times as large."""
+    points = lines.points.copy()
+    points[:, : ndim + 1] *= factor
+    return Lines(points, lines.starts)
+
+
 def with_deleted(
     lines: Lines, is_cut: np.ndarray, deleted: Lines | None, kept_share: float
 ) -> tuple[Lines, np.ndarray]:

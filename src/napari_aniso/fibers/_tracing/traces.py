@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 from ..._core import checks, directions
 from ..._core.execution import cautions, lazy
 from ...orientation import OrientationField
-from ...orientation._internal import Material
+from ...orientation._internal import Material, scaled_material, with_spacing
 from .._statistics.measure import TRACED
 from . import edits, figures, voxels
 from .averages import (
     AT_BORDER,
     BROKEN,
     BROKEN_TRACES,
+    CLOSED,
     HIDDEN,
     REASONS,
     TOO_LONG,
@@ -30,6 +31,7 @@ from .averages import (
 )
 from .lines import Lines
 from .painting import COUNT_BITS, looked_up, painted, repainted
+from .strokes import Canvas, checked_stroke, fibre_ending_near
 
 _REASON_CODES = cautions.codes(REASONS)
 # A point's last columns: the fibre's width and grey value, its depth in diameters, and its sight.
@@ -372,6 +374,34 @@ class Traces:
             about = other._lines, self._lines, self._sizes, self.spacing, widest
             vars(self).update(_painted=repainted(other._painted, *about), _phases=other._phases)
 
+    def _with_spacing(self, spacing: Sequence[float]) -> "Traces":
+        """Return the same for a corrected voxel size, which must have the same proportions."""
+        spacing = tuple(map(float, spacing))
+        if spacing == self.spacing:
+            return self
+        factors = np.divide(spacing, self.spacing)
+        factor = float(factors[0])
+        if not np.allclose(factors, factor, 1e-4, 0):
+            raise ValueError(
+                f"These fibres were traced for a voxel size of {self.spacing}, and do not hold for "
+                f"{spacing}, which has other proportions. Trace them again."
+            )
+        ndim = len(spacing)
+        scaled = dataclasses.replace(
+            self,
+            _points=edits.rescaled(self._points, factor, ndim),
+            spacing=spacing,
+            nominal_diameter=self.nominal_diameter and self.nominal_diameter * factor,
+            _usual_diameter=self._usual_diameter * factor,
+            _source=self._source and with_spacing(self._source, spacing),
+            _material=self._material and scaled_material(self._material, factor),
+            _deleted=self._deleted and edits.rescaled(self._deleted, factor, ndim),
+        )
+        # The voxels stay the same, and take long to paint.
+        images = {"_phases", "_painted", "labels"} & set(vars(self))
+        vars(scaled).update({name: vars(self)[name] for name in images})
+        return scaled
+
     def _checked(self) -> "Traces":
         """Return the same, with the reason if and only if the traces support no average length."""
         reason = self._supported.reason
@@ -456,3 +486,64 @@ class Traces:
         parts = self._points.split()
         line = edits.joined(parts[first], parts[second], self._usual_diameter, len(self.shape))
         return self._edited([first, second], [line])
+
+    def drawn(self, points: ArrayLike, image: ArrayLike | None = None) -> "Traces":
+        """Add a fibre that was missed, from a rough line along it.
+
+        The line snaps to the fibre within one and a half diameters, and its ends to the fibre's
+        tips if they are near. The new trace is measured like the others.
+
+        Parameters
+        ----------
+        points : array of shape (points, n)
+            Positions along the fibre, in the units of the spacing. Two do for a straight one.
+        image : array, optional
+            The image that was traced. Only traces that were read from a file need it.
+
+        Returns
+        -------
+        Traces
+            New ones, in which the drawn fibre comes last.
+        """
+        stroke = checked_stroke(points, len(self.shape))
+        return self._edited([], [self._canvas(image).drawn(stroke)])
+
+    def extended(self, fibre: int, points: ArrayLike, image: ArrayLike | None = None) -> "Traces":
+        """Go on with a trace along a rough line, which snaps to the image as in `drawn`.
+
+        Parameters
+        ----------
+        fibre : int
+            Its index, from 0. It goes on from its end that is nearest to an end of the line.
+        points : array of shape (points, n)
+            Positions along the rest of the fibre, in the units of the spacing. One may do.
+        image : array, optional
+            The image that was traced. Only traces that were read from a file need it.
+
+        Returns
+        -------
+        Traces
+            New ones, in which the extended fibre comes last.
+        """
+        line = self._points.split()[self._index(fibre)]
+        stroke = checked_stroke(points, len(self.shape))
+        if self.ends[fibre, 0] == CLOSED:
+            raise ValueError("This fibre is a ring, so it has no end to go on from.")
+        return self._edited([fibre], [self._canvas(image).extended(fibre, line, stroke)])
+
+    def _ending_near(self, points: ArrayLike) -> int:
+        """Return the fibre that a stroke goes on from."""
+        stroke = checked_stroke(points, len(self.shape))
+        return fibre_ending_near(self._lines, stroke, self._usual_diameter)
+
+    def _canvas(self, image: Any) -> Canvas:
+        if image is None and (image := getattr(self._source, "_image", None)) is None:
+            raise ValueError("These traces lack their image, which a line snaps to. Give it too.")
+        image = lazy.unwrapped(image) if lazy.is_lazy(image) else checks.real_array("image", image)
+        if image.shape != self.shape:
+            raise ValueError(f"image must have the traces' shape {self.shape}, not {image.shape}.")
+        polarity = getattr(self._source, "_polarity", None) or getattr(
+            self._material, "polarity", None
+        )
+        about = self.spacing, self._usual_diameter, -1.0 if polarity == "dark" else 1.0
+        return Canvas(image, self._phases, self.labels, self._lines, *about)
