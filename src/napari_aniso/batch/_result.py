@@ -12,7 +12,7 @@ from .._core.execution import cautions, lazy
 from .._core.execution.boxes import voxelwise
 from .._core.frames import Excerpt
 from ..fibers._internal import NO_FIBRES
-from ..io._internal import IMAGE, TABLE
+from ..io._internal import IMAGE, TABLE, TRACES
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, OUTSIDE, with_spacing
 from ._geometry import Geometry, finest_spacing
@@ -104,6 +104,9 @@ class Result:
     def on(self, geometry: Geometry) -> "Result":
         """Return the result for its layer's or file's geometry, which may have been corrected."""
         items, history, factor = dict(self.items), self.history, 1.0
+        if TRACES in items:
+            axes = range(len(items[TRACES].shape))
+            items[TRACES] = items[TRACES]._with_spacing(geometry.along(axes, geometry.spacing, 1))
         if FIELD in items:
             items[FIELD] = with_spacing(
                 self.field, geometry.along(self.field.axes, geometry.spacing, 1)

@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURES = ("length", "diameter", "curvature")
-_DIMMED = 0.22
+# The brightness and the opacity of the fibres that are not selected.
+_DIMMED = 0.15, 0.39
 # The colour of each kind of end. People with a weakness for red and green can tell them apart.
 END_COLOURS = {"true": "#ffffff", "hidden": "#56b4e9", "lost": "#ff5a1e"}
 
@@ -36,17 +37,19 @@ def _ramp(traces: Traces, name: str, values: np.ndarray) -> np.ndarray:
 
 
 def traces_picture(traces: Traces, by: str, selected: np.ndarray) -> Any:
-    """Return RGB by "direction" or by one of `FIGURES`. If some fibres are selected, others dim."""
+    """Return RGBA by "direction" or by one of `FIGURES`, which is clear between the fibres.
+
+    If some fibres are selected, the others dim.
+    """
     colours = (
         direction_colours(traces.direction)
         if by == "direction"
         else _ramp(traces, by, getattr(traces, by))
     )
-    shade = np.full((len(traces), 1), _DIMMED if len(selected) else 1.0)
+    shade = np.full((len(traces), 2), _DIMMED if len(selected) else 1.0)
     shade[selected] = 1
-    return looked_up(
-        np.vstack([np.zeros(3), 255 * colours * shade + 0.5]).astype(np.uint8), traces.labels
-    )
+    table = np.vstack([np.zeros(4), np.c_[colours * shade[:, :1], shade[:, 1]]])
+    return looked_up((255 * table + 0.5).astype(np.uint8), traces.labels)
 
 
 def draw_distribution(traces: Traces, name: str, unit: str, figure: "Figure", ink: str) -> None:

@@ -26,14 +26,14 @@ MAP_LOOK = {
     "blending": "translucent_no_depth",
     "contrast_limits": (-1, 255),
 }
-_MAP_OPACITY = 0.7
+_MAP_OPACITY = 0.55
 # In diameters.
 _FRACTION_WINDOW = 6
 _UNEXPLAINED_LOOK = {
     "rgb": False,
     "colormap": "inferno",
     "contrast_limits": (0, 1),
-    "blending": "translucent_no_depth",
+    "blending": "additive",
     "opacity": 0.85,
 }
 # The colormap and the limits of each attribute of a field that can be a layer.

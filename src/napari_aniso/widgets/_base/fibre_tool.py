@@ -16,6 +16,7 @@ class FibreTool(Tool):
     """A widget with the fibres' diameter and polarity. Where they are None, they are found."""
 
     mask: LayerChoice
+    _shares_mask = True
     # The layer for which a sample or an estimate put the diameter in.
     _filled_in_for: str | None = None
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...display._internal import steps_in
+from .following import follow_source
 from .layers import METADATA_KEY, record_of
 
 
@@ -36,6 +37,7 @@ class Replaceable:
             layers.remove(old)
             layer.name = name
             layers.selection.active = layer
+        follow_source(self._viewer, layer)
         if kind == "labels":
             layer.events.paint.connect(self.keep)
         self._layers[key] = str(layer.unique_id), layer.name

@@ -23,11 +23,12 @@ from qtpy.QtWidgets import (
 from ..._core.compiled.jit import is_compiling
 from ..._core.errors import report_error
 from ..._core.execution import cautions
-from ...display._internal import MARK
 from .activity import Activity
 from .controls import LayerChoice, plain_label
 from .form import Form
 from .jobs import Runner, Work
+from .notes import WARNING_STYLE as WARNING_STYLE
+from .notes import Notes
 from .plot import Plot
 
 # The kind of layer ("image", "vectors", ...), its data, and its other arguments.
@@ -37,7 +38,7 @@ Delivery = Generator[None, None, str]
 
 COMPILING = "Compiling for this computer. This happens only once."
 _BAR_STEPS = 1000
-WARNING_STYLE = "background: rgba(230, 160, 20, 50); border-left: 3px solid #e6a014; padding: 5px"
+_BAR_HEIGHT = 30
 
 
 class Task(QWidget):
@@ -93,7 +94,13 @@ class Task(QWidget):
         self._run_button.setStyleSheet("font-weight: bold; padding: 6px")
         self._run_button.clicked.connect(self.run)
         self._cancel_button.clicked.connect(self.cancel)
-        self._bar, self._message, self._activity = QProgressBar(), plain_label(), QWidget()
+        self._bar, self._activity = QProgressBar(), QWidget()
+        self._notes = Notes()
+        self._message = self._notes.message
+        self._warning = self._notes.warning
+        # They take each other's place, which must not move what is below them.
+        self._run_button.setFixedHeight(_BAR_HEIGHT)
+        self._activity.setFixedHeight(_BAR_HEIGHT)
         self._bar.setRange(0, _BAR_STEPS)
         row = QHBoxLayout(self._activity)
         row.setContentsMargins(0, 0, 0, 0)
@@ -101,30 +108,23 @@ class Task(QWidget):
         row.addWidget(self._cancel_button)
         content = QWidget()
         column = QVBoxLayout(content)
-        self._warning = plain_label()
-        self._warning.setStyleSheet(WARNING_STYLE)
-        for part in (
-            self._form.native,
-            self._run_button,
-            self._activity,
-            self._message,
-            self._warning,
-        ):
+        for part in (self._form.native, self._run_button, self._activity):
             column.addWidget(part)
         column.addWidget(self._results.native)
         column.addWidget(self._results_end.native)
-        self._warning.hide()
         column.addStretch()
         self._activity.hide()
-        self._message.hide()
         scroller = QScrollArea()
         scroller.setWidget(content)
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QFrame.Shape.NoFrame)
         scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        # A bar that comes and goes would shift the buttons sideways.
+        scroller.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         outer = QVBoxLayout(self)
         outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(scroller)
+        outer.addWidget(scroller, 1)
+        outer.addWidget(self._notes)
         self.setMinimumWidth(320)
 
     @property
@@ -134,7 +134,7 @@ class Task(QWidget):
 
     @property
     def message(self) -> str:
-        """The text under the run button, with any warnings."""
+        """The text at the foot of the dock, with any warnings."""
         return " ".join([self._message.text(), *self.warnings]).strip()
 
     def run(self) -> None:
@@ -229,10 +229,7 @@ class Task(QWidget):
             self.layers[role] = getattr(self._viewer, f"add_{kind}")(data, **arguments)
 
     def _say(self, text: str, is_error: bool = False) -> None:
-        if text != self._message.text():
-            self._message.setStyleSheet("color: #e8564f" if is_error else "")
-            self._message.setText(text)
-        self._message.setVisible(bool(text))
+        self._notes.say(text, is_error)
 
     def _add_heading(self) -> Callable[[str], None]:
         """Add a line that names the results' source, and says when they no longer fit the form."""
@@ -248,8 +245,7 @@ class Task(QWidget):
 
     def _warn(self, sentences: Sequence[str]) -> None:
         self.warnings = cautions.merged(sentences)
-        self._warning.setText("\n\n".join(f"{MARK} {one}" for one in sentences))
-        self._warning.setVisible(bool(sentences))
+        self._notes.warn(sentences)
 
     def _launch(
         self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None

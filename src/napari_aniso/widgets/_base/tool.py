@@ -32,6 +32,7 @@ from .layers import (
     spatial_axes,
 )
 from .lengths import Lengths
+from .masks import OwnMask
 from .placement import Placement, points_in
 from .results import Replaceable
 from .source import Overlay, Source, result_in_layer
@@ -80,6 +81,8 @@ class Tool(Task):
         self._warm_up = WarmUp(self)
         self._accepts, self._watched, self._running_on = accepts, None, None
         self.layer = self._form.add(LayerChoice(label, "The layer to work on.", viewer, accepts))
+        self._own_mask: OwnMask | None = None
+        self._under_layer = self._form.add_group()
         self._offer = self._form.add_group()
         self._offer_text = self._offer.add_wide(plain_label())
         self._offer_text.setStyleSheet(WARNING_STYLE)
@@ -172,6 +175,8 @@ class Tool(Task):
 
     # Whether a lazy layer's result goes to `folder`.
     _streams = False
+    # Whether an image's mask also holds in the other widgets for which this is true.
+    _shares_mask = False
 
     def _recipe(self, source: Source) -> Recipe:
         raise NotImplementedError
@@ -286,6 +291,9 @@ class Tool(Task):
             "not just its fibres. A shape goes through all slices."
         )
         self._inputs[MASK] = LayerChoice("Mask", tooltip, self._viewer, is_mask, "none")
+        self._own_mask = OwnMask(
+            self._viewer, self._inputs[MASK], self._under_layer, self._shares_mask
+        )
         return self._inputs[MASK]
 
     def _drawing_layer(self, name: str, mode: str, advice: str) -> Any:
@@ -321,6 +329,8 @@ class Tool(Task):
                 if layer is not None:
                     getattr(layer.events, name).connect(self._on_layer)
             self._watched = layer
+        if self._own_mask is not None:
+            self._own_mask.follow(layer)
         self._offer_text.setText("" if layer is None else lack_in_words(lacking_calibration(layer)))
         self._offer.visible = bool(self._offer_text.text())
         self.dimensions.visible = layer is not None and len(spatial_axes(layer)) == 3
@@ -349,6 +359,8 @@ class Tool(Task):
     def _shut_down(self) -> None:
         super()._shut_down()
         self._warm_up.cancel()
+        if self._own_mask is not None:
+            self._own_mask.close()
 
     def _on_inserted(self, event: Any) -> None:
         """Move on to a newly opened image, unless the user has picked a layer."""

@@ -70,7 +70,7 @@ class Measured:
 
     def highlight(self, angles: tuple[float, float], elevations: tuple[float, float]) -> NewLayer:
         picture = highlighted(self.result.field, self._fibres, angles, elevations)
-        return "image", picture, self._arguments("highlight") | MAP_LOOK
+        return "image", picture, self._arguments("highlight") | MAP_LOOK | {"opacity": 0.6}
 
     def coloured(self) -> NewLayer:
         return "image", coloured_image(self.result.field), self._arguments("in colour") | MAP_LOOK

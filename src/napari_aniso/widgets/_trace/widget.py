@@ -1,12 +1,12 @@
 """The Trace fibres widget."""
 
-import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qtpy.QtWidgets import QFileDialog
 
 from ..._core.execution import cautions
@@ -19,19 +19,22 @@ from ...io._internal import TRACES, PathLike, formats_for
 from .._base.controls import Choice
 from .._base.dialogs import export_button
 from .._base.fibre_tool import FibreTool
+from .._base.following import PLACE_ATTRIBUTES
 from .._base.hover import voxel_under_cursor
 from .._base.jobs import Job, Runner, Work
-from .._base.layers import METADATA_KEY
+from .._base.layers import METADATA_KEY, record_of
 from .._base.legend import Legend
-from .._base.placement import placement_of
+from .._base.placement import Placement, placement_of
 from .._base.plot import Plot
 from .._base.source import Source
 from .._base.streaming import result_of
 from .._base.table import Table
 from .._base.task import Delivery, NewLayer
 from .fibre_list import FibreList
+from .pen import Pen
 from .shown import Shown
 
+_MISFIT = "traces_for_other_scale"
 _ENDS_KEY = (
     "White ends are true. Blue ones go under another fibre, and at orange ones the trace is lost."
 )
@@ -70,13 +73,16 @@ class TraceWidget(FibreTool):
     """
 
     _streams = True
+    _is_closed = False
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Trace")
         self.selected, self._painter = np.arange(0), Runner(self)
         self._painter.finished.connect(self._paint)
         self._shown: Shown | None = None
-        self._earlier: list[Traces] = []
+        # The layer of the traces on show. A run that fails empties `layers`, but leaves these.
+        self._traces_layer: Any = None
+        self._pen = Pen(self, napari_viewer)
         # The fibre that was last clicked, and where.
         self._clicked: tuple[int, np.ndarray] | None = None
         self._add_fibre_controls()
@@ -87,20 +93,20 @@ class TraceWidget(FibreTool):
         self._build_results()
         napari_viewer.mouse_drag_callbacks.append(self._on_mouse)
         self._on_layer()
+        if self._shown is None:
+            self._show_uppermost(lambda layer: True)
 
     def _build_results(self) -> None:
         results, self._name_results = self._results, self._add_heading()
-        self._table, names = Table(), {name: name for name in FIGURES}
-        results.add_wide(self._table.native)
-        tooltip = "The plot's bars are the key to these colours, and the wheel that to directions."
-        self.colour = results.add(Choice("Colour by", tooltip, {"direction": "direction", **names}))
-        self.plot = results.add(Choice("Plot", "Drag across it to select those fibres.", names))
-        self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
-        self._plot.ranged.connect(self.select_range)
+        # The buttons come first, so that nothing of changing height is above them.
         results.add_buttons(
             ("Delete", "Delete the selected fibres.", self.delete),
             ("Split", "Split the fibre where you last clicked it.", self.split),
             ("Join", "Join two selected fibres. Shift-click selects a second one.", self.join),
+        )
+        results.add_buttons(
+            ("Draw", "Drag along a fibre that was missed. The line snaps to it.", self.draw),
+            ("Extend", "Drag on from a trace's end. The line snaps to its fibre.", self.extend),
             ("Undo", "Take back the last change.", self.undo),
         )
         tooltip = "Tables, a report, lines for ParaView, or the traces to reopen."
@@ -115,6 +121,13 @@ class TraceWidget(FibreTool):
                 formats_for(TRACES),
             ),
         )
+        self._table, names = Table(), {name: name for name in FIGURES}
+        results.add_wide(self._table.native)
+        tooltip = "The plot's bars are the key to these colours, and the wheel that to directions."
+        self.colour = results.add(Choice("Colour by", tooltip, {"direction": "direction", **names}))
+        self.plot = results.add(Choice("Plot", "Drag across it to select those fibres.", names))
+        self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
+        self._plot.ranged.connect(self.select_range)
         self._list: FibreList = results.add_wide(FibreList())
         self._list.setToolTip("Click a title to sort, or a fibre in the viewer to find its row.")
         self._list.picked.connect(self._highlight)
@@ -150,7 +163,7 @@ class TraceWidget(FibreTool):
 
     def pick(self, add: bool = False) -> None:
         """Select the fibre under the cursor, as a click does."""
-        if (layer := self.layers.get("traces")) is None or not layer.visible or not self._shown:
+        if (layer := self._traces_layer) is None or not layer.visible or not self._shown:
             return
         traces, index = self._shown.traces, voxel_under_cursor(self._viewer, layer)
         fibre = -1 if index is None else int(traces.labels[index]) - 1
@@ -176,12 +189,32 @@ class TraceWidget(FibreTool):
             len(self.selected) == 2, "Select the two fibres to join.", Traces.joined, *self.selected
         )
 
+    def draw(self, points: ArrayLike | None = None) -> None:
+        """Add a missed fibre along `points`, as in `Traces.drawn`, or else hand the user a pen."""
+        if points is None:
+            self._lend_pen(self.draw, "Drag along the fibre that was missed.")
+        else:
+            self._snap(lambda traces, image: traces.drawn(points, image))
+
+    def extend(self, points: ArrayLike | None = None) -> None:
+        """Go on with a trace along `points`, as in `Traces.extended`, or else hand the user a pen.
+
+        It is the one that is selected, or else that with the nearest end.
+        """
+        if points is None:
+            self._lend_pen(self.extend, "Drag on from the end of a trace, along its fibre.")
+            return
+        selected = self.selected
+
+        def change(traces: Traces, image: Any) -> Traces:
+            fibre = selected[0] if len(selected) == 1 else traces._ending_near(points)
+            return traces.extended(fibre, points, image)
+
+        self._snap(change)
+
     def undo(self) -> None:
         """Take back the last edit."""
-        earlier = self._earlier[-1:]
-        self._edit(
-            bool(earlier), "There is nothing to undo.", lambda _: earlier[0], is_undoing=True
-        )
+        self._change(Shown.undone)
 
     def add_labels(self) -> None:
         """Adds `layers["labels"]`."""
@@ -236,37 +269,117 @@ class TraceWidget(FibreTool):
         return self._shown
 
     def _on_result_do(self, work: Callable[[Shown], Any], deliver: Callable[[Any], Any]) -> None:
-        self._launch(lambda: partial(lambda shown, job: work(shown), self._current()), deliver)
+        def prepare() -> Work:
+            shown = self._current()
+            # This refuses a scale for which the traces do not hold.
+            shown = shown if self._traces_layer is None else shown.on(self._traces_layer)
+            return lambda job: work(shown)
+
+        self._launch(prepare, deliver)
+
+    def _lend_pen(self, take: Callable[[np.ndarray], None], advice: str) -> None:
+        if self._traces_layer is None:
+            self._say("There is no layer of traces to draw on. Trace first.", True)
+            return
+        traces = self._current().traces
+        width = traces._usual_diameter / min(traces.spacing) / 3
+        self._pen.start(
+            self._traces_layer, width, lambda line: take(line * self._current().traces.spacing)
+        )
+        self._say(advice)
+
+    def _snap(self, change: Callable[[Traces, Any], Traces]) -> None:
+        """Traces from a file lack their image, and take the chosen one."""
+        source = None if self.layer.value is None else self._source()
+
+        def edited(shown: Shown) -> Shown:
+            traces = shown.traces
+            if traces._source is not None:
+                return shown.edited(change(traces, None))
+            if source is None or source.shape != traces.shape:
+                raise ValueError(
+                    f"A line snaps to the image. Open {shown.title!r}, and choose it above."
+                )
+            return shown.edited(change(traces, source.grey_data()))
+
+        self._change(edited)
 
     def _edit(
-        self,
-        is_possible: bool,
-        advice: str,
-        change: Callable[..., Traces],
-        *arguments: Any,
-        is_undoing: bool = False,
+        self, is_possible: bool, advice: str, change: Callable[..., Traces], *arguments: Any
     ) -> None:
+        def edited(shown: Shown) -> Shown:
+            if not is_possible:
+                raise ValueError(advice)
+            return shown.edited(change(shown.traces, *arguments))
+
+        self._change(edited)
+
+    def _change(self, change: Callable[[Shown], Shown]) -> None:
         by = self.colour.value
 
         def work(shown: Shown) -> tuple:
-            if not is_possible:
-                raise ValueError(advice)
-            edited = shown.with_traces(change(shown.traces, *arguments))
+            edited = change(shown)
             return edited, edited.picture(by, np.arange(0))
 
         def deliver(result: tuple) -> None:
-            # A copy has none of the images that were made from it, and so is small.
-            before = dataclasses.replace(self._current().traces)
-            self._earlier = self._earlier[:-1] if is_undoing else [*self._earlier, before]
             self.keep()
             self._show(result[0])
-            self._warn(result[0].traces.warnings)
             self._paint(result[1])
+            self._follow_place()
+            self._warn(result[0].traces.warnings)
             if "ends" in self.layers:
                 self._viewer.layers.remove(self.layers["ends"])
-                self._add_layers({"ends": result[0].ends()})
+                self._add_layers({"ends": self._current().ends()})
 
         self._on_result_do(work, deliver)
+
+    def _show_uppermost(self, accepts: Callable[[Any], bool]) -> None:
+        """Take up traces that are in the viewer already."""
+        found = [one for one in self._viewer.layers if Shown.in_layer(one) and accepts(one)]
+        if not found or self._traces_layer in found or self.busy:
+            return
+        layer = found[-1]
+        shown = record_of(layer)["shown"]
+        self.layers = {"traces": layer}
+        for ends in filter(shown.has_ends_in, self._viewer.layers):
+            self.layers["ends"] = ends
+        self._watch(layer)
+        self._show(shown)
+        self._name_results(shown.title)
+        self._warn(shown.traces.warnings)
+        self._follow_place()
+        self._repaint()
+
+    def _watch(self, layer: Any) -> None:
+        for name in PLACE_ATTRIBUTES:
+            if self._traces_layer is not None:
+                getattr(self._traces_layer.events, name).disconnect(self._follow_place)
+            if layer is not None:
+                getattr(layer.events, name).connect(self._follow_place)
+        self._traces_layer = layer
+
+    def _follow_place(self, *_: object) -> None:
+        """Give the figures the scale and the unit that the traces' layer has now."""
+        if self._traces_layer is None:
+            return
+        others = [one for one in self.warnings if cautions.coded(one).code != _MISFIT]
+        try:
+            moved = self._current().on(self._traces_layer)
+        except ValueError as error:
+            self._warn([cautions.Caution(str(error), _MISFIT), *others])
+            return
+        self._warn(others)
+        if moved is not self._shown:
+            self._traces_layer.metadata.update(moved.metadata)
+            was_dimmed = len(self.selected) > 0
+            self._show(moved)
+            if was_dimmed:
+                self._repaint()
+
+    def _on_removed(self, event: Any) -> None:
+        super()._on_removed(event)
+        if self._traces_layer == event.value:
+            self._watch(None)
 
     def _highlight(self, fibres: np.ndarray) -> None:
         self.selected = fibres
@@ -285,17 +398,19 @@ class TraceWidget(FibreTool):
             self._painter.start(lambda job: shown.picture(*arguments))
 
     def _paint(self, picture: Any) -> None:
-        if (layer := self.layers.get("traces")) is not None:
-            layer.metadata = self._current().arguments["metadata"]
+        if (layer := self._traces_layer) is not None:
+            layer.metadata.update(self._current().metadata)
             layer.data = picture
 
     @property
     def busy(self) -> bool:
-        return super().busy or self._painter.job is not None
+        return super().busy or self._painter.job is not None or self._pen.busy
 
     def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
         """A drag moves the view, and picks nothing."""
         start, is_adding = np.array(event.pos), bool(event.modifiers)
+        if self._pen.is_in_hand:
+            return
         yield
         while event.type == "mouse_move":
             yield
@@ -305,6 +420,9 @@ class TraceWidget(FibreTool):
     def _shut_down(self) -> None:
         super()._shut_down()
         self._painter.cancel()
+        self._pen.put_away()
+        self._watch(None)
+        self._is_closed = True
         if self._on_mouse in self._viewer.mouse_drag_callbacks:
             self._viewer.mouse_drag_callbacks.remove(self._on_mouse)
 
@@ -322,6 +440,8 @@ class TraceWidget(FibreTool):
     def _adapt(self, source: Source | None) -> None:
         super()._adapt(source)
         self.dimensions.visible = False
+        if source is not None and not self._is_closed:
+            self._show_uppermost(lambda one: record_of(one).get("source_id") == source.layer_id)
 
     def _prepare(self, source: Source) -> Work:
         (*finding, tracing), by = self._recipe(source).steps, self.colour.value
@@ -340,10 +460,19 @@ class TraceWidget(FibreTool):
         return work
 
     def _deliver(self, result: tuple[Shown, NewLayer]) -> Delivery:
-        self._earlier = []
-        self._show(result[0])
-        self._name_results(result[0].title)
-        return super()._deliver({"traces": result[1]})
+        shown, (kind, picture, arguments) = result
+        self._watch(None)
+        self._show(shown)
+        self._name_results(shown.title)
+        # The image's scale may have been corrected during the run.
+        source = self._running_on
+        if source is not None and source.ndim == len(shown.traces.shape):
+            arguments = arguments | Placement.of(source).arguments()
+        self._add_layers({"traces": (kind, picture, arguments)})
+        self._watch(self.layers["traces"])
+        self._follow_place()
+        yield
+        return ""
 
     def _show(self, shown: Shown) -> None:
         self._painter.cancel()
