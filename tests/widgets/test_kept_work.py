@@ -79,6 +79,7 @@ def test_a_mask_stays_with_its_image_and_holds_for_tracing(viewer, image, dock, 
     finder.mask.value = mask
     run(tracer := dock("Trace fibres"))
     assert np.concatenate(tracer.traces.lines)[:, 1].max() < 80 * 2.5
+    assert not tracer.layers["traces"].data[:, 80:].any()
     assert "'left'" in tracer._own_mask._label.text()
     other = viewer.add_image(IMAGE.T, scale=image.scale, units="µm")
     finder.layer.value = other
@@ -87,9 +88,14 @@ def test_a_mask_stays_with_its_image_and_holds_for_tracing(viewer, image, dock, 
     assert finder.mask.value == tracer.mask.value == mask
     tracer.mask.value = None
     assert finder.mask.value is None
+    finder.mask.value = mask
+    viewer.layers.remove(other)
+    viewer.layers.remove(image)
+    viewer.add_image(IMAGE)
+    assert finder.mask.value is None and tracer.mask.value is None
 
 
-def test_a_fibre_is_drawn_with_the_mouse_and_undone(viewer, widget, qtbot):
+def test_a_fibre_is_drawn_with_the_mouse_undone_and_extended(viewer, widget, qtbot):
     traces = widget.traces
     fibre = np.flatnonzero((traces.ends == "true").all(axis=1))[0]
     line = traces.lines[fibre]
@@ -115,12 +121,9 @@ def test_a_fibre_is_drawn_with_the_mouse_and_undone(viewer, widget, qtbot):
     do(widget, widget.undo)
     assert len(widget.traces) == len(traces) - 1
 
-
-def test_extend_finds_the_trace_that_the_line_starts_at(widget):
-    traces = widget.traces
-    fibre = np.flatnonzero((traces.ends == "true").all(axis=1))[0]
-    line = traces.lines[fibre]
-    widget._clicked = fibre, line[len(line) // 2]
+    do(widget, widget.undo)
+    viewer.cursor.position = line[len(line) // 2]
+    widget.pick()
     do(widget, widget.split)
     widget.select([len(traces)])
     do(widget, widget.delete)
@@ -150,7 +153,9 @@ def test_buttons_stay_in_place_when_warnings_appear(viewer, widget):
         assert all(one.visibleRegion().boundingRect() == one.rect() for one in buttons)
         return [one.mapTo(widget, QPoint(0, 0)) for one in buttons]
 
+    widget._warn([])
     before = places()
+    assert not widget._notes.verticalScrollBar().isVisible()
     widget._warn([Caution("A long warning. " * 20, f"code_{k}") for k in range(4)])
     widget._say("A long error. " * 20, True)
     assert places() == before and not widget._warning.visibleRegion().isEmpty()
@@ -169,9 +174,8 @@ def test_save_works_with_the_proposed_name_and_replaces_nothing(widget, dock, ru
     assert io.read_field(save(widget.layers["traces"], ".ome.tif")).spacing == (2.5, 2.5)
 
 
-@pytest.mark.parametrize("name", ["Trace fibres", "Nonlinear diffusion"])
 def test_a_lazy_run_has_one_bar_and_cancel_leaves_nothing(
-    viewer, dock, run, tmp_path, monkeypatch, qtbot, name
+    viewer, dock, run, tmp_path, monkeypatch, qtbot
 ):
     shares = []
     is_halfway = threading.Event()
@@ -185,11 +189,12 @@ def test_a_lazy_run_has_one_bar_and_cancel_leaves_nothing(
                 job.cancelled.wait(20)
         progress(job, done, total)
 
-    viewer.add_image(da.from_array(IMAGE, 80))
-    widget = dock(name)
+    viewer.add_image(da.from_array(IMAGE[:96, :128], 64))
+    widget = dock("Fibre orientation")
     monkeypatch.setattr(jobs.Job, "progress", watched)
     must_wait = True
     widget.folder.value = tmp_path
+    widget.diameter.value = 4
     widget.run()
     qtbot.waitUntil(is_halfway.is_set, timeout=60_000)
     assert any(tmp_path.iterdir())

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..._core import checks, directions
 from ..._core.execution import cautions, lazy
 from ...orientation import OrientationField
-from ...orientation._internal import Material, scaled_material, with_spacing
+from ...orientation._internal import OUTSIDE, Material, scaled_material, with_spacing
 from .._statistics.measure import TRACED
 from . import edits, figures, voxels
 from .averages import (
@@ -336,14 +336,17 @@ class Traces:
     @cached_property
     def labels(self) -> np.ndarray:
         """Each fibre's number from 1 at its voxels. It is lazy for a lazy image."""
-        return looked_up(
-            np.r_[0, self._lines.owners + 1].astype(np.int32), self._painted >> COUNT_BITS
-        )
+        numbers = np.r_[0, self._lines.owners + 1].astype(np.int32)
+        return looked_up(numbers, self._within_specimen(self._painted) >> COUNT_BITS)
+
+    def _within_specimen(self, painted: Any) -> Any:
+        """A trace's width may reach over the mask. Saved traces know that only roughly."""
+        return painted if self._source is None else painted * (self._phases != OUTSIDE)
 
     @property
     def fibers(self) -> np.ndarray:
         """True on the traced fibres."""
-        return self._painted != 0
+        return self._within_specimen(self._painted) != 0
 
     @cached_property
     def field(self) -> OrientationField:

@@ -34,8 +34,8 @@ class OwnMask:
     def follow(self, layer: Any) -> None:
         """Show the mask of this image."""
         before = self._image
-        self._image = None if layer is None else self._origin_of(layer)
-        if self._image in (None, before):
+        self._image = before if layer is None else self._origin_of(layer)
+        if self._image == before:
             return
         mask = _id_of(self._choice.value)
         # A mask that is opened last is taken for the image at first, and may be chosen meanwhile.

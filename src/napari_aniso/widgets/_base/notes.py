@@ -47,7 +47,11 @@ class Notes(QScrollArea):
         self.updateGeometry()
 
     def sizeHint(self) -> QSize:
-        return QSize(self.width(), min(self.widget().heightForWidth(self.width()), _TALLEST))
+        # Once a scroll bar is there, it narrows the text, which must then fit for it to go.
+        width = self.width() - self.verticalScrollBar().sizeHint().width()
+        frame = 2 * self.frameWidth()
+        height = self.widget().heightForWidth(width - frame) + frame
+        return QSize(width, min(height, _TALLEST))
 
     def minimumSizeHint(self) -> QSize:
         return QSize(0, 0)
