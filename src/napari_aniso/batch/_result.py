@@ -105,7 +105,7 @@ class Result:
         """Return the result for its layer's or file's geometry, which may have been corrected."""
         items, history, factor = dict(self.items), self.history, 1.0
         if TRACES in items:
-            axes = range(len(items[TRACES].shape))
+            axes = list(range(len(items[TRACES].shape)))
             items[TRACES] = items[TRACES]._with_spacing(geometry.along(axes, geometry.spacing, 1))
         if FIELD in items:
             items[FIELD] = with_spacing(
