@@ -111,6 +111,9 @@ class Result:
     def on(self, geometry: Geometry) -> "Result":
         """Return the result for its layer's or file's geometry, which may have been corrected."""
         items, history, factor = dict(self.items), self.history, 1.0
+        if TRACES in items:
+            axes = list(range(len(items[TRACES].shape)))
+            items[TRACES] = items[TRACES]._with_spacing(geometry.along(axes, geometry.spacing, 1))
         if FIELD in items:
             items[FIELD] = with_spacing(
                 self.field, geometry.along(self.field.axes, geometry.spacing, 1)

@@ -27,7 +27,7 @@ MAP_LOOK = {
     "blending": "translucent_no_depth",
     "contrast_limits": (-1, 255),
 }
-_MAP_OPACITY = 0.7
+_MAP_OPACITY = 0.55
 FIBRES_LOOK: dict[str, Any] = {"opacity": 0.2, "colormap": {None: "transparent", 1: "white"}}
 # In diameters.
 _FRACTION_WINDOW = 6
@@ -35,7 +35,7 @@ _UNEXPLAINED_LOOK = {
     "rgb": False,
     "colormap": "inferno",
     "contrast_limits": (0, 1),
-    "blending": "translucent_no_depth",
+    "blending": "additive",
     "opacity": 0.85,
 }
 # The colormap and the limits of each attribute of a field that can be a layer.

@@ -1,36 +1,28 @@
 """The Trace fibres widget."""
 
-import dataclasses
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from qtpy.QtWidgets import QFileDialog
 
 from ..._core.execution import cautions
 from ..._core.execution.progress import Stages
 from ...batch import Recipe, Step
 from ...batch._internal import run, save, traces_in
-from ...display._internal import FIGURES, draw_distribution
 from ...fibers import Traces
 from ...io._internal import TRACES, PathLike, formats_for
-from .._base.controls import Choice
 from .._base.dialogs import export_button
-from .._base.fibre_tool import FibreTool
-from .._base.hover import voxel_under_cursor
-from .._base.jobs import Job, Runner, Work
+from .._base.jobs import Job, Work
 from .._base.layers import METADATA_KEY
-from .._base.legend import Legend
-from .._base.placement import placement_of
-from .._base.plot import Plot
+from .._base.placement import Placement, placement_of
 from .._base.source import Source
 from .._base.streaming import result_of
-from .._base.table import Table
 from .._base.task import Delivery, NewLayer
-from .fibre_list import FibreList
 from .shown import Shown
+from .view import TraceView
 
 _ENDS_KEY = (
     "White ends are true. Blue ones go under another fibre, and at orange ones the trace is lost."
@@ -38,7 +30,7 @@ _ENDS_KEY = (
 _ENDS_TOOLTIP = f"Mark the fibres' ends. {_ENDS_KEY} Only true ends count for the average length."
 
 
-class TraceWidget(FibreTool):
+class TraceWidget(TraceView):
     """Traces single fibres. A run adds `layers["traces"]`, which Measure fibres also takes.
 
     Parameters
@@ -73,34 +65,27 @@ class TraceWidget(FibreTool):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Trace")
-        self.selected, self._painter = np.arange(0), Runner(self)
-        self._painter.finished.connect(self._paint)
-        self._shown: Shown | None = None
-        self._earlier: list[Traces] = []
-        # The fibre that was last clicked, and where.
-        self._clicked: tuple[int, np.ndarray] | None = None
         self._add_fibre_controls()
         advanced = self._form.add_folded("Advanced")
         self.mask = advanced.add(self._mask_choice())
         advanced.add_button("Open saved traces…", "A .traces.npz file.", self._choose_file)
         self._add_recipe_buttons()
         self._build_results()
-        napari_viewer.mouse_drag_callbacks.append(self._on_mouse)
         self._on_layer()
+        if self._shown is None:
+            self._show_uppermost(lambda layer: True)
 
     def _build_results(self) -> None:
-        results, self._name_results = self._results, self._add_heading()
-        self._table, names = Table(), {name: name for name in FIGURES}
-        results.add_wide(self._table.native)
-        tooltip = "The plot's bars are the key to these colours, and the wheel that to directions."
-        self.colour = results.add(Choice("Colour by", tooltip, {"direction": "direction", **names}))
-        self.plot = results.add(Choice("Plot", "Drag across it to select those fibres.", names))
-        self._plot: Plot = results.add_wide(Plot(self._viewer, 150))
-        self._plot.ranged.connect(self.select_range)
+        results = self._results
+        # The buttons come first, so that nothing of changing height is above them.
         results.add_buttons(
             ("Delete", "Delete the selected fibres.", self.delete),
             ("Split", "Split the fibre where you last clicked it.", self.split),
             ("Join", "Join two selected fibres. Shift-click selects a second one.", self.join),
+        )
+        results.add_buttons(
+            ("Draw", "Drag along a fibre that was missed. The line snaps to it.", self.draw),
+            ("Extend", "Drag on from a trace's end. The line snaps to its fibre.", self.extend),
             ("Undo", "Take back the last change.", self.undo),
         )
         tooltip = "Tables, a report, lines for ParaView, or the traces to reopen."
@@ -115,49 +100,7 @@ class TraceWidget(FibreTool):
                 formats_for(TRACES),
             ),
         )
-        self._list: FibreList = results.add_wide(FibreList())
-        self._list.setToolTip("Click a title to sort, or a fibre in the viewer to find its row.")
-        self._list.picked.connect(self._highlight)
-        self._key = results.add_group()
-        self._key.add_wide(Legend(self._viewer, 140)).refresh()
-        self.colour.changed.connect(self._recolour)
-        self.plot.changed.connect(self._draw)
-        results.hide()
-
-    @property
-    def traces(self) -> Traces | None:
-        """The last run's result, with all edits."""
-        return None if self._shown is None else self._shown.traces
-
-    def select(self, fibres: Iterable[int]) -> None:
-        """Highlight these fibres in the viewer and in the list. With none, all are lit."""
-        indices = np.unique([self._current().traces._index(one) for one in fibres]).astype(int)
-        self._list.select(indices)
-        self._highlight(indices)
-
-    def select_range(self, low: float, high: float) -> None:
-        """Select the fibres whose plotted figure lies in this range."""
-        values = getattr(self._current().traces, self.plot.value)
-        # In this order they are one run of rows, however many they are.
-        self._list.sort_by(
-            next(
-                k
-                for k, name in enumerate(self._current().columns)
-                if name.startswith(self.plot.value)
-            )
-        )
-        self.select(np.flatnonzero((low <= values) & (values <= high)))
-
-    def pick(self, add: bool = False) -> None:
-        """Select the fibre under the cursor, as a click does."""
-        if (layer := self.layers.get("traces")) is None or not layer.visible or not self._shown:
-            return
-        traces, index = self._shown.traces, voxel_under_cursor(self._viewer, layer)
-        fibre = -1 if index is None else int(traces.labels[index]) - 1
-        self._clicked = (
-            None if index is None or fibre < 0 else (fibre, np.multiply(index, traces.spacing))
-        )
-        self.select([*(self.selected if add else ()), *[fibre] * (fibre >= 0)])
+        self._add_figures()
 
     def delete(self) -> None:
         """Remove the selected fibres."""
@@ -176,12 +119,32 @@ class TraceWidget(FibreTool):
             len(self.selected) == 2, "Select the two fibres to join.", Traces.joined, *self.selected
         )
 
+    def draw(self, points: ArrayLike | None = None) -> None:
+        """Add a missed fibre along `points`, as in `Traces.drawn`, or else hand the user a pen."""
+        if points is None:
+            self._lend_pen(self.draw, "Drag along the fibre that was missed.")
+        else:
+            self._snap(lambda traces, image: traces.drawn(points, image))
+
+    def extend(self, points: ArrayLike | None = None) -> None:
+        """Go on with a trace along `points`, as in `Traces.extended`, or else hand the user a pen.
+
+        It is the one that is selected, or else that with the nearest end.
+        """
+        if points is None:
+            self._lend_pen(self.extend, "Drag on from the end of a trace, along its fibre.")
+            return
+        selected = self.selected
+
+        def change(traces: Traces, image: Any) -> Traces:
+            fibre = selected[0] if len(selected) == 1 else traces._ending_near(points)
+            return traces.extended(fibre, points, image)
+
+        self._snap(change)
+
     def undo(self) -> None:
         """Take back the last edit."""
-        earlier = self._earlier[-1:]
-        self._edit(
-            bool(earlier), "There is nothing to undo.", lambda _: earlier[0], is_undoing=True
-        )
+        self._change(Shown.undone)
 
     def add_labels(self) -> None:
         """Adds `layers["labels"]`."""
@@ -230,83 +193,70 @@ class TraceWidget(FibreTool):
         if path := QFileDialog.getOpenFileName(self, "Open traces", "", "Traces (*.npz)")[0]:
             self.open(path)
 
-    def _current(self) -> Shown:
-        if self._shown is None:
-            raise ValueError("Trace first.")
-        return self._shown
-
     def _on_result_do(self, work: Callable[[Shown], Any], deliver: Callable[[Any], Any]) -> None:
-        self._launch(lambda: partial(lambda shown, job: work(shown), self._current()), deliver)
+        def prepare() -> Work:
+            shown = self._current()
+            # This refuses a scale for which the traces do not hold.
+            shown = shown if self._traces_layer is None else shown.on(self._traces_layer)
+            return lambda job: work(shown)
+
+        self._launch(prepare, deliver)
+
+    def _lend_pen(self, take: Callable[[np.ndarray], None], advice: str) -> None:
+        if self._traces_layer is None:
+            self._say("There is no layer of traces to draw on. Trace first.", True)
+            return
+        traces = self._current().traces
+        width = traces._usual_diameter / min(traces.spacing) / 3
+        self._pen.start(
+            self._traces_layer, width, lambda line: take(line * self._current().traces.spacing)
+        )
+        self._say(advice)
+
+    def _snap(self, change: Callable[[Traces, Any], Traces]) -> None:
+        """Traces from a file lack their image, and take the chosen one."""
+        source = None if self.layer.value is None else self._source()
+
+        def edited(shown: Shown) -> Shown:
+            traces = shown.traces
+            if traces._source is not None:
+                return shown.edited(change(traces, None))
+            if source is None or source.shape != traces.shape:
+                raise ValueError(
+                    f"A line snaps to the image. Open {shown.title!r}, and choose it above."
+                )
+            return shown.edited(change(traces, source.grey_data()))
+
+        self._change(edited)
 
     def _edit(
-        self,
-        is_possible: bool,
-        advice: str,
-        change: Callable[..., Traces],
-        *arguments: Any,
-        is_undoing: bool = False,
+        self, is_possible: bool, advice: str, change: Callable[..., Traces], *arguments: Any
     ) -> None:
+        def edited(shown: Shown) -> Shown:
+            if not is_possible:
+                raise ValueError(advice)
+            return shown.edited(change(shown.traces, *arguments))
+
+        self._change(edited)
+
+    def _change(self, change: Callable[[Shown], Shown]) -> None:
         by = self.colour.value
 
         def work(shown: Shown) -> tuple:
-            if not is_possible:
-                raise ValueError(advice)
-            edited = shown.with_traces(change(shown.traces, *arguments))
+            edited = change(shown)
             return edited, edited.picture(by, np.arange(0))
 
         def deliver(result: tuple) -> None:
-            # A copy has none of the images that were made from it, and so is small.
-            before = dataclasses.replace(self._current().traces)
-            self._earlier = self._earlier[:-1] if is_undoing else [*self._earlier, before]
             self.keep()
             self._show(result[0])
-            self._warn(result[0].traces.warnings)
             self._paint(result[1])
+            self._follow_place()
+            self._warn(result[0].traces.warnings)
             if "ends" in self.layers:
                 self._viewer.layers.remove(self.layers["ends"])
-                self._add_layers({"ends": result[0].ends()})
+                self._add_layers({"ends": self._current().ends()})
 
         self._on_result_do(work, deliver)
-
-    def _highlight(self, fibres: np.ndarray) -> None:
-        self.selected = fibres
-        self._repaint()
-
-    def _recolour(self) -> None:
-        self._key.visible = self.colour.value == "direction"
-        if self.colour.value in FIGURES:
-            self.plot.value = self.colour.value
-        self._repaint()
-
-    def _repaint(self) -> None:
-        """It has a job of its own, so that a click cancels no run and no export."""
-        if (shown := self._shown) is not None:
-            arguments = self.colour.value, self.selected
-            self._painter.start(lambda job: shown.picture(*arguments))
-
-    def _paint(self, picture: Any) -> None:
-        if (layer := self.layers.get("traces")) is not None:
-            layer.metadata = self._current().arguments["metadata"]
-            layer.data = picture
-
-    @property
-    def busy(self) -> bool:
-        return super().busy or self._painter.job is not None
-
-    def _on_mouse(self, viewer: Any, event: Any) -> Iterator[None]:
-        """A drag moves the view, and picks nothing."""
-        start, is_adding = np.array(event.pos), bool(event.modifiers)
-        yield
-        while event.type == "mouse_move":
-            yield
-        if np.abs(event.pos - start).max() < 4 and self.isVisible():
-            self.pick(is_adding)
-
-    def _shut_down(self) -> None:
-        super()._shut_down()
-        self._painter.cancel()
-        if self._on_mouse in self._viewer.mouse_drag_callbacks:
-            self._viewer.mouse_drag_callbacks.remove(self._on_mouse)
 
     def _recipe(self, source: Source) -> Recipe:
         given = {name: getattr(self, name).value for name in ("diameter", "polarity")}
@@ -340,22 +290,16 @@ class TraceWidget(FibreTool):
         return work
 
     def _deliver(self, result: tuple[Shown, NewLayer]) -> Delivery:
-        self._earlier = []
-        self._show(result[0])
-        self._name_results(result[0].title)
-        return super()._deliver({"traces": result[1]})
-
-    def _show(self, shown: Shown) -> None:
-        self._painter.cancel()
-        self._shown, self.selected, self._clicked = shown, np.arange(0), None
-        names = [name for name in shown.summary if not name.endswith("by number")]
-        self._table.show_records(["all fibres"], [shown.summary], names)
-        self._list.show_columns(dict(zip(shown.titles, shown.columns.values(), strict=True)))
-        self._draw()
-        self._results.show()
-
-    def _draw(self) -> None:
-        if (shown := self._shown) is not None:
-            self._plot.show_drawing(
-                partial(draw_distribution, shown.traces, self.plot.value, shown.unit)
-            )
+        shown, (kind, picture, arguments) = result
+        self._watch(None)
+        self._show(shown)
+        self._name_results(shown.title)
+        # The image's scale may have been corrected during the run.
+        source = self._running_on
+        if source is not None and source.ndim == len(shown.traces.shape):
+            arguments = arguments | Placement.of(source).arguments()
+        self._add_layers({"traces": (kind, picture, arguments)})
+        self._watch(self.layers["traces"])
+        self._follow_place()
+        yield
+        return ""
