@@ -101,7 +101,9 @@ def weave():
 def study():
     viewer, widget = opened("opaque_mat", "Study")
     viewer.layers.clear()
-    for seed, (group, width) in enumerate(zip(("control", "treated") * 2, (14, 19, 15, 20), strict=True)):
+    for seed, (group, width) in enumerate(
+        zip(("control", "treated") * 2, (14, 19, 15, 20), strict=True)
+    ):
         image = io.Volume(phantoms.opaque_mat(diameter=width, seed=seed).image, 0.02, "µm")
         widget.study.add(image, name=f"mat {seed + 1}", group=group)
     for action in (widget.run, widget.show_next):

@@ -38,7 +38,9 @@ def volume_of(sample: Sample) -> io.Volume:
         with cautions.collecting() as doubts:
             volume = io.read(sample.source, **sample._reading)
         is_calibrated = sample._calibration is not None
-        cautions.issue(one for one in doubts if not (is_calibrated and is_settled_by_calibration(one)))
+        cautions.issue(
+            one for one in doubts if not (is_calibrated and is_settled_by_calibration(one))
+        )
     elif (volume := sample._volume) is None:  # type: ignore[assignment]
         raise ValueError(f"The image of {sample.name} was too large to keep. Add its file.")
     if sample._calibration is None:

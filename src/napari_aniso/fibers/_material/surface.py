@@ -184,7 +184,10 @@ def _surveyor(
             return first
         # The gaps between parallel fibres are pairs of edges too, but there are no more of them.
         dark = finest(-1)
-        is_dark = dark and (not first or (dark.length > _DARK_LENGTH * first.length and dark.share > first.share / 2))
+        is_dark = dark and (
+            not first
+            or (dark.length > _DARK_LENGTH * first.length and dark.share > first.share / 2)
+        )
         best, other = (dark, first) if is_dark else (first, dark)
         return best and dataclasses.replace(best, other_share=other.share if other else None)
 
@@ -340,7 +343,10 @@ def _causes(scene: MatScene) -> Iterator[Caution]:
     if scene.survey.length < _FEW:
         yield _FEW_FIBRES
     survey = scene.survey
-    if survey.diameter < _THIN * survey.pixel and abs(survey.correction) > _UNEVEN / 2 * survey.pixel:
+    if (
+        survey.diameter < _THIN * survey.pixel
+        and abs(survey.correction) > _UNEVEN / 2 * survey.pixel
+    ):
         yield _THIN_WIDTHS
     if scene.survey.fused > _MOST_FUSED:
         text = (
