@@ -13,7 +13,7 @@ demo: .venv/with-qt
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
 # Idle BLAS threads spin, and take the cores from the other test process.
 test: .venv/with-test
-	scripts/system-libraries --headless
+	scripts/system-libraries --headless --solver
 	NUMBA_THREADING_LAYER=workqueue OPENBLAS_NUM_THREADS=1 $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/with-test

@@ -9,7 +9,7 @@ import tempfile
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
-PARTS = "filters orientation fibers diffusion phantoms display io batch widgets"
+PARTS = "filters orientation fibers mechanics diffusion phantoms display io batch study widgets"
 PUBLIC = {
     f"{part}.{name}": getattr(module, name)
     for part in PARTS.split()

@@ -16,6 +16,7 @@ import typer
 from tqdm import tqdm
 from typer import Argument, Option
 
+from . import io
 from ._core import checks, directions
 from ._core.errors import logger, report_error
 from ._core.execution import cautions
@@ -30,9 +31,20 @@ from .batch._internal import (
     targets_for,
 )
 from .diffusion._internal import MODELS
-from .display._internal import Sample, figures_in_words, fit_in_words, in_words
+from .display._internal import Sample, figures_in_words, fit_in_words, in_words, mesh_figures
 from .fibers._internal import ESTIMATORS, KINDS, SPECIMENS, bins_for
-from .io._internal import IMAGE, TABLE, TRACES, formats_for, readable_name, series_in, shown_unit
+from .io._internal import (
+    IMAGE,
+    MAPPED,
+    STIFFNESS,
+    TABLE,
+    TRACES,
+    formats_for,
+    readable_name,
+    series_in,
+    shown_unit,
+)
+from .mechanics._internal import FIBRES, MATRICES, constituent_in, transform_in
 from .study import Study
 
 _app = typer.Typer(
@@ -64,6 +76,16 @@ _Specimen = Annotated[
 _Threshold = Annotated[
     float | None, Option(help="The grey value at the fibres' surface. By default it is local.")
 ]
+_FIBER = Option(help=f"{', '.join(FIBRES)}, or the modulus in MPa and Poisson's ratio: 72000,0.22.")
+_MATRIX = Option(help=f"{', '.join(MATRICES)}, or the modulus and Poisson's ratio: 3000,0.35.")
+_Length = Annotated[float | None, Option(help="Of the fibres. They are traced if it is not given.")]
+_AspectRatio = Annotated[float | None, Option(help="The length over the diameter, in its place.")]
+_Fraction = Annotated[float | None, Option(help="The fibres' share, in place of the measured one.")]
+_Densities = Annotated[
+    str | None, Option(help="Of fibre and matrix, such as 2.55,1.14, if --fraction is by mass.")
+]
+_MESH = Option(help="A finite-element mesh, such as .inp, .vtu, .msh or .bdf.")
+_MeshUnit = Annotated[str, Option(help="The unit of the mesh's coordinates.")]
 
 
 def _format_names(content: str) -> str:
@@ -87,7 +109,8 @@ class _Files:
         str | None,
         Option(
             help=f"{_format_names(IMAGE)}; for measurements {_format_names(TABLE)}; "
-            f"for traces {_format_names(TRACES)}."
+            f"for traces {_format_names(TRACES)}; for a stiffness {_format_names(STIFFNESS)}; "
+            f"for a mesh {_format_names(MAPPED)}."
         ),
     ] = None
     overwrite: Annotated[bool, Option("--overwrite", help="Replace results that exist.")] = False
@@ -133,7 +156,9 @@ def _on_files(name: str, title: str | None = None) -> Callable:
             files = _Files(**{key: values.pop(key) for key in shared})
             with _printed_log(files.verbose):
                 try:
-                    failures = _run_all(build(**values), files, title or values["recipe"].stem)
+                    recipe, path = build(**values), values.get("mesh")
+                    mesh = None if path is None else io.read_mesh(path, unit=values["mesh_unit"])
+                    failures = _run_all(recipe, files, title or values["recipe"].stem, mesh)
                 except (ValueError, TypeError, OSError) as error:
                     typer.echo(f"Error: {report_error(error)}", err=True)
                     raise typer.Exit(2) from None
@@ -298,8 +323,92 @@ def _trace(
     return Recipe([_analysis(None, False, **given), _step("trace", diameter=diameter)])
 
 
+def _predicting(
+    fiber: str,
+    matrix: str,
+    densities: str | None,
+    diameter: float | None,
+    axis: int | None = None,
+    **given: Any,
+) -> list[Step]:
+    """Return the steps after the analysis. Fibres are traced only if their length is not given."""
+    is_traced = given["length"] is None and given["aspect_ratio"] is None
+    materials = {"fiber": constituent_in(fiber, FIBRES), "matrix": constituent_in(matrix, MATRICES)}
+    return [
+        _step("measure", axis=axis),
+        *[_step("trace", diameter=diameter)] * is_traced,
+        _step(
+            "stiffness_of", False, **materials, **given, densities=_numbers("densities", densities)
+        ),
+    ]
+
+
+@_on_files("stiffness", "stiffness")
+def _stiffness(
+    fiber: Annotated[str, _FIBER],
+    matrix: Annotated[str, _MATRIX],
+    length: _Length = None,
+    aspect_ratio: _AspectRatio = None,
+    fraction: _Fraction = None,
+    densities: _Densities = None,
+    axis: Annotated[int | None, Option(help="A profile along this axis; 0 is z.")] = None,
+    diameter: _Diameter = None,
+    polarity: _Polarity = None,
+    specimen: _Specimen = None,
+) -> Recipe:
+    """Predict the elastic constants of scanned composites, in MPa."""
+    analysis = _analysis(
+        None, False, diameter=diameter, polarity=polarity, kind=None, specimen=specimen
+    )
+    given = {"length": length, "aspect_ratio": aspect_ratio, "fraction": fraction}
+    return Recipe([analysis, *_predicting(fiber, matrix, densities, diameter, axis, **given)])
+
+
+@_on_files("mesh", "mesh")
+def _mesh(
+    mesh: Annotated[Path, _MESH],
+    mesh_unit: _MeshUnit = "mm",
+    transform: Annotated[
+        str | None, Option(help="From the mesh's x, y, z to the scan's: 16 numbers, row by row.")
+    ] = None,
+    window: Annotated[
+        float | None, Option(help="Average smaller elements over this length.")
+    ] = None,
+    thickness: Annotated[
+        float | None, Option(help="Of shells, in place of the mesh's own.")
+    ] = None,
+    layers: Annotated[int, Option(help="Through each shell.")] = 1,
+    fill: Annotated[
+        bool, Option("--fill", help="Fill elements with too few fibres from their neighbours.")
+    ] = False,
+    fiber: Annotated[str | None, _FIBER] = None,
+    matrix: Annotated[str | None, _MATRIX] = None,
+    length: _Length = None,
+    aspect_ratio: _AspectRatio = None,
+    fraction: _Fraction = None,
+    densities: _Densities = None,
+    polarity: _Polarity = None,
+    specimen: _Specimen = None,
+) -> Recipe:
+    """Give each element of a mesh its tensor. All lengths are in the mesh's unit.
+
+    Input for a solver needs --fiber and --matrix too.
+    """
+    steps = [_analysis(None, False, diameter=None, polarity=polarity, kind=None, specimen=specimen)]
+    if fiber is not None or matrix is not None:
+        given = {"length": length, "aspect_ratio": aspect_ratio, "fraction": fraction}
+        steps += _predicting(fiber or "", matrix or "", densities, None, None, **given)
+    placing = transform_in(transform or "").tolist()
+    options = {"window": window, "thickness": thickness, "layers": layers, "fill": fill}
+    return Recipe([*steps, _step("on_mesh", False, transform=placing, **options)], mesh_unit)
+
+
 @_on_files("run")
-def _run(recipe: Annotated[Path, Argument(help="A recipe, as the widgets save it.")]) -> Recipe:
+def _run(
+    recipe: Annotated[Path, Argument(help="A recipe, as the widgets save it.")],
+    mesh: Annotated[Path | None, _MESH] = None,
+    mesh_unit: _MeshUnit = "mm",
+) -> Recipe:
     """Run a recipe on each input."""
     return Recipe.load(recipe)
 
@@ -332,7 +441,7 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
+def _run_all(recipe: Recipe, files: _Files, title: str, mesh: Any) -> int:
     """Returns the number of inputs that failed."""
     options = {
         name: getattr(files, name) for name in ("unit", "dtype", "offset", "channel", "axes")
@@ -344,7 +453,9 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
     }
     options["lazy"] = True if files.scheduler and files.chunked is None else files.chunked
     content = content_of(recipe.steps[-1]._entry.makes)
-    kind = files.format or ("csv" if content != IMAGE else "zarr" if files.chunked else "tif")
+    usual = {IMAGE: "zarr" if files.chunked else "tif", MAPPED: "vtu"}
+    kind = files.format or usual.get(content, "csv")
+    is_summed = content in (TABLE, STIFFNESS)
     failures, targets = 0, targets_for(files.inputs, files.output, content, kind, title)
     samples = []
     with _cluster(files.scheduler):
@@ -357,14 +468,14 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                 ):
                     settings = files.mask, files.overwrite, files.workers, progress
                     result = run_on_file(
-                        recipe, source, target, *settings, options, partial(_tell, source)
+                        recipe, source, target, *settings, options, partial(_tell, source), mesh
                     )
             except Exception as error:  # Whatever is wrong with one file, the others go on.
                 samples.append(Sample(readable_name(source), failure=report_error(error)))
                 typer.echo(f"Failed: {source}: {samples[-1].failure}", err=True)
                 failures += 1
                 continue
-            samples += [as_sample(result, readable_name(source))] if content == TABLE else []
+            samples += [as_sample(result, readable_name(source))] if is_summed else []
             for line in _findings(result):
                 _tell(source, line)
             for doubt in cautions.merged(doubts, (_sentence_of(one.message) for one in remarks)):
@@ -374,7 +485,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
                 failures += 1
             else:
                 typer.echo(target)
-    if content == TABLE and len(samples) > 1:
+    if is_summed and len(samples) > 1:
         for path in save_summary(samples, targets[0].parent, title, files.overwrite):
             typer.echo(f"Summary: {path}", err=True)
     return failures
@@ -382,7 +493,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str) -> int:
 
 def _findings(result: Result) -> list[str]:
     """Return a line each for the choices, the fit and the traces' figures, where there are any."""
-    found = result.value if hasattr(result.value, "warnings") else result.items.get(FIELD)
+    found = result.value if hasattr(result.value, "_material") else result.items.get(FIELD)
     if found is None or result.lacks_fibres:
         return []
     done = Recipe._of(result)
@@ -395,6 +506,12 @@ def _findings(result: Result) -> list[str]:
             name: one for name, one in found.summary(unit).items() if not name.startswith("a_")
         }
         lines.append(figures_in_words(figures, found.warnings))
+    if (stiffness := result.items.get(STIFFNESS)) is not None:
+        lines.append(figures_in_words(stiffness.summary(), stiffness.warnings))
+    if result.last == MAPPED:
+        lines.append(
+            ", ".join(f"{name} {one:.9g}" for name, one in mesh_figures(result.value).items())
+        )
     return [line for line in lines if line]
 
 

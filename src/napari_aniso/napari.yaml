@@ -27,6 +27,9 @@ contributions:
     - id: napari-aniso.study
       title: Study
       python_name: napari_aniso.widgets:StudyWidget
+    - id: napari-aniso.stiffness
+      title: Stiffness
+      python_name: napari_aniso.widgets:StiffnessWidget
     - id: napari-aniso.open
       title: Open volume
       python_name: napari_aniso.widgets:OpenWidget
@@ -89,6 +92,8 @@ contributions:
       display_name: Trace fibres
     - command: napari-aniso.study
       display_name: Study
+    - command: napari-aniso.stiffness
+      display_name: Stiffness
     - command: napari-aniso.compare
       display_name: Compare methods
     - command: napari-aniso.gaussian
@@ -110,6 +115,7 @@ contributions:
       - command: napari-aniso.measure
       - command: napari-aniso.trace
       - command: napari-aniso.study
+      - command: napari-aniso.stiffness
     napari/file/io_utilities:
       - command: napari-aniso.open
   sample_data:

@@ -64,9 +64,11 @@ def test_samples_open_and_tell_their_diameter(viewer, dock, sample):
     widget = dock("Fibre orientation")
     (layer,) = viewer.open_sample("napari-aniso", sample.key)
     assert widget.layer.value == layer
-    assert widget.diameter.value == pytest.approx(
-        layer.metadata["napari-aniso"]["phantom"].diameter, rel=0.01
-    )
+    if sample.key in ("opaque_mat", "cut_fibers", "weave"):  # These show what the survey finds.
+        assert widget.diameter.value is None
+    else:
+        diameter = layer.metadata["napari-aniso"]["phantom"].diameter
+        assert widget.diameter.value == pytest.approx(diameter, rel=0.01)
 
 
 @pytest.mark.parametrize("name", [widget.display_name for widget in MANIFEST.widgets])

@@ -22,6 +22,9 @@ Transactions on Communications 45.
 Eberly, D., Gardner, R., Morse, B., Pizer, S. and Scharlach, C. (1994). Ridges for image analysis.
 Journal of Mathematical Imaging and Vision 4.
 
+Eshelby, J. D. (1957). The determination of the elastic field of an ellipsoidal inclusion, and
+related problems. Proceedings of the Royal Society A 241.
+
 Faas, F. G. A. and van Vliet, L. J. (2003). 3D-orientation space; filters and sampling. Proceedings
 of SCIA.
 
@@ -39,6 +42,10 @@ filtering. IEEE Transactions on Image Processing 12.
 
 Hafner, D., Ochs, P., Weickert, J., Reißel, M. and Grewenig, S. (2016). FSI schemes: fast
 semi-iterative solvers for PDEs and optimisation methods. Proceedings of GCPR.
+
+Hine, P. J., Lusti, H. R. and Gusev, A. A. (2002). Numerical simulation of the effects of volume
+fraction, aspect ratio and fibre length distribution on the elastic and thermoelastic properties of
+short fibre composites. Composites Science and Technology 62.
 
 Hotaling, N. A., Bharti, K., Kriel, H. and Simon, C. G. (2015). DiameterJ: a validated open source
 nanofiber diameter measurement tool. Biomaterials 61.
@@ -65,6 +72,9 @@ International Journal of Computer Vision 30.
 
 Lowerre, B. T. (1976). The HARPY speech recognition system. PhD thesis, Carnegie Mellon University.
 
+Mori, T. and Tanaka, K. (1973). Average stress in matrix and average elastic energy of materials
+with misfitting inclusions. Acta Metallurgica 21.
+
 Niblack, W. (1986). An introduction to digital image processing. Prentice Hall.
 
 Perona, P. and Malik, J. (1990). Scale-space and edge detection using anisotropic diffusion. IEEE
@@ -85,6 +95,9 @@ Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics 6.
 Steger, C. (1998). An unbiased detector of curvilinear structures. IEEE Transactions on Pattern
 Analysis and Machine Intelligence 20.
 
+Tandon, G. P. and Weng, G. J. (1984). The effect of aspect ratio of inclusions on the elastic
+properties of unidirectionally aligned composites. Polymer Composites 5.
+
 Triggs, B. and Sdika, M. (2006). Boundary conditions for Young-van Vliet recursive filtering. IEEE
 Transactions on Signal Processing 54.
 
@@ -92,6 +105,12 @@ Tukey, J. W. (1977). Exploratory data analysis. Addison-Wesley.
 
 Tumblin, J. and Turk, G. (1999). LCIS: a boundary hierarchy for detail-preserving contrast
 reduction. Proceedings of SIGGRAPH.
+
+Umeyama, S. (1991). Least-squares estimation of transformation parameters between two point
+patterns. IEEE Transactions on Pattern Analysis and Machine Intelligence 13.
+
+VerWeyst, B. E. (1998). Numerical predictions of flow-induced fiber orientation in three-dimensional
+geometries. PhD thesis, University of Illinois.
 
 Wei, G. W. (1999). Generalized Perona-Malik equation for image restoration. IEEE Signal Processing
 Letters 6.

@@ -14,6 +14,7 @@ from .._core import checks
 from ..fibers import Material
 from ..fibers._internal import ESTIMATORS, KINDS, SPECIMENS
 from ..io._internal import material_as_data, material_from_data
+from ..mechanics._internal import checked_constituent, checked_transform
 from ._operations import OPTIONS, Operation
 
 # Words that the runner replaces before it calls a function.
@@ -60,8 +61,12 @@ def check_value(operation: Operation, name: str, value: Any) -> None:
     hint = operation.settings[name].annotation
     is_union = typing.get_origin(hint) in (typing.Union, types.UnionType)
     kinds = set(typing.get_args(hint) if is_union else [hint]) - {types.NoneType}
-    if name == "diameter":
+    if name in ("diameter", "aspect_ratio"):
         checks.positive(label, value)
+    elif name == "transform":
+        checked_transform(value)
+    elif name in ("fiber", "matrix"):
+        checked_constituent(name, value)
     elif name in _CHOICES and operation.chooses:
         checks.choice(label, value, _CHOICES[name])
     elif kinds <= {int, float} and not isinstance(value, numbers.Real):

@@ -24,7 +24,7 @@ class _Script:
         self.inputs: dict[tuple[str, str], str] = {}
         self._fibres: dict[str, Any] = {}
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step, rest: Sequence[Step]) -> None:
         operation, variables = step._entry, self._variables
         for role, name in step.inputs.items():
             count = sum(other == role for other, _ in self.inputs)
@@ -52,10 +52,11 @@ class _Script:
         self._fibres |= {name: arguments[name] for name in names if name in arguments}
         if operation.makes == FIELD:
             variables.pop(FIBRES, None)
-        self.lines += [f"{role} = {target}.{name}" for role, name in operation.parts.items()]
+        parts = step._parts_before(rest) if rest else operation.parts
+        self.lines += [f"{role} = {target}.{name}" for role, name in parts.items()]
         if operation.chooses:
             self._fibres = {name: _Expression(f"{target}.{name}") for name in names}
-        variables |= {role: role for role in (operation.makes, *operation.parts)}
+        variables |= {role: role for role in (operation.makes, *parts)}
 
     def _call(self, target: str, function: Any, first: str, arguments: dict[str, Any]) -> None:
         texts = [first, *(f"{name}={self._text(value)}" for name, value in arguments.items())]
@@ -76,8 +77,8 @@ class _Script:
 
 def as_python(steps: Sequence[Step], unit: str | None) -> str:
     script = _Script()
-    for step in steps:
-        script.add(step)
+    for number, step in enumerate(steps, 1):
+        script.add(step, steps[number:])
     # A repr keeps a name on its comment's line, whatever it holds.
     notes = [
         f"# Set {variable} to the array of {name!r}."

@@ -16,12 +16,15 @@ from ..display._internal import Sample, Summary
 from ..fibers import Traces
 from ..io._internal import (
     IMAGE,
+    MAPPED,
     NO_UNIT,
+    STIFFNESS,
     STUDY,
     TABLE,
     TRACES,
     Findings,
     PathLike,
+    Predicted,
     Traced,
     check_free,
     check_replaceable,
@@ -34,7 +37,7 @@ from ..io._internal import (
 )
 from ._fitting import fitted
 from ._geometry import Geometry
-from ._operations import FIBRES, MARKS, MASK
+from ._operations import FIBRES, MARKS, MASK, MESH
 from ._recipe import Recipe
 from ._result import Result
 from ._runner import run
@@ -53,6 +56,7 @@ def run_file(
     target: PathLike,
     *,
     mask: PathLike | None = None,
+    mesh: Any = None,
     overwrite: bool = False,
     workers: int | None = None,
     progress: Progress = None,
@@ -73,9 +77,12 @@ def run_file(
         Anything that `io.read` opens.
     target : str or Path
         An image or a field goes to what `io.write` takes, traces to what `io.write_traces` takes,
-        and measurements to .csv, .html, .vtu or .vtk.
+        measurements to .csv, .html, .vtu or .vtk, a stiffness to .csv or .html, and a mesh to what
+        `io.write_mesh` takes.
     mask : str or Path, optional
         A file that is 0 where the data does not count.
+    mesh : meshio.Mesh, optional
+        The one for the step "on_mesh", from `io.read_mesh`.
     overwrite, workers, progress
         As in `io.write`.
     **reading : dict
@@ -92,7 +99,9 @@ def run_file(
     >>> io.read_field(folder + "/field.tif").spacing
     (2.0, 2.0)
     """
-    run_on_file(recipe, Path(source), Path(target), mask, overwrite, workers, progress, reading)
+    run_on_file(
+        recipe, Path(source), Path(target), mask, overwrite, workers, progress, reading, mesh=mesh
+    )
 
 
 def run_on_file(
@@ -105,6 +114,7 @@ def run_on_file(
     progress: Progress,
     reading: dict[str, Any],
     tell: Callable[[str], object] = lambda text: None,
+    mesh: Any = None,
 ) -> Result:
     """`tell` hears how the file was read."""
     writer_for(target, content_of(recipe.steps[-1]._entry.makes))
@@ -124,6 +134,7 @@ def run_on_file(
         start = start.given(
             MASK, read_mask(mask, lazy.is_lazy(volume.data)), readable_name(Path(mask))
         )
+    start = start.given(MESH, mesh)
     identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
     options = readable_name(source), overwrite, workers, progress, doubts
     return run_to_file(steps, start, target, identity, *options)
@@ -154,7 +165,7 @@ def run_to_file(
             save(result, target, title, overwrite)
         else:
             scratch.write(_as_volume(result), overwrite, writing)
-        if is_lazy and result.last == TABLE:
+        if is_lazy and result.last in (TABLE, STIFFNESS):
             # The field cannot be read once the scratch folder has gone.
             result = result.given(_SUMMARY, as_sample(result, title).summary)
     return result
@@ -176,7 +187,7 @@ def _passes(bar: Report, steps: Sequence[Step], unpacks: bool) -> list[Report]:
 
 def content_of(role: str) -> str:
     """Return which of the formats' contents holds what has this role."""
-    return role if role in (TABLE, TRACES) else IMAGE
+    return role if role in (TABLE, TRACES, STIFFNESS, MAPPED) else IMAGE
 
 
 def save(
@@ -193,27 +204,38 @@ def save(
         return
     recipe, items = Recipe._of(result), result.items
     about, unit = (title, recipe.to_dict()), recipe.unit or NO_UNIT
+
+    def findings(**shown: Any) -> Findings:
+        fibres = items.get(MARKS, items.get(FIBRES))
+        return Findings(items[TABLE], result.field, fibres, *about, shown_unit(unit), **shown)
+
     if content == TRACES:
         found: Any = Traced(result.value, *about, unit, getattr(result.geometry, "origin", None))
+    elif content == TABLE:
+        found = findings(**options)
     else:
-        fibres = items.get(MARKS, items.get(FIBRES))
-        found = Findings(result.value, result.field, fibres, *about, shown_unit(unit), **options)
+        measured = findings() if TABLE in items else None
+        found = Predicted(
+            *about, shown_unit(unit), measured, items.get(STIFFNESS), items.get(MAPPED), **options
+        )
     writer_for(path, content)(found, path, overwrite)
 
 
 def as_sample(result: Result, name: str, traces: Traces | None = None) -> Sample:
-    """Sum up a result that ends in measurements. By default, the traces are the result's own.
+    """Sum up a result that has measurements. By default, the traces are the result's own.
 
     This reads a slice of the field, and looks at a mat or a cut again, so it may take seconds.
     """
     recipe, items = Recipe._of(result), result.items
     summary = items.get(_SUMMARY) or Summary.of(
-        result.value,
+        items[TABLE],
         shown_unit(recipe.unit or NO_UNIT),
         result.field,
         items.get(MARKS, items.get(FIBRES)),
         items.get(TRACES) if traces is None else traces,
     )
+    if STIFFNESS in items:
+        summary = summary.with_stiffness(items[STIFFNESS])
     return Sample(name, summary, recipe.to_dict())
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 from .._core.execution import cautions
-from ..io._internal import IMAGE
+from ..io._internal import IMAGE, STIFFNESS, TABLE, TRACES
 from ._operations import FIBRES, FIELD, OPERATIONS, usual_maker
 from ._result import Result
 from ._step import Step
@@ -13,11 +13,12 @@ from ._step import Step
 def fitted(steps: Sequence[Step], start: Result) -> tuple[list[Step], Result]:
     """Add the steps that the file needs first, and leave out those that it has been through."""
     if FIELD in start.items:
-        return _on_field(list(steps), start)
+        return _on_field(_with_measuring(list(steps)), start)
     steps = list(steps)
     analysing = next((k for k, step in enumerate(steps) if step._entry.makes != IMAGE), None)
     if analysing is None:
         return steps, start
+    steps = _with_measuring(steps)
     if any(step._entry.needs == FIELD for step in steps) and not _makes(steps, FIELD):
         steps.insert(analysing, _maker(FIELD, steps[analysing]))
     # Colours are analysed as grey values, as in the widgets.
@@ -30,6 +31,14 @@ def fitted(steps: Sequence[Step], start: Result) -> tuple[list[Step], Result]:
         grey = next(name for name, one in OPERATIONS.items() if one.drops_channels)
         steps.insert(analysing, Step(grey))
     return steps, start
+
+
+def _with_measuring(steps: list[Step]) -> list[Step]:
+    """A stiffness needs measurements. They are those of the analysis, and not of any traces."""
+    if _makes(steps, TABLE) or not _makes(steps, STIFFNESS):
+        return steps
+    place = next(k for k, step in enumerate(steps) if step._entry.makes in (TRACES, STIFFNESS))
+    return [*steps[:place], Step("measure"), *steps[place:]]
 
 
 def _makes(steps: Sequence[Step], role: str) -> list[Step]:

@@ -19,6 +19,7 @@ from ._operations import (
     LABELS,
     MARKS,
     MASK,
+    MESH,
     MISSING,
     OPERATIONS,
     SPECIMEN,

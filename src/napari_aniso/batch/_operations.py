@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from .. import diffusion, fibers, filters, orientation, phantoms
+from .. import diffusion, fibers, filters, mechanics, orientation, phantoms
 from ..diffusion._internal import MODELS, length_powers
 from ..filters._internal import METHODS
-from ..io._internal import IMAGE, TABLE, TRACES
+from ..io._internal import IMAGE, MAPPED, STIFFNESS, TABLE, TRACES
 from ._selections import as_slices, crop, grey
 
-# What steps make beside IMAGE, TABLE and TRACES. These are also the variables in a recipe's code.
+# What steps make beside the contents of files. These are also the variables in a recipe's code.
 SPECIMEN, FIELD, FIBRES = "specimen", "field", "fibres"
 # What the user may give beside the image. A recipe can name these, but does not hold them.
-INPUTS = MASK, MISSING, LABELS, MARKS = "mask", "missing", "labels", "marks"
+INPUTS = MASK, MISSING, LABELS, MARKS, MESH = "mask", "missing", "labels", "marks", "mesh"
 
 # What a parameter of each name gets: the first of these that there is.
 _USUAL_ROLES: dict[str, tuple[str, ...]] = {
@@ -25,10 +25,15 @@ _USUAL_ROLES: dict[str, tuple[str, ...]] = {
     "region": (MASK,),
     "missing": (MISSING,),
     "labels": (LABELS,),
+    "measurements": (TABLE,),
+    "traces": (TRACES,),
+    "mesh": (MESH,),
+    "fibers": (MARKS, FIBRES),
 }
 # The power of the unit of length in the arguments and the models' fields of these names.
 _LENGTHS = (
-    "diameter sigma sigma_along sigma_across rho pooling erosion min_length cell spacing origin"
+    "diameter sigma sigma_along sigma_across rho pooling erosion min_length cell spacing origin "
+    "length"
 )
 _USUAL_POWERS = dict.fromkeys(_LENGTHS.split(), 1) | {"covariance": 2}
 
@@ -105,6 +110,11 @@ class Operation:
     def needs(self) -> str:
         return next(iter(self.takes.values()))[0]
 
+    @property
+    def reads_arrays(self) -> bool:
+        """Whether it takes an image or a field, and not only figures."""
+        return self.needs != TABLE
+
     def length_powers(self, arguments: Mapping[str, Any]) -> dict[str, int]:
         return _USUAL_POWERS | self.powers(arguments)
 
@@ -137,6 +147,8 @@ OPERATIONS = {
         Operation(fibers.trace, TRACES, {FIELD: "field", FIBRES: "fibers"}),
         Operation(fibers.families, LABELS, roles={"mask": (MARKS, FIBRES)}),
         Operation(fibers.measure, TABLE, roles={"mask": (MARKS, FIBRES)}),
+        Operation(mechanics.stiffness_of, STIFFNESS),
+        Operation(mechanics.on_mesh, MAPPED, powers=lambda arguments: {"transform": 1}),
         Operation(diffusion.diffuse, powers=_model_powers),
         Operation(diffusion.inpaint, powers=_model_powers),
         Operation(phantoms.gaussian_noise),
@@ -145,7 +157,9 @@ OPERATIONS = {
     )
 }
 # The frozen dataclasses that may be arguments.
-OPTIONS: dict[str, type] = {kind.__name__: kind for kind in (*METHODS, *MODELS)}
+OPTIONS: dict[str, type] = {
+    kind.__name__: kind for kind in (*METHODS, *MODELS, mechanics.TransverselyIsotropic)
+}
 
 
 def default_of(operation: str, name: str) -> Any:

@@ -19,7 +19,7 @@ from ..io._internal import (
 from ._arguments import check_keys, encoded, without_repeats
 from ._code import as_python
 from ._geometry import Geometry
-from ._operations import LABELS, MASK, MISSING
+from ._operations import LABELS, MASK, MESH, MISSING
 from ._result import Result
 from ._runner import run
 from ._step import Step
@@ -66,6 +66,7 @@ class Recipe:
         mask: Any = None,
         missing: Any = None,
         labels: Any = None,
+        mesh: Any = None,
         workers: int | None = None,
         progress: Progress = None,
     ) -> Any:
@@ -84,16 +85,20 @@ class Recipe:
             The holes for the step "inpaint".
         labels : array of int, optional
             The regions for the step "measure".
+        mesh : meshio.Mesh, optional
+            The one for the step "on_mesh".
         workers, progress
             As in `filters.gaussian`.
 
         Returns
         -------
-        array, OrientationField, Traces or Measurements
+        array, OrientationField, Traces, Measurements, Stiffness or meshio.Mesh
             The last step's result.
         """
         start = Result.of(image)
-        start = start.given(MASK, mask).given(MISSING, missing).given(LABELS, labels)
+        start = (
+            start.given(MASK, mask).given(MISSING, missing).given(LABELS, labels).given(MESH, mesh)
+        )
         return run(self.steps, start, workers, progress).value
 
     @classmethod

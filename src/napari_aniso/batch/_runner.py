@@ -1,7 +1,6 @@
 """The one runner of steps, for scripts, widgets and the command, in memory or chunked."""
 
 import dataclasses
-import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,10 +10,10 @@ from .._core.execution import cautions, graphs, lazy, tiles
 from .._core.execution.cautions import DIAMETER, FRACTION, Caution
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Excerpt, Frames, result_dtype
-from ..io._internal import IMAGE, TABLE, TRACES
+from ..io._internal import IMAGE, MAPPED, STIFFNESS, TABLE, TRACES
 from ..orientation import estimate_diameter
 from ..orientation._internal import checkpoint_field
-from ._operations import FIBRES, FIELD, INPUTS, MASK, OPERATIONS, SPECIMEN
+from ._operations import FIBRES, FIELD, INPUTS, MASK, MESH, OPERATIONS, SPECIMEN
 from ._result import Result
 from ._selections import as_slices
 from ._step import Step, fibre_arguments
@@ -45,20 +44,27 @@ def run(
     result = _changed(start, dict.fromkeys(held))
     with cautions.collecting() as doubts:
         cautions.issue([*earlier_doubts, *_doubts_about_inputs(steps, start)])
-        for step, following in itertools.zip_longest(steps, steps[1:]):
+        for number, step in enumerate(steps, 1):
             result = _changed(
                 result, {role: held.pop(role) for role in set(step.inputs) & set(held)}
             )
-            result = _advance(result, step, following, workers, stages.next())
+            result = _advance(result, step, steps[number:], workers, stages.next())
     if hasattr(result.value, "warnings"):
         # A table has taken from its field the warnings that hold for it.
         taken = result.field.warnings if result.last == TABLE else ()
         others = (one for one in doubts if one not in taken)
         doubts = list(cautions.merged(result.value.warnings, others))
-        value = dataclasses.replace(result.value, warnings=tuple(doubts))
+        value = _with_warnings(result.value, tuple(doubts))
         result = _changed(result, {result.last: value})
     cautions.issue(doubts)
     return result
+
+
+def _with_warnings(value: Any, warnings: tuple[Caution, ...]) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return dataclasses.replace(value, warnings=warnings)
+    value.warnings = warnings  # A mesh is the run's own copy.
+    return value
 
 
 def _doubts_about_inputs(steps: Sequence[Step], start: Result) -> list[Caution]:
@@ -83,7 +89,7 @@ def _changed(result: Result, items: dict[str, Any], **fields: Any) -> Result:
 
 
 def _advance(
-    result: Result, step: Step, following: Step | None, workers: int | None, progress: Progress
+    result: Result, step: Step, rest: Sequence[Step], workers: int | None, progress: Progress
 ) -> Result:
     operation = step._entry
     if operation.cuts_to:
@@ -91,7 +97,7 @@ def _advance(
     step, given = _prepared(result, step)
     first, *others = given.items()
     # A table is made in one pass, so what only it reads need not be stored.
-    is_reread = following is not None and following._entry.makes != TABLE
+    is_reread = any(one._entry.reads_arrays and one._entry.makes != TABLE for one in rest)
     # A lazy result is computed while it is stored.
     is_stored = is_reread and graphs.keeper.get() is not None
     stages = Stages(progress, [not (is_stored and operation.is_local), is_stored])
@@ -100,17 +106,14 @@ def _advance(
     options = {name: one for name, one in options.items() if name in operation.parameters}
     options |= {**step.arguments, **dict(others)}
     data = first[1]
-    if following and isinstance(data, Excerpt) and operation.is_local and operation.makes == IMAGE:
+    if rest and isinstance(data, Excerpt) and operation.is_local and operation.makes == IMAGE:
         made: Any = Excerpt(_Deferred(operation.function, data.data, options), data.box)
     else:
         made = operation.function(data, **options)
-    # Further parts cost time and memory, and are only for the steps that follow.
-    parts = {
-        role: name for role, name in operation.parts.items() if following or role == operation.makes
-    }
+    parts = step._parts_before(rest)
     items = {operation.makes: made} | {role: getattr(made, name) for role, name in parts.items()}
     step = step._with(**made.choices) if operation.chooses else step
-    if "field" not in given:  # A step that takes a field finds no material of its own.
+    if "field" not in given and operation.reads_arrays:  # Only a step on an image finds a material.
         step = dataclasses.replace(
             step, material=getattr(items[operation.makes], "_material", None)
         )
@@ -178,7 +181,7 @@ def _cut(result: Result, step: Step) -> Result:
     items = {
         role: operation.function(_spread(one, result.shape), **step.arguments)
         for role, one in result.items.items()
-        if role not in (TABLE, TRACES)
+        if role not in (TABLE, TRACES, STIFFNESS, MAPPED, MESH)
     }
     box = as_slices(step.arguments[operation.cuts_to or ""])
     geometry = result.geometry and result.geometry.cropped(box)

@@ -1,7 +1,7 @@
 """One operation with its arguments."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,12 +21,13 @@ class Step:
     ----------
     operation : str
         The name of a filter or an estimator; "analyze", "find_specimen", "segment", "trace" or
-        "measure"; "diffuse" or "inpaint"; a noise of `phantoms`; "grey" or "crop".
+        "measure"; "stiffness_of" or "on_mesh"; "diffuse" or "inpaint"; a noise of `phantoms`;
+        "grey" or "crop".
     arguments : dict
         Its arguments but for the arrays, which come from the input and from the steps before.
     inputs : dict
-        The names of the layers or files that it was given as "mask", "missing", "labels" or "marks"
-        of the fibres. A run that lacks one of them warns.
+        The names of the layers or files that it was given as "mask", "missing", "labels", "mesh" or
+        "marks" of the fibres. A run that lacks one of them warns.
     material : Material, optional
         What an analysis found when the step ran. It is a record, and has no effect on a new run.
 
@@ -65,6 +66,12 @@ class Step:
     def _with(self, **arguments: Any) -> "Step":
         return dataclasses.replace(self, arguments={**self.arguments, **arguments})
 
+    def _parts_before(self, rest: Sequence["Step"]) -> dict[str, str]:
+        """Further parts cost time and memory, and are only made if the next step can read them."""
+        is_read = bool(rest) and rest[0]._entry.reads_arrays
+        entry = self._entry
+        return {role: name for role, name in entry.parts.items() if is_read or role == entry.makes}
+
     def _scaled(self, factor: float) -> "Step":
         """Return the same step for a unit in which all lengths are `factor` times as large."""
         powers = self._entry.length_powers(self.arguments)
@@ -77,6 +84,10 @@ class Step:
                 return dataclasses.replace(value, **{key: scaled(key, one) for key, one in fields})
             if name not in powers or value is None or isinstance(value, str):
                 return value
+            if name == "transform":  # Its last row is no length.
+                return [
+                    [float(f"{one * factor:.12g}") for one in row] for row in value[:3]
+                ] + value[3:]
             if np.ndim(value):
                 return [scaled(name, one) for one in value]
             return float(f"{value * factor ** powers[name]:.12g}")

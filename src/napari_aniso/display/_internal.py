@@ -11,6 +11,7 @@ from ._legend import draw_turned_legend
 from ._maps import Shading, coloured_image, highlighted, lit_map, shading_of, tinted_fibres
 from ._marks import MARK, Marked, figures_in_words, marked, marked_caption
 from ._measurement_plots import draw_boundary, figure_bytes, plots_for
+from ._mechanics import materials_in_words, mechanics_plots, mesh_figures
 from ._plots import Drawing, draw_contrast, draw_histograms, draw_history
 from ._report import is_headline, joined_with_errors, report_html, summary_with_errors
 from ._sections import report_pictures

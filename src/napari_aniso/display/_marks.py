@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from .._core import tables
 from .._core.execution import cautions
-from .._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, LENGTH
+from .._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, LENGTH, STIFFNESS
 
 MARK = "⚠"
 KEY = f"{MARK} marks the figures that a warning concerns."
@@ -20,7 +20,8 @@ _CAPTIONS = {
     ),
     FRACTION: "[a-z]+ fraction|holes|.*hole (area|diameter)|crossings per area",
     DIAMETER: "(mean |median )?(diameter|width|neighbour distance)|spread of widths",
-    LENGTH: "length( by .*)?|(whole )?fibres|straightness|.* ends",
+    LENGTH: "length( by .*)?|(whole )?fibres|straightness|.* ends|aspect ratio",
+    STIFFNESS: "(E|G|nu)_[xyz]+",
 }
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from .. import __version__
 from ._choices import steps_in
 from ._html import some_names
+from ._mechanics import MESH_METHOD, MORI, STIFFNESS_METHOD
 from ._study import Sample
 from ._summary import SPECIMEN
 
@@ -169,4 +170,7 @@ def _sentences(recipe: Any, unit: str | None, has_mask: bool) -> tuple[list[str]
         "errors come from the covariances of blocks of the image, and describe the sampling of "
         "the material only."
     )
-    return sentences, [*references, _ADVANI]
+    sentences += [STIFFNESS_METHOD] * ("stiffness_of" in names) + [MESH_METHOD] * (
+        "on_mesh" in names
+    )
+    return sentences, [*references, _ADVANI, *[MORI] * ("stiffness_of" in names)]

@@ -11,11 +11,13 @@ from .._core import tables
 from .._core.execution import cautions
 from .._core.tables import is_headline
 from ..fibers import Measurements, Traces
+from ..mechanics import Stiffness
 from . import _html as html
 from ._choices import evidence_in_words, fit_in_words, history_in_words
 from ._legend import draw_legend
 from ._marks import marked, marked_caption
 from ._measurement_plots import peaks_in_words, plots_for
+from ._mechanics import materials_in_words, mechanics_plots, mesh_figures
 from ._methods import TRACING, methods_in_words
 from ._traces import FIGURES, draw_distribution, traced_figures
 
@@ -106,6 +108,17 @@ def _traces_section(traces: Traces, unit: str) -> str:
     return html.grid([["", ""], *figures.items()]) + html.paragraph(method) + "".join(plots)
 
 
+def _figures_and_plots(figures: Mapping[str, Any], plots: Mapping[str, Any]) -> str:
+    pictures = "".join(html.figure(one, name.capitalize()) for name, one in plots.items())
+    return html.grid([["", ""], *figures.items()]) + html.block("plots", pictures)
+
+
+def _stiffness_section(stiffness: Stiffness, unit: str) -> str:
+    figures = marked(joined_with_errors(stiffness.summary()), stiffness.warnings)
+    plots = mechanics_plots(stiffness, None, unit)
+    return html.paragraph(materials_in_words(stiffness)) + _figures_and_plots(figures, plots)
+
+
 def report_html(
     measurements: Measurements,
     title: str,
@@ -113,6 +126,8 @@ def report_html(
     recipe: Any,
     unit: str,
     traces: Traces | None = None,
+    stiffness: Stiffness | None = None,
+    mesh: Any = None,
 ) -> str:
     def legend(figure: Any, ink: str) -> None:
         draw_legend(figure.add_axes((0, 0, 1, 1)), len(measurements.axes), ink)
@@ -120,7 +135,9 @@ def report_html(
     frames, plots = measurements._by_frame(), plots_for(measurements, unit)
     methods, references = methods_in_words(recipe, unit, measurements._has_mask)
     text = escape(json.dumps(recipe, ensure_ascii=False))
-    warnings = measurements.warnings
+    warnings = cautions.merged(
+        *(getattr(one, "warnings", ()) for one in (measurements, stiffness, mesh))
+    )
     captions = {
         name: marked_caption(name.capitalize(), warnings, cautions.DIRECTIONS) for name in plots
     }
@@ -132,6 +149,10 @@ def report_html(
         "Orientation, with standard errors": _groups(frames, unit)
         if frames.shape
         else _headline(frames, unit),
+        "Stiffness": "" if stiffness is None else _stiffness_section(stiffness, unit),
+        "On the mesh": ""
+        if mesh is None
+        else _figures_and_plots(mesh_figures(mesh), mechanics_plots(None, mesh, unit)),
         "Maps": "".join(html.figure(one, name) for name, one in maps.items()),
         "Plots, of all frames together" if frames.shape else "Plots": html.figure(
             legend, "Colour code"

@@ -29,6 +29,7 @@ _MAIN_FIGURES = (
 # These follow from other figures or are for programs, and are left to the CSV files.
 _MINOR = ("eigenvalue", "voxels")
 _SMALLEST_P = 0.001
+_STIFFNESS = ["E_x (MPa)", "E_y (MPa)", "E_z (MPa)", "G_xy (MPa)", "nu_xy", "aspect ratio"]
 
 
 def study_html(samples: Sequence[Sample], title: str) -> str:
@@ -42,6 +43,8 @@ def study_html(samples: Sequence[Sample], title: str) -> str:
         "Summary": _groups_table(groups, comparisons) + _remarks(samples),
         "Plots": plots_html(samples, groups, _main_figures(grouped)),
         "All samples": _samples_table(samples, _main_figures(summaries)),
+        "Stiffness": _samples_table(samples, _STIFFNESS, False)
+        * any(_STIFFNESS[0] in one.sizes for one in summaries),
         "Each sample": _colour_code(summaries)
         + "".join(_sample_html(one, one.summary) for one in samples if one.summary),
         "Methods": "".join(map(html.paragraph, methods))
@@ -145,9 +148,9 @@ def _for_people(figures: dict[str, Any], summary: Summary) -> dict[str, Any]:
     return marked(texts, summary.warnings)
 
 
-def _samples_table(samples: Sequence[Sample], main: list[str]) -> str:
+def _samples_table(samples: Sequence[Sample], main: list[str], shows_fit: bool = True) -> str:
     has_groups = any(one.group for one in samples)
-    has_fits = any(one.summary and math.isfinite(one.summary.fit) for one in samples)
+    has_fits = shows_fit and any(one.summary and math.isfinite(one.summary.fit) for one in samples)
     rows = []
     for one in samples:
         if one.summary is not None:
@@ -156,7 +159,7 @@ def _samples_table(samples: Sequence[Sample], main: list[str]) -> str:
             names = main + [tables.FIT] * has_fits
             rows.append(keys | {name: figures.get(name, "–") for name in names})
     words = "Here and below, ± is the standard error within the sample."
-    return html.paragraph(words * bool(rows)) + html.tables(rows, 1 + has_groups)
+    return html.paragraph(words * bool(rows and shows_fit)) + html.tables(rows, 1 + has_groups)
 
 
 def _colour_code(summaries: Sequence[Summary]) -> str:

@@ -14,6 +14,7 @@ from .._core.execution.cautions import Caution
 from .._core.units import ANY_UNIT, length_power
 from ..fibers import Mat, Measurements, Sections, Traces
 from ..fibers._internal import TRACED
+from ..mechanics import Stiffness
 from ..orientation import OrientationField
 from . import _summary_data
 from ._findings import findings_of
@@ -54,7 +55,8 @@ class Summary:
     whole : dict
         The measurements of all regions and frames together.
     sizes : dict
-        The diameters and lengths of the whole image, and the other figures of its traces.
+        The diameters and lengths of the whole image, the other figures of its traces, and its
+        stiffness.
     angles : tuple of float
         The weights in even bins from 0° to 180°.
     diameters, lengths : tuple of float
@@ -128,6 +130,11 @@ class Summary:
     def figures(self) -> dict[str, Any]:
         """All figures of the whole sample, by their captions."""
         return self.captioned(self.whole | self.sizes | {tables.FIT: self.fit})
+
+    def with_stiffness(self, stiffness: Stiffness) -> "Summary":
+        # Its warnings come first, since they also name the stiffness among their concerns.
+        warnings = cautions.merged(stiffness.warnings, self.warnings)
+        return dataclasses.replace(self, sizes=self.sizes | stiffness.summary(), warnings=warnings)
 
     def captioned(self, row: Mapping[str, Any]) -> dict[str, Any]:
         return {name.replace(ANY_UNIT, self.unit): value for name, value in row.items()}

@@ -9,7 +9,12 @@ from ._overrides import ESTIMATORS, SPECIMENS, Overrides
 from ._plan import Plan, make_plan
 from ._segmentation.labels import phases_of
 from ._statistics.comparison import AGREEMENT_DEGREES, Comparison, compare
+from ._statistics.fields import checked_field
+from ._statistics.grids import in_specimen
 from ._statistics.maps import by_distance
 from ._statistics.measure import TRACED, bins_for
+from ._statistics.reduction import reduced
+from ._statistics.sums import Sums
+from ._statistics.sums import merged as merged_sums
 from ._tracing.lines import Lines
 from ._tracing.painting import looked_up

@@ -136,10 +136,10 @@ def write_plot(
     True
     """
     plots = plots_for(measurements, unit)
-    _save_drawing(Path(path), plots[checks.choice("kind", kind, plots)], overwrite)
+    save_drawing(Path(path), plots[checks.choice("kind", kind, plots)], overwrite)
 
 
-def _save_drawing(path: Path, drawing: Drawing, overwrite: bool) -> None:
+def save_drawing(path: Path, drawing: Drawing, overwrite: bool) -> None:
     suffix = checks.choice("A plot's ending", path.suffix.lower(), (".png", ".svg"))
     content = figure_bytes(drawing, suffix[1:])
     with replacing(path, overwrite) as draft:
@@ -185,10 +185,12 @@ def write_report(
     True
     """
     recipe = recipe.to_dict() if hasattr(recipe, "to_dict") else recipe
+    _save_page(path, report_html(measurements, title, maps or {}, recipe, unit), overwrite)
+
+
+def _save_page(path: PathLike, page: str, overwrite: bool) -> None:
     with replacing(path, overwrite) as draft:
-        draft.write_text(
-            report_html(measurements, title, maps or {}, recipe, unit), "utf-8", "replace"
-        )
+        draft.write_text(page, "utf-8", "replace")
 
 
 class Findings(NamedTuple):
@@ -210,10 +212,10 @@ class Findings(NamedTuple):
         rows = [tables.in_order({"image": self.title, **row, **notes}) for row in figures]
         write_csv(path, rows, overwrite=overwrite)
 
-    def save_report(self, path: Path, overwrite: bool) -> None:
-        about = {"title": self.title, "recipe": self.recipe, "unit": self.unit}
+    def save_report(self, path: Path, overwrite: bool, **predicted: Any) -> None:
         maps = report_pictures(self.field, self.fibres, self.unit)
-        write_report(path, self.measurements, **about, maps=maps, overwrite=overwrite)
+        page = report_html(self.measurements, self.title, maps, self.recipe, self.unit, **predicted)
+        _save_page(path, page, overwrite)
 
     def save_histogram(self, path: Path, overwrite: bool) -> None:
         counts, edges = self.measurements.histogram
@@ -264,7 +266,7 @@ class Findings(NamedTuple):
         write_vtk(path, self.measurements, overwrite=overwrite)
 
     def save_plot(self, path: Path, overwrite: bool) -> None:
-        _save_drawing(
+        save_drawing(
             path, self.drawing or plots_for(self.measurements, self.unit)["histogram"], overwrite
         )
 
@@ -278,5 +280,4 @@ def save_study_groups(samples: Sequence[Sample], path: Path, overwrite: bool) ->
 
 
 def save_study_report(samples: Sequence[Sample], path: Path, overwrite: bool) -> None:
-    with replacing(path, overwrite) as draft:
-        draft.write_text(study_html(samples, path.stem), "utf-8", "replace")
+    _save_page(path, study_html(samples, path.stem), overwrite)

@@ -11,12 +11,14 @@ from ._ct_volumes import read_pcr, read_txm, read_vgi, read_vol
 from ._dicom import is_dicom, read_dicom
 from ._exports import Findings, save_study_groups, save_study_report, save_study_table
 from ._hdf5 import read_hdf5
+from ._meshes import ABAQUS_ENDING
 from ._metaimage import read_metaimage
 from ._microscopes import read_czi, read_lif, read_nd2
 from ._mrc_nifti import read_mrc, read_nifti
 from ._nrrd import read_nrrd
 from ._numbering import PICTURES, TIFFS
 from ._pictures import read_picture
+from ._predictions import Predicted
 from ._skyscan import is_skyscan, read_skyscan
 from ._slices import read_slices, write_slices
 from ._stored import Series, Stored, chosen
@@ -26,6 +28,7 @@ from ._zarr import is_unfinished, is_zarr, read_zarr, write_zarr
 
 # What a file can hold. A field is saved as an image.
 IMAGE, TABLE, TRACES, STUDY = "image", "measurements", "traces", "study"
+STIFFNESS, MAPPED = "stiffness", "mapped"
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,9 @@ class Format:
         return any(name.endswith(one) if one else not path.suffix for one in self.endings)
 
 
+_PLOTS: dict[str, Callable[..., None]] = {TABLE: Findings.save_plot} | dict.fromkeys(
+    (STIFFNESS, MAPPED), Predicted.save_plot
+)
 # Where several fit, the first is taken.
 FORMATS = (
     Format("tif", "OME-TIFF", (".ome.tif", *TIFFS), read_tiff, {IMAGE: write_ome_tiff}),
@@ -88,7 +94,13 @@ FORMATS = (
         "html",
         "Report",
         (".html",),
-        writers={TABLE: Findings.save_report, TRACES: Traced.save_report, STUDY: save_study_report},
+        writers={
+            TABLE: Findings.save_report,
+            TRACES: Traced.save_report,
+            STUDY: save_study_report,
+            STIFFNESS: Predicted.save_report,
+            MAPPED: Predicted.save_report,
+        },
     ),
     Format("summary", "Summary", (".summary.csv",), writers={TRACES: Traced.save_summary}),
     Format("histogram", "Histogram", (".histogram.csv",), writers={TABLE: Findings.save_histogram}),
@@ -97,18 +109,28 @@ FORMATS = (
         "boundary", "Angle to boundary", (".boundary.csv",), writers={TABLE: Findings.save_boundary}
     ),
     Format("groups", "Groups", (".groups.csv",), writers={STUDY: save_study_groups}),
+    Format("profile", "Profile", (".profile.csv",), writers={STIFFNESS: Predicted.save_profile}),
     Format("points", "Points", (".points.csv",), writers={TRACES: Traced.save_points}),
     Format(
         "csv",
         "Table",
         (".csv",),
-        writers={TABLE: Findings.save_table, TRACES: Traced.save_table, STUDY: save_study_table},
+        writers={
+            TABLE: Findings.save_table,
+            TRACES: Traced.save_table,
+            STUDY: save_study_table,
+            STIFFNESS: Predicted.save_constants,
+            MAPPED: Predicted.save_mesh,
+        },
     ),
     Format("vtp", "Lines for ParaView", (".vtp", ".vtk"), writers={TRACES: Traced.save_polylines}),
     Format("traces", "Traces to reopen", (".traces.npz", ".npz"), writers={TRACES: Traced.save}),
-    Format("png", "Plot", (".png",), writers={TABLE: Findings.save_plot}),
-    Format("svg", "Plot", (".svg",), writers={TABLE: Findings.save_plot}),
+    Format("png", "Plot", (".png",), writers=_PLOTS),
+    Format("svg", "Plot", (".svg",), writers=_PLOTS),
     Format("vtu", "Grid for ParaView", (".vtu", ".vtk"), writers={TABLE: Findings.save_grid}),
+    Format("vtu", "Mesh for ParaView", (".vtu",), writers={MAPPED: Predicted.save_mesh}),
+    Format("abaqus", "Input for Abaqus", (ABAQUS_ENDING,), writers={MAPPED: Predicted.save_mesh}),
+    Format("calculix", "Input for CalculiX", (".inp",), writers={MAPPED: Predicted.save_mesh}),
 )
 
 

@@ -5,6 +5,8 @@ from ._csv import as_cell, write_csv
 from ._exports import Findings
 from ._formats import (
     IMAGE,
+    MAPPED,
+    STIFFNESS,
     STUDY,
     TABLE,
     TRACES,
@@ -15,7 +17,9 @@ from ._formats import (
     readable_endings,
     writer_for,
 )
+from ._meshes import MESH_ENDINGS
 from ._notes import axis_names, field_as_volume, on_axes, volume_as_field
+from ._predictions import Predicted
 from ._raw_names import RAW_ENDINGS, guessed_layout, is_raw
 from ._saved_analysis import material_as_data, material_from_data
 from ._sources import Planes

@@ -19,8 +19,9 @@ from ..batch._internal import (
     result_in,
     run,
 )
+from ..display._internal import Summary
 from ..fibers._internal import corrections_in_words
-from ..io._internal import TABLE, TRACES
+from ..io._internal import MAPPED, STIFFNESS, TABLE, TRACES
 from ._sample import Sample
 from ._sources import stamp_of
 
@@ -61,7 +62,7 @@ def analysed(
         steps = (recipe or sample.recipe or DEFAULT_RECIPE)._for(start.geometry).steps
         # Each sample has its own voxel size.
         steps = [_without(step, "spacing") for step in steps]
-        if not any(step._entry.makes == TABLE for step in steps):
+        if not any(step._entry.makes in (TABLE, STIFFNESS) for step in steps):
             steps.append(Step("measure"))
         steps, start = fitted(steps, start)
     if sample._mask is not None:
@@ -88,19 +89,40 @@ def measure_sample(
         tracing = [one for one in steps if one._entry.makes == TRACES]
         report = stages.next()
         traced = run(tracing, result, workers, report) if tracing else None
-        measured = run([one for one in steps if one not in tracing], result, workers, stages.next())
-        summary = as_sample(measured, sample.name, traced.value if traced else None).summary
+        # A study keeps no mesh, and a stiffness needs both the measurements and the traces.
+        predicting = [one for one in steps if one._entry.makes == STIFFNESS]
+        others = [one for one in steps if one._entry.makes not in (TRACES, STIFFNESS, MAPPED)]
+        measured = run(others, result, workers, stages.next())
+        summary = _summary_of(measured.given(TRACES, traced.value if traced else None), predicting)
         words = corrections_in_words(strokes) + _effect(first, result)
     assert result.geometry is not None
     sample._stamp = "" if sample.source is None else stamp_of(sample.source)
     # The steps that made the source itself are not to be run on it again.
-    done = [*measured.history, *(traced.history[len(result.history) :] if traced else ())]
+    done = [
+        *measured.history,
+        *(traced.history[len(result.history) :] if traced else ()),
+        *predicting,
+    ]
     sample.recipe = Recipe(done[len(result_in(volume_of(sample)).history) :], result.geometry.unit)
     sample._summary = summary
     sample._voxel = result.geometry.spacing[-1]
     sample._corrections = words
     sample._is_stale = sample._strokes is not strokes
     sample.failure = sample.notice = ""
+
+
+def _summary_of(measured: Result, predicting: list[Step]) -> Summary:
+    """A sample to which the model of stiffness does not apply keeps its other figures."""
+    summary = as_sample(measured, "").summary
+    assert summary is not None
+    if not predicting:
+        return summary
+    try:
+        return summary.with_stiffness(run(predicting, measured).value)
+    except ValueError as error:
+        if not hasattr(error, "code"):
+            raise
+        return dataclasses.replace(summary, warnings=(*summary.warnings, error.args[0]))
 
 
 def _effect(before: Result, after: Result) -> str:

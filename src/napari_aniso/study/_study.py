@@ -136,7 +136,8 @@ class Study:
         ----------
         recipe : Recipe, optional
             By default it is the last one, or else an analysis with nothing given. The whole
-            specimen is measured unless it has a step for that. A step "trace" adds lengths.
+            specimen is measured unless it has a step for that. A step "trace" adds lengths, and
+            "stiffness_of" the engineering constants.
         samples : iterable of Sample, optional
             By default all of them.
         same_choices : bool

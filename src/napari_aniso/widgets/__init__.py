@@ -11,6 +11,7 @@ from ._inpaint.widget import InpaintWidget
 from ._measure.widget import MeasureWidget
 from ._open.widget import OpenWidget
 from ._orientation.widget import OrientationWidget
+from ._stiffness.widget import StiffnessWidget
 from ._study.widget import StudyWidget
 from ._trace.widget import TraceWidget
 
@@ -22,6 +23,7 @@ __all__ = [
     "MeasureWidget",
     "OpenWidget",
     "OrientationWidget",
+    "StiffnessWidget",
     "StudyWidget",
     "TraceWidget",
 ]

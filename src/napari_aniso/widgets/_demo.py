@@ -7,6 +7,12 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 
+def _show_in_full(widget: Any) -> None:
+    """In 3D, the image behind the map would only make it pale."""
+    if "directions" in widget.layers:
+        widget.layers["directions"].opacity = 1
+
+
 def open_demo() -> tuple[Any, Any]:
     """The viewer and the widget, whose run has started."""
     viewer = napari.Viewer(ndisplay=3)
@@ -16,6 +22,7 @@ def open_demo() -> tuple[Any, Any]:
     viewer.scene.camera.angles = (-20, 25, 10)
     QApplication.processEvents()  # The canvas has its size after this.
     viewer.fit_to_view()
+    widget.finished.connect(lambda: _show_in_full(widget))
     widget.run()
     return viewer, widget
 

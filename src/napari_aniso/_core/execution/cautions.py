@@ -9,6 +9,8 @@ from typing import Any
 
 # The figures that a warning can concern.
 FIGURES = DIRECTIONS, FRACTION, DIAMETER, LENGTH = "directions", "fraction", "diameter", "length"
+# A predicted stiffness rests on those. Its own warnings name it too.
+STIFFNESS = "stiffness"
 
 
 class Caution(str):
@@ -74,9 +76,9 @@ def codes(sentences: Iterable[str]) -> list[str]:
 
 
 def concerned(sentences: Iterable[str]) -> list[str]:
-    """Return those of the `FIGURES` that any of them concerns."""
+    """Return the figures that any of them concerns."""
     named = {figure for one in sentences for figure in coded(one).concerns}
-    return [figure for figure in FIGURES if figure in named]
+    return [figure for figure in (*FIGURES, STIFFNESS) if figure in named]
 
 
 def _users_level() -> int:

@@ -94,8 +94,8 @@ _FEW_FIBRES = Caution(
     "few_fibres",
 )
 _THIN_WIDTHS = Caution(
-    f"The fibres are less than {_THIN} pixels wide, and shaded or bright at their rims. Their widths "
-    "may then be off by up to a pixel. Use a higher magnification.",
+    f"The fibres are less than {_THIN} pixels wide, and shaded or bright at their rims. Their "
+    "widths may then be off by up to a pixel. Use a higher magnification.",
     "thin_widths",
     [DIAMETER],
 )

@@ -72,12 +72,18 @@ class Blocks:
         extent = sides.max() if way is None else 1 / (abs(way) / sides).max()
         return float(self.sums[rows, sums.COUNTED].sum() / self.piece * self.diameter / extent)
 
-    def errors(self, group: int, tensor: np.ndarray) -> np.ndarray:
-        """Return those of the group's tensor, mean angle, order parameter and fraction."""
+    def errors(
+        self, group: int, tensor: np.ndarray, slopes: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Return those of the group's tensor, mean angle, order parameter and fraction.
+
+        Those of further figures follow, if their `slopes` are given. These have a row for each
+        moment of fourth order and one for the fraction.
+        """
         rows = np.flatnonzero(self.groups == group)
         own, sides = self._coarse(rows)
         total = own.sum(axis=tuple(range(len(sides))))
-        shares = _shares(own[..., : self.plan.histogram.start], total, tensor)
+        shares = _shares(own[..., : self.plan.histogram.start], total, tensor, slopes)
         region = own[..., [sums.REGION]] / total[sums.REGION]
         shares = np.concatenate([shares, region], axis=-1)
         in_discs = _variances_in_discs(shares, sides)
@@ -88,7 +94,9 @@ class Blocks:
         units[:, sums.MOMENTS :] = ways[:, sums.monomials(len(sides))].prod(axis=-1)
         units[:, sums.WEIGHT] = 1
         units[:, sums.FIBRE] = total[sums.FIBRE] / total[sums.WEIGHT]
-        parts = np.c_[_shares(units, total, tensor), units[:, sums.WEIGHT] / total[sums.WEIGHT]]
+        parts = np.c_[
+            _shares(units, total, tensor, slopes), units[:, sums.WEIGHT] / total[sums.WEIGHT]
+        ]
         in_strips = _variances_in_strips(shares, own[..., columns], ways / sides, parts)
         errors = np.sqrt(np.maximum(in_discs, in_strips).clip(0))
         # Among few fibres the variance is itself uncertain, which Student's t allows for.
@@ -162,7 +170,9 @@ def _corrected(totals: np.ndarray) -> np.ndarray:
     return totals[..., :-1] / (1 - totals[..., -1:]).clip(0.1)
 
 
-def _shares(own: np.ndarray, total: np.ndarray, tensor: np.ndarray) -> np.ndarray:
+def _shares(
+    own: np.ndarray, total: np.ndarray, tensor: np.ndarray, slopes: np.ndarray | None
+) -> np.ndarray:
     """Return the part that sums have in the tensor, the mean angle, the order and the fraction."""
     ndim = len(tensor)
     terms = sums.monomials(ndim)
@@ -181,4 +191,9 @@ def _shares(own: np.ndarray, total: np.ndarray, tensor: np.ndarray) -> np.ndarra
     order = pushes[..., -1] * ndim / (ndim - 1)
     fraction = own[..., sums.FIBRE] - own[..., sums.REGION] * total[sums.FIBRE] / total[sums.REGION]
     others = np.stack([angle, order, fraction / total[sums.REGION]], axis=-1)
-    return np.concatenate([entries, others], axis=-1)
+    if slopes is None:
+        return np.concatenate([entries, others], axis=-1)
+    means = total[sums.MOMENTS : sums.MOMENTS + len(terms)] / total[sums.WEIGHT]
+    moments = (own[..., sums.MOMENTS :] - own[..., [sums.WEIGHT]] * means) / total[sums.WEIGHT]
+    further = np.concatenate([moments, others[..., -1:]], axis=-1) @ slopes
+    return np.concatenate([entries, others, further], axis=-1)

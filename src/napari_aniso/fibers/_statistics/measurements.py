@@ -265,6 +265,12 @@ class Measurements:
             self._known_errors[group] = self._blocks.errors(group, tensor)
         return self._known_errors[group]
 
+    def _errors_along(self, slopes: np.ndarray) -> np.ndarray:
+        """Return the errors of figures of the whole, from their slopes as in `Blocks.errors`."""
+        if not self._groups_with_errors():
+            return np.full(slopes.shape[1], np.nan)
+        return self._blocks.errors(0, self.tensor, slopes)[-slopes.shape[1] :]
+
     @property
     def share(self) -> np.ndarray:
         """Each group's share of the voxels that were counted in all groups."""

@@ -37,6 +37,8 @@ class FibreTool(Tool):
                 found = plan_for(source, overrides, job.progress, is_quick=True)
                 if found.surveys.typical is None:
                     raise ValueError(NO_FIBRES)
+                if found.choices["diameter"] is None:
+                    raise ValueError("This image shows no single fibres, so it has no diameter.")
                 cautions.issue(found.surveys.doubts_about_size())
                 return found.choices["diameter"]
 

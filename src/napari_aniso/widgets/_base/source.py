@@ -227,5 +227,6 @@ def result_in_layer(viewer: Any, layer: Any) -> Callable[[], Result]:
     if "result" not in made:
         return source.start
     geometry = dataclasses.replace(source.geometry, channel_axis=None)
-    strokes = keeper_of(viewer).strokes_of(made.get("source_id", source.layer_id))
+    image = made.get("source_id", source.layer_id)
+    strokes = () if viewer is None else keeper_of(viewer).strokes_of(image)
     return lambda: made["result"].corrected(strokes).on(geometry)

@@ -31,7 +31,9 @@ def _examined(
 ) -> tuple[dict[str, Any], np.ndarray | None, np.ndarray | None]:
     """Return the diameter and polarity, the specimen unless that is all, and the box's fibres."""
     found = plan_for(source, overrides, progress, is_quick=lazy.is_lazy(source.data))
-    chosen = {name: found.choices[name] for name in ("diameter", "polarity")}
+    # A texture has no diameter, and the size of its grain takes that place.
+    diameter = found.choices["diameter"] or found.findings.scale
+    chosen = {"diameter": diameter, "polarity": found.choices["polarity"]}
     cautions.issue(found.surveys.doubts(overrides.diameter))
     if found.examination is None:
         cautions.issue([NO_FIBRES] * (found.surveys.typical is None and overrides.diameter is None))

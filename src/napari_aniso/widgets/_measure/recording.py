@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._core.execution import lazy, tiles
 from ...batch import Recipe
-from ...fibers._internal import SPECIMEN_STROKES, Patch, Stroke, corrections_in_words
-from ...io._internal import IMAGE, TRACES
+from ...fibers._internal import SPECIMEN_STROKES, TRACED, Patch, Stroke, corrections_in_words
+from ...io._internal import IMAGE
 from ...study import Sample
 from ...study._internal import stamp_of
 from .._base.keeper import keeper_of
@@ -20,7 +20,7 @@ from .layers import Measured
 def record(viewer: Any, measured: Measured) -> Sample:
     """Give the image's sample these figures. Those of its traces are a sample of their own."""
     keeper, result = keeper_of(viewer), measured.result
-    is_traced = TRACES in result.items
+    is_traced = result.field.method == TRACED
     key = measured.key + " traces" * is_traced
     if (sample := keeper.sample_of(key)) is None:
         sample = keeper.study._added(_new_sample(viewer, measured, " (traces)" * is_traced))

@@ -35,6 +35,9 @@ _SHOWN = (
     "a_yy",
     "a_zz",
     "a_xy",
+    "E_x",
+    "E_y",
+    "E_z",
     "fit",
 )
 

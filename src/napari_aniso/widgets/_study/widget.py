@@ -1,5 +1,6 @@
 """The Study widget."""
 
+import dataclasses
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from .._base.jobs import Work
 from .._base.keeper import keeper_of
 from .._base.task import WARNING_STYLE, Delivery, Task
 from .._orientation.widget import OrientationWidget
+from .._stiffness.widget import StiffnessWidget
 from .showing import Showing
 from .view import StudyView
 
@@ -43,8 +45,9 @@ class StudyWidget(Task):
     ----------
     new_group : control
         The group of the files that are added next.
-    same_choices, with_traces : controls
-        As in `study.Study.run`, and whether single fibres are traced too.
+    same_choices, with_traces, with_stiffness : controls
+        As in `study.Study.run`; whether single fibres are traced too; and whether the stiffness is
+        predicted, with the settings of the Stiffness widget.
     bar_length, bar_unit : controls
         The length of the line that `draw_bar` lets the user draw.
     table
@@ -101,6 +104,8 @@ class StudyWidget(Task):
         choices = {False: "for each sample", True: "same for all"}
         self.same_choices = form.add(Choice("Choices", tooltip, choices))
         self.with_traces = form.add(Toggle("Trace single fibres", "This adds their lengths."))
+        tooltip = "Add the engineering constants, for the materials in the Stiffness widget."
+        self.with_stiffness = form.add(Toggle("Predict the stiffness", tooltip))
 
     def _build_results(self) -> None:
         results = self._results
@@ -282,7 +287,21 @@ class StudyWidget(Task):
     def _recipe(self) -> Recipe:
         finder = self.window().findChild(OrientationWidget)
         steps, unit = ([Step("analyze")], None) if finder is None else finder._settings()
-        return Recipe([*steps, *[Step("trace")] * self.with_traces.value], unit)
+        further = [Step("trace")] * self.with_traces.value
+        if self.with_stiffness.value:
+            if (predictor := self.window().findChild(StiffnessWidget)) is None:
+                raise ValueError("Open the Stiffness widget, and choose the fibre and the matrix.")
+            *tracing, predicting = predictor._predicting()
+            further = [*(further or tracing), predicting]
+            if "length" in predicting.arguments:
+                own = predictor._source().geometry
+                further = list(
+                    Recipe(further, own.unit)
+                    ._for(dataclasses.replace(own, unit=unit or own.unit))
+                    .steps
+                )
+                unit = unit or own.unit
+        return Recipe([*steps, *further], unit)
 
     def _work(self) -> Work:
         self._chosen()
