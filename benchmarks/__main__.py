@@ -19,6 +19,7 @@ SUITES = [
     "materials",
     "tracing",
     "lengths",
+    "meshes",
     "large",
     "waiting",
 ]

@@ -112,6 +112,23 @@ def study():
     return viewer
 
 
+def stiffness():
+    viewer, finder = opened("rings", "Fibre orientation")
+    viewer.layers.clear()
+    volume = io.read("sample_data/compound.ome.tif")
+    viewer.add_image(volume.data, name="compound", scale=volume.spacing, units=volume.unit)
+    finder.run()
+    finder.wait()
+    viewer.window.remove_dock_widget(finder)
+    widget = viewer.window.add_plugin_dock_widget("napari-aniso", "Stiffness")[1]
+    widget.open_mesh("sample_data/coupon.inp")
+    widget.wait()
+    widget.run()
+    widget.wait()
+    viewer.scene.camera.angles = -10, 15, 55
+    return viewer
+
+
 def inpaint():
     viewer, widget = opened("rings", "Inpaint")
     image = phantoms.rings((200, 200), width=3).image
@@ -147,8 +164,8 @@ def settle():
         time.sleep(0.01)
 
 
-FILTERS = gaussian, diffusion, inpaint
-for scene in (orientation, mat, cut, weave, compare, measure, trace, study, *FILTERS, open_volume):
+OTHERS = gaussian, diffusion, inpaint, open_volume
+for scene in (orientation, mat, cut, weave, compare, measure, trace, study, stiffness, *OTHERS):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:
         viewer = scene()
         settle()

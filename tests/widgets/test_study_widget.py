@@ -119,3 +119,46 @@ def test_unsaved_work_is_offered_after_a_crash(viewer, dock, qtbot, monkeypatch)
     widget.wait(20)
     assert [(one.name, one.group) for one in widget.study.samples] == [("unsaved", "control")]
     assert not _recovery.left_unsaved()
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_traces_follow_what_is_painted_and_erased(viewer, dock, run, is_lazy, tmp_path, random):
+    rows = np.arange(160)[:, None]
+    image = sum(np.exp(-np.square((rows - one) / 2.4)) for one in range(20, 130, 20))
+    image = image + random.normal(0, 0.05, (160, 160))
+    viewer.add_image(da.from_array(image, 90) if is_lazy else image)
+    run(dock("Fibre orientation"), folder=tmp_path)
+    marks = run(dock("Measure fibres"))["fibres"]
+    marks.data[34:47, :] = 0
+    marks.data[74:87, 100:] = 0
+    marks.data[140:144, 30:130] = 1
+    run(tracer := dock("Trace fibres"), folder=tmp_path)
+    pairs = zip(tracer.traces.lines, tracer.traces.length, strict=True)
+    found = sorted((line[:, 0].mean(), length) for line, length in pairs)
+    expected = [(20, 160), (60, 160), (80, 100), (100, 160), (120, 160), (141.5, 100)]
+    np.testing.assert_allclose(found, expected, atol=3)
+
+
+def test_a_width_is_added_by_hand_shown_saved_and_undone(viewer, dock, run, qtbot, tmp_path):
+    def settled():
+        qtbot.waitUntil(lambda: not (sample._is_stale or widget.busy), timeout=60_000)
+        return widget.study.rows[0]
+
+    widget = dock("Study")
+    sample = widget.study.add(io.Volume(MAT))
+    run(widget)
+    widget.show_sample()
+    count, before = len(widget.wait(60)["widths"].data), settled()
+    widget.add_width()
+    widget._pen.layer.add_lines([[20, 20], [20, 60]])
+    qtbot.waitUntil(lambda: bool(sample._strokes))
+    after = settled()
+    length = before["measured length (px)"]
+    assert after["measured length (px)"] == pytest.approx(length + 40)
+    expected = (before["mean width (px)"] * length + 40 * 40) / (length + 40)
+    assert after["mean width (px)"] == pytest.approx(expected)
+    assert len(widget.layers["widths"].data) > count and "1 width was added" in after["corrections"]
+    widget.study.save(tmp_path / "a.aniso")
+    assert type(widget.study).open(tmp_path / "a.aniso").samples[0]._strokes == sample._strokes
+    widget.undo_correction()
+    assert settled()["mean width (px)"] == pytest.approx(before["mean width (px)"])

@@ -82,13 +82,17 @@ def mechanics_plots(stiffness: Stiffness | None, mesh: Any, unit: str) -> dict[s
 
 
 def _draw_polar(stiffness: Stiffness, figure: "Figure", ink: str) -> None:
-    axes: Any = figure.add_axes((0.02, 0.1, 0.66, 0.8), projection="polar", facecolor="none")
+    from matplotlib.ticker import MaxNLocator
+
+    axes: Any = figure.add_axes((0.08, 0.1, 0.56, 0.8), projection="polar", facecolor="none")
     angles = np.linspace(0, 2 * np.pi, 361)
     for (name, (first, second)), colour in zip(_PLANES.items(), LINE_COLOURS, strict=False):
         ways = np.outer(np.cos(angles), first) + np.outer(np.sin(angles), second)
         axes.plot(angles, stiffness.young_along(ways) / 1000, color=colour, label=name)
+    axes.set_thetagrids([0, 90, 180, 270])
+    axes.set_rlabel_position(-45)
     axes.set_ylim(0)
-    axes.locator_params(axis="y", nbins=4)
+    axes.set_yticks(MaxNLocator(3).tick_values(*axes.get_ylim())[1:])
     axes.tick_params(colors=ink, labelsize=7, pad=-2)
     axes.grid(color=ink, alpha=0.25)
     axes.spines["polar"].set(color=ink, alpha=0.5)

@@ -64,7 +64,7 @@ def joined_with_errors(row: Mapping[str, Any]) -> dict[str, Any]:
 
 def summary_with_errors(traces: Traces, unit: str) -> dict[str, Any]:
     """Return the traces' figures for people: each with its error, and marked if it is in doubt."""
-    return marked(joined_with_errors(traces.summary(unit)), traces.warnings)
+    return marked(joined_with_errors(traced_figures(traces, unit)), traces.warnings)
 
 
 def _meaningful(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -100,7 +100,7 @@ def _groups(measurements: Measurements, unit: str) -> str:
 
 def _traces_section(traces: Traces, unit: str) -> str:
     method = f"{TRACING} All figures below are those of the traces."
-    figures = marked(joined_with_errors(traced_figures(traces, unit)), traces.warnings)
+    figures = summary_with_errors(traces, unit)
     plots = (
         html.figure(partial(draw_distribution, traces, name, unit), name.capitalize())
         for name in FIGURES

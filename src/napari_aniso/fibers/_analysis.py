@@ -111,7 +111,11 @@ class Analysis:
 
     @cached_property
     def _findings(self) -> Any:
-        return self._examined and self._examined.findings(self.field._phases)
+        found = self._examined and self._examined.findings(self.field._phases)
+        ends = [one.ends for one in self.field._strokes if one.ends]
+        if ends and isinstance(found, Mat):
+            return found._with_widths(np.array(ends)[..., -2:] * self.field.spacing)
+        return found
 
     def _found(self, kind: type[_Found]) -> _Found | None:
         found = self._findings

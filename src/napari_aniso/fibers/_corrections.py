@@ -14,8 +14,9 @@ from .._core.frames import Excerpt
 from ..orientation import OrientationField
 from ..orientation._internal import FIBRE, MATRIX, OUTSIDE, PARTICLE, PORE
 from ._analysis import Analysis
+from ._tracing.levels import ERASED, PAINTED
 
-TARGETS = SPECIMEN, FIBRES = "specimen", "fibres"
+TARGETS = SPECIMEN, FIBRES, WIDTHS = "specimen", "fibres", "widths"
 CORRECTED = "corrected_by_hand"
 # For each target: what erasing makes of each phase that it changes, and what painting does.
 _CHANGES = {
@@ -36,10 +37,12 @@ class Patch(NamedTuple):
 
 
 class Stroke(NamedTuple):
-    """One correction of the specimen or of the fibres."""
+    """One correction of the specimen or of the fibres, or one more width of a mat."""
 
     target: str
     patches: tuple[Patch, ...]
+    # The two ends of a width, as indices.
+    ends: tuple[tuple[float, ...], ...] = ()
 
 
 def patches_of(marks: np.ndarray, start: Sequence[int]) -> list[Patch]:
@@ -63,6 +66,8 @@ def corrections_in_words(strokes: Sequence[Stroke]) -> str:
                 for one in patches
             )
             parts += [f"{count} voxels of the {target} were {verb}"] * bool(count)
+    count = sum(one.target == WIDTHS for one in strokes)
+    parts += [f"{count} {'width was' if count == 1 else 'widths were'} added"] * bool(count)
     return f"Corrected by hand: {'; '.join(parts)}." * bool(parts)
 
 
@@ -101,13 +106,26 @@ def corrected(field: OrientationField, strokes: Sequence[Stroke]) -> Orientation
             arrays[name] = _edited(getattr(field, name), edits)
     note = cautions.Caution(corrections_in_words(strokes), CORRECTED, [])
     others = (one for one in field.warnings if cautions.coded(one).code != CORRECTED)
-    field = dataclasses.replace(field, **arrays, warnings=(*others, note))
+    field = dataclasses.replace(field, **arrays, warnings=(*others, note), _strokes=tuple(strokes))
     if field._material is None or not field._material._figures or field._image is None:
         return field
     figures = getattr(Analysis._of(field)._findings, "_figures", ())
     return dataclasses.replace(
         field, _material=dataclasses.replace(field._material, _figures=figures)
     )
+
+
+def marked_phases(field: OrientationField) -> Any:
+    """Return its phases, with `PAINTED` and `ERASED` where the fibres were corrected."""
+    strokes = (one for one in field._strokes if one.target == FIBRES)
+    edits = [(patch.box, partial(_mark, patch.marks)) for one in strokes for patch in one.patches]
+    return _edited(field._phases, edits)
+
+
+def _mark(marks: np.ndarray, box: Box, part: Box, phases: np.ndarray) -> None:
+    marks = np.broadcast_to(marks, tiles.shape_of(box))[part]
+    phases[(marks > 0) & (phases == FIBRE)] = PAINTED
+    phases[(marks < 0) & (phases == MATRIX)] = ERASED
 
 
 def _directions_in(field: OrientationField, box: Box) -> OrientationField:
@@ -137,6 +155,8 @@ def _replace(is_new: np.ndarray, new: np.ndarray, box: Box, part: Box, values: n
 
 def _edited(array: Any, edits: list[tuple[Box, Any]]) -> Any:
     """Return a copy on which each edit has worked in its box. It is lazy if the array is."""
+    if not edits:
+        return array
     if not lazy.is_lazy(array):
         return _with_edits(edits, array)
     array = lazy.as_dask(array)

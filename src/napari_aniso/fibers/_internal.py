@@ -4,6 +4,7 @@ from ._checking.causes import NO_FIBRES
 from ._corrections import FIBRES as FIBRE_STROKES
 from ._corrections import SPECIMEN as SPECIMEN_STROKES
 from ._corrections import TARGETS, Patch, Stroke, corrected, corrections_in_words, patches_of
+from ._corrections import WIDTHS as WIDTH_STROKES
 from ._material.survey import KINDS
 from ._overrides import ESTIMATORS, SPECIMENS, Overrides
 from ._plan import Plan, make_plan

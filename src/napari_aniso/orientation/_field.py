@@ -72,6 +72,8 @@ class OrientationField:
     # Of an analysis: what the survey found, and the share of the image that the result explains.
     _material: Material | None = None
     _fit: float | None = None
+    # The corrections by hand that its arrays hold, for what follows the image and not them.
+    _strokes: tuple = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", cautions.merged(self.warnings))
@@ -80,7 +82,7 @@ class OrientationField:
         parts = box if isinstance(box, tuple) else (box,)
         if not all(isinstance(part, slice) and part.step in (None, 1) for part in parts):
             raise TypeError(f"A field is cropped by slices without a step, not by {box!r}.")
-        return with_arrays(self, lambda array: array[parts])
+        return dataclasses.replace(with_arrays(self, lambda array: array[parts]), _strokes=())
 
     @cached_property
     def angle(self) -> np.ndarray:

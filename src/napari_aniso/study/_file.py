@@ -70,6 +70,7 @@ def _as_data(sample: Sample, folder: Path, archive: zipfile.ZipFile) -> dict[str
     strokes = [
         {
             "target": one.target,
+            "ends": one.ends,
             "patches": [
                 {
                     "box": [[int(part.start), int(part.stop)] for part in box],
@@ -139,6 +140,13 @@ def _patch_from(data: Any, archive: zipfile.ZipFile) -> Patch:
     return Patch(box, marks)
 
 
+def _ends_from(data: Any) -> tuple[tuple[float, ...], ...]:
+    ends = tuple(tuple(checks.number("A width's end", one) for one in end) for end in data)
+    if ends and (np.shape(ends) != (2, 2) or ends[0] == ends[1]):
+        raise ValueError(f"a width needs two ends, each with y and x, unlike {data}")
+    return ends
+
+
 def _from_data(data: Any, folder: Path, archive: zipfile.ZipFile) -> Sample:
     texts: dict[str, Any] = {name: data[key] for key, name in _TEXTS.items()}
     if not all(isinstance(one, str) for one in texts.values()):
@@ -159,6 +167,7 @@ def _from_data(data: Any, folder: Path, archive: zipfile.ZipFile) -> Sample:
         Stroke(
             checks.choice("A correction's target", one["target"], TARGETS),
             tuple(_patch_from(patch, archive) for patch in one["patches"]),
+            _ends_from(one.get("ends", ())),
         )
         for one in data["strokes"]
     )

@@ -32,7 +32,6 @@ from .._mats.following import (
 )
 from .._mats.lines import lines_of
 from .._mats.mat import Mat, holes_in
-from .._mats.modes import modes_of
 from .._mats.painting import painted
 from .._mats.seeds import WIDEST, Edges, edges_in
 from .._mats.tracks import Tracks, joined, tracks_in
@@ -222,7 +221,7 @@ def _survey(
         noise_sd(values),
         float(max(block.step, diameter / 20)),
         diameter,
-        _modes(tracks),
+        tracks.modes,
         box,
         tracks,
         correction,
@@ -365,16 +364,11 @@ def _findings(scene: MatScene, phases: Any) -> Mat:
     if is_gone.any():
         tracks = tracks.runs(~is_gone)
         tracks = tracks.chosen(tracks.counts > 0)
-        modes = _modes(tracks)
+        modes = tracks.modes
     area = float(np.mean(middle != OUTSIDE) * extent.prod())
     return Mat(
         tracks, area, modes, covered_in(middle), holes_in(middle, scene.spacing, scene.widest)
     )
-
-
-def _modes(tracks: Tracks) -> tuple[float, ...]:
-    widths = tracks.medians(tracks.stations[:, WIDTH])
-    return tuple(modes_of(widths, tracks.counts)) if len(tracks) else ()
 
 
 SURFACE = Kind(

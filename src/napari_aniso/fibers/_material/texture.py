@@ -35,6 +35,10 @@ _SURFACE = 0.6
 _DARK_GRAIN = 2.0
 # Along its direction, the grain must foretell this share of itself.
 _LEAST_FORETOLD = 0.3
+# A grain under this share of the contrast is only the blur of what lies beside it.
+_FAINTEST_GRAIN = 0.005
+# A smaller image than so many widths of the grain cannot show that it repeats.
+_FEWEST_WIDTHS = 6
 
 _NO_DIRECTION = Caution(
     "The texture hardly shows a direction, so the directions may be those of noise. Check them "
@@ -126,7 +130,8 @@ def _surveyor(
             tiles.whole(part.shape),
         )
         drawn, foretold = _drawn(scene, whole, whole, part, None, None)
-        return dataclasses.replace(found, share=drawn.share, foretold=foretold)
+        is_repeated = np.multiply(part.shape, spacing).max() > _FEWEST_WIDTHS * width
+        return dataclasses.replace(found, share=drawn.share, foretold=foretold * is_repeated)
 
     return survey
 
@@ -240,7 +245,8 @@ def _drawn(
     factor = shared / max(float(np.vdot(along, along)), 1e-30)
     sides = (mean_around(levels, one, scene.widest / spacing) for one in (is_tow, ~is_tow))
     drawn = smoothed(np.where(is_tow, *sides), scene.levels.sigmas) + np.float32(factor) * along
-    foretold = factor * shared / max(float(np.vdot(grain, grain)), 1e-30)
+    faintest = _FAINTEST_GRAIN**2 * max(int(np.count_nonzero(is_tow)), 1)
+    foretold = factor * shared / max(float(np.vdot(grain, grain)), faintest)
     return comparison_of(scene, inner, smooth, drawn, drawn), foretold
 
 

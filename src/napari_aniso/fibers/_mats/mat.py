@@ -1,5 +1,6 @@
 """The figures of a mat under the SEM."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,8 @@ from scipy import ndimage, spatial
 from ..._core import directions
 from ..._core.numerics.morphology import dilated
 from ...orientation._internal import MATRIX, OUTSIDE, Figure
-from .following import WAY_X, WAY_Y, WIDTH, X, Y
+from .._tracing.lines import Lines
+from .following import COLUMNS, MIDDLE, SEEN, WAY_X, WAY_Y, WIDTH, X, Y
 from .tracks import Tracks
 
 # A hole that is smaller than this share of a diameter's square is noise.
@@ -64,6 +66,22 @@ class Mat:
         tracks = self._tracks
         halves = tracks.normals[tracks.is_measured] * self.widths[:, None] / 2
         return tracks.measured[:, None, [Y, X]] + np.stack([-halves, halves], axis=1)
+
+    def _with_widths(self, ends: np.ndarray) -> "Mat":
+        """Add widths by their two ends. Each counts as a stretch of fibre as long as it is wide."""
+        step, lines = self._tracks.step, []
+        for first, second in ends:
+            width = np.linalg.norm(second - first)
+            way = (second - first)[::-1] * [1, -1] / width
+            count = max(round(width / step), 2)
+            stations = np.zeros((count, COLUMNS))
+            along = (np.arange(count) - (count - 1) / 2) * step
+            stations[:, [Y, X]] = (first + second) / 2 + np.outer(along, way)
+            stations[:, [WAY_Y, WAY_X, WIDTH, SEEN]] = *way, width, 2
+            stations[:, MIDDLE] = np.nan
+            lines.append(stations)
+        tracks = Tracks(self._tracks.lines + Lines.of(lines, COLUMNS), step)
+        return dataclasses.replace(self, _tracks=tracks, modes=tracks.modes)
 
     @cached_property
     def crossings(self) -> np.ndarray:

@@ -33,6 +33,7 @@ from .following import (
     Y,
     tracks_from,
 )
+from .modes import modes_of
 from .seeds import NARROWEST, Edges, seeds_of
 
 # The image is smoothed by this sigma. Averaging along the edges does the rest.
@@ -95,6 +96,12 @@ class Tracks:
     def counts(self) -> np.ndarray:
         """Each track's number of measured stations."""
         return self.lines.sums(self.is_measured.astype(int))
+
+    @property
+    def modes(self) -> tuple[float, ...]:
+        """The widths at which the fibres gather."""
+        widths = self.medians(self.stations[:, WIDTH])
+        return tuple(modes_of(widths, self.counts)) if len(self) else ()
 
     def chosen(self, is_kept: np.ndarray) -> "Tracks":
         return dataclasses.replace(self, lines=self.lines.chosen(is_kept))

@@ -13,7 +13,7 @@ from .centring import widths
 from .curves import PLACE
 from .ends import sights, with_tips
 from .following import take_places
-from .levels import Levels, levels_of
+from .levels import Levels, levels_of, overrule, plain_phases
 from .lines import Lines
 from .rounds import curves_from
 from .seeds import seeds_in
@@ -64,11 +64,13 @@ def trace_box(
     frame = Frame(np.array([part.start for part in box]), np.array([*[1] * missing, *whole]))
     dtype = np.result_type(image.dtype.newbyteorder("="), np.float32)
     image = np.ascontiguousarray(image[lift], dtype)
-    phases = np.array(phases[lift], np.uint8)
+    given = np.asarray(phases[lift], np.uint8)
+    phases = plain_phases(given)
     found = []
     for size in sizes:
         scale = (*[1.0] * missing, *(size.factor * voxels).tolist())
         sharp = levels_of(image, phases, np.array(scale), box)
+        overrule(sharp, given, np.array(scale))
         is_fibre = phases == FIBRE
         if size.shape == "hollow":
             np.maximum(sharp, _FILLED, out=sharp, where=_eroded(is_fibre, _RIM, scale))

@@ -7,15 +7,18 @@ from scipy import ndimage
 
 from ..._core.compiled.jit import inlined, kernel
 from ..._core.execution.tiles import Box
+from ..._core.numerics.morphology import running_maximum
 from ..._core.numerics.points import Vector, get_in, sample
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE
 
 # In diameters.
-_CELL, _SIGMA_IN_CELLS = 2, 1.2
+_CELL, _SIGMA_IN_CELLS, _BLUR = 2, 1.2, 0.3
 # Fibres' voxels are on average this share as high as their axes.
 _MEAN_HEIGHT = 0.85
 # Kernels get these as arguments, since their cache would not notice a change.
 PHASES = MATRIX, FIBRE, OUTSIDE
+# Two more phases, for fibre and matrix where the user has overruled the image.
+PAINTED, ERASED = 254, 255
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,24 @@ class Levels:
         flat = np.ascontiguousarray(places).reshape(-1, 3)
         _sample_all(self.values, self.scale, flat, out.reshape(-1))
         return out
+
+
+def plain_phases(phases: np.ndarray) -> np.ndarray:
+    """Return a copy in which what was `PAINTED` is fibre, and what was `ERASED` is matrix."""
+    table = np.arange(256, dtype=np.uint8)
+    table[[PAINTED, ERASED]] = FIBRE, MATRIX
+    return table[phases] if phases.max(initial=0) >= PAINTED else np.array(phases, np.uint8)
+
+
+def overrule(levels: np.ndarray, phases: np.ndarray, voxels: np.ndarray) -> None:
+    """Give painted fibre a crest, and take erased fibre away with its blur."""
+    if phases.max(initial=0) < PAINTED:
+        return
+    reach = np.ceil(_BLUR * voxels).astype(int) * np.greater(phases.shape, 1)
+    levels[running_maximum(phases == ERASED, reach) & (phases != FIBRE)] = 0
+    is_painted = phases == PAINTED
+    crest = ndimage.gaussian_filter(is_painted.astype(np.float32), reach / 2)
+    np.maximum(levels, crest, out=levels, where=is_painted)
 
 
 @kernel

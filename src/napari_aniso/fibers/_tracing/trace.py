@@ -25,6 +25,7 @@ from ...orientation._internal import (
 )
 from .._analysis import Analysis
 from .._checking.causes import NO_FIBRES
+from .._corrections import marked_phases
 from .._material.kind import Kind
 from .._material.survey import kind_named
 from .._overrides import Overrides
@@ -32,6 +33,7 @@ from .._stages import analysis_of
 from .._statistics.fields import frames_with_field
 from .averages import UNSURE_FIBRES
 from .box import COLUMNS, WIDTH, Size, trace_box
+from .levels import PAINTED
 from .lines import Lines
 from .stitching import MARGIN, pieces_in, stitched
 from .traces import Traces
@@ -201,7 +203,7 @@ def _traced(
     counts = np.zeros(2, np.int64)
     if NO_FIBRES.code in cautions.codes(field.warnings):
         return Lines.of([], COLUMNS), specimen, counts
-    arrays = [frames.image, field._phases, field.vectors]
+    arrays = [frames.image, marked_phases(field), field.vectors]
     parts = {}
 
     def take(box: Box, result: tuple) -> None:
@@ -263,10 +265,11 @@ def _in_box(
         one[kept] - part.start
         for one, kept, part in zip(samples, _within(samples, box), outer, strict=True)
     )
-    counts = np.count_nonzero(phases[inner] != OUTSIDE), np.count_nonzero(phases[inner] == FIBRE)
+    is_fibre = (phases == FIBRE) | (phases == PAINTED)
+    counts = np.count_nonzero(phases[inner] != OUTSIDE), np.count_nonzero(is_fibre[inner])
     lines = (
         trace_box(voxels, sizes, shape, outer, image, phases, *rest)
-        if sizes and (phases == FIBRE).any()
+        if sizes and is_fibre.any()
         else [Lines.of([], COLUMNS) for _ in sizes]
     )
     return lines, phases[np.ix_(*places)] != OUTSIDE, counts

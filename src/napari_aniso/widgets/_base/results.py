@@ -5,6 +5,7 @@ from typing import Any
 from ...display._internal import steps_in
 from .following import follow_source
 from .layers import METADATA_KEY, record_of
+from .painting import image_painted_on
 
 
 class Replaceable:
@@ -38,7 +39,8 @@ class Replaceable:
             layer.name = name
             layers.selection.active = layer
         follow_source(self._viewer, layer)
-        if kind == "labels":
+        # Corrections outlast a new run, so their layers need not.
+        if kind == "labels" and image_painted_on(layer) is None:
             layer.events.paint.connect(self.keep)
         self._layers[key] = str(layer.unique_id), layer.name
         return layer

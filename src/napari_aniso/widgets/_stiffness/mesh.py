@@ -26,6 +26,8 @@ from .._base.task import NewLayer
 
 _UNITS = "mm", "m", "µm"
 _MOST_LAYERS = 100
+# The scan shows through a mesh that is being placed. It would falsify the colours of a result.
+_PLAIN, _COLOURED = {"opacity": 0.3, "blending": "translucent_no_depth"}, {"blending": "opaque"}
 
 
 class MeshControls:
@@ -172,9 +174,9 @@ def mesh_layer(
         name += f" {by} ({first} {low:.2g}, {last} {high:.2g})"
     look: dict[str, Any] = {
         "vertex_colors": np.repeat(colours, 3, axis=0),
-        "shading": "none" if by else "flat",
+        "shading": "flat",
     }
-    look |= {"opacity": 0.75 if by else 0.5, "blending": "translucent", "name": name}
+    look |= {"name": name} | (_COLOURED if by else _PLAIN)
     data = vertices, np.arange(len(vertices)).reshape(-1, 3)
     return "surface", data, source.placement.arguments() | look
 

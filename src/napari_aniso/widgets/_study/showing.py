@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.execution import cautions
 from ..._core.execution.progress import Stages
 from ...display._internal import shading_of
+from ...fibers._internal import WIDTH_STROKES, Stroke
 from ...study import Sample
 from ...study._internal import analysed, volume_of
 from .._base.directions import Directions
@@ -64,6 +65,17 @@ class Showing:
     def undo(self) -> None:
         self._keeper.undo(str(self._image.unique_id))
 
+    def add_width(self, ends: np.ndarray) -> None:
+        if getattr(self.shown._summary, "kind", "") != "surface" or self._image.ndim != 2:
+            raise ValueError(
+                "Widths are measured on a mat. Here, paint on the layer of the fibres."
+            )
+        if np.shape(ends) != (2, 2) or not np.linalg.norm(ends[1] - ends[0]) >= 1:
+            raise ValueError("Drag a line across the fibre, from one edge to the other.")
+        self.take_paint()
+        stroke = Stroke(WIDTH_STROKES, (), tuple(map(tuple, ends.tolist())))
+        self._keeper.add(str(self._image.unique_id), stroke)
+
     def _add(self, role: str, new: NewLayer) -> Any:
         kind, data, arguments = new
         record = arguments.get("metadata", {}).get(METADATA_KEY, {}) | {_SHOWN: role}
@@ -107,8 +119,15 @@ class Showing:
 
         return work
 
+    def measured_lines(self) -> Work:
+        """Return the work for only the widths or the outlines, which corrections change."""
+        overlays = self.overlays()
+        return lambda job: {role: one for role, one in overlays(job).items() if one[0] == "vectors"}
+
     def add_overlays(self, layers: dict[str, NewLayer]) -> dict[str, Any]:
         for role, new in layers.items():
+            if (old := self.layers.get(role)) is not None:
+                self._viewer.layers.remove(old)
             self._add(role, new)
         self.layers["specimen"].contour = 1 + max(self._image.data.shape[:3]) // 500
         return self.layers

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QFileDialog
 
@@ -18,6 +20,7 @@ from .._base.controls import Choice, Number, Text, Toggle, plain_label
 from .._base.dialogs import ask_for_file, export_button, file_filter
 from .._base.jobs import Work
 from .._base.keeper import keeper_of
+from .._base.pen import Pen
 from .._base.task import WARNING_STYLE, Delivery, Task
 from .._orientation.widget import OrientationWidget
 from .._stiffness.widget import StiffnessWidget
@@ -71,6 +74,7 @@ class StudyWidget(Task):
         super().__init__(napari_viewer, "Run on all")
         self._keeper = keeper_of(napari_viewer)
         self._showing = Showing(napari_viewer, self._keeper)
+        self._pen = Pen(self, napari_viewer)
         self._build_offer()
         self._build_form()
         self._build_results()
@@ -122,6 +126,8 @@ class StudyWidget(Task):
             ),
             ("Undo", "Take back the last correction of the sample on show.", self.undo_correction),
         )
+        tooltip = "On a mat, drag across a fibre that has no width. To remove one, erase its fibre."
+        results.add_button("Add a width", tooltip, self.add_width)
         bar = results.add_folded("Calibrate from a scale bar")
         bar.add_button(
             "Draw along the bar", "Drag a line from one of its ends to the other.", self.draw_bar
@@ -237,6 +243,18 @@ class StudyWidget(Task):
         """Take back the last correction of the sample on show."""
         self._at_once(lambda: self._showing.undo() or "Undone.")  # type: ignore[func-returns-value]
 
+    def add_width(self, ends: ArrayLike | None = None) -> None:
+        """Add a width to the mat on show, between two pixels, or else hand the user a pen."""
+
+        def add() -> str:
+            if ends is None:
+                self._pen.start(self._showing._image, 1, self.add_width, "line")
+                return "Drag a line across the fibre, from one edge to the other."
+            self._showing.add_width(np.asarray(ends, float))
+            return "Added."
+
+        self._at_once(add)
+
     def draw_bar(self) -> None:
         """Put a line tool in the user's hand, on the sample on show."""
 
@@ -322,11 +340,22 @@ class StudyWidget(Task):
 
     def _take_corrections(self) -> None:
         if not self.busy and any(one._is_stale for one in self.study.samples):
-            study = self.study
-            self._launch(
-                lambda: lambda job: study._take_corrections(None, job.progress),
-                lambda _: "The figures hold the corrections.",
-            )
+            study, shown = self.study, self._showing.sample
+
+            def deliver(layers: dict) -> str:
+                if layers and self._showing.sample is shown:
+                    active = self._viewer.layers.selection.active
+                    self.layers = self._showing.add_overlays(layers)
+                    if active in self._viewer.layers:  # The user may be painting on it.
+                        self._viewer.layers.selection.active = active
+                return "The figures hold the corrections."
+
+            def prepare() -> Work:
+                has_lines = {"widths", "outlines"} & set(self._showing.layers)
+                lines = self._showing.measured_lines() if shown and has_lines else lambda job: {}
+                return lambda job: study._take_corrections(None, job.progress) or lines(job)  # type: ignore[func-returns-value]
+
+            self._launch(prepare, deliver)
 
     def cancel(self) -> None:
         """Stop the run, as the button does. The samples that are done keep their figures."""
@@ -335,6 +364,7 @@ class StudyWidget(Task):
 
     def _shut_down(self) -> None:
         self._timer.stop()
+        self._pen.put_away()
         super()._shut_down()
 
     def _ask_for_files(self) -> None:

@@ -16,11 +16,11 @@ from .._base.hover import voxel_under_cursor
 from .._base.jobs import Runner
 from .._base.layers import record_of
 from .._base.legend import Legend
+from .._base.pen import Pen
 from .._base.plot import Plot
 from .._base.source import Source
 from .._base.table import Table
 from .fibre_list import FibreList
-from .pen import Pen
 from .shown import Shown
 
 _MISFIT = "traces_for_other_scale"

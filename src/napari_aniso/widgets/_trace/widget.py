@@ -16,6 +16,7 @@ from ...fibers import Traces
 from ...io._internal import TRACES, PathLike, formats_for
 from .._base.dialogs import export_button
 from .._base.jobs import Job, Work
+from .._base.keeper import keeper_of
 from .._base.layers import METADATA_KEY
 from .._base.placement import Placement, placement_of
 from .._base.source import Source
@@ -278,12 +279,14 @@ class TraceWidget(TraceView):
         if len(source.axes) < len(source.shape):
             raise ValueError("Tracing takes one 2D image or one volume. Split the layer first.")
 
+        strokes = keeper_of(self._viewer).strokes_of(source.layer_id)
+
         def work(job: Job) -> tuple:
             stages = Stages(job.progress, [4, 1])
             found = result_of(
                 source, source.recipe(*finding[source.rgb :]), "directions", stages.next()
             )
-            result = run([tracing], found, None, stages.next())
+            result = run([tracing], found.corrected(strokes), None, stages.next())
             shown = Shown(result, source.name, source.layer_arguments("traces", result.history))
             return shown, shown.layer(by)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QObject, QTimer
 
-from .._base.placement import Placement, points_in
+from .placement import Placement, points_in
 
 
 class Pen(QObject):
@@ -30,20 +30,22 @@ class Pen(QObject):
     def is_in_hand(self) -> bool:
         return self.layer is not None and self._viewer.layers.selection.active == self.layer
 
-    def start(self, target: Any, width: float, take: Callable[[np.ndarray], object]) -> None:
-        """`take` gets the line as indices of the layer `target`."""
+    def start(
+        self, target: Any, width: float, take: Callable[[np.ndarray], object], tool: str = "path"
+    ) -> None:
+        """`take` gets the line as indices of the layer `target`. The tool "line" is straight."""
         self.put_away()
         self._target = target
         self._take = take
         self._viewer.dims.ndisplay = 2
         self.layer = self._viewer.add_shapes(
-            name="drawn fibre", ndim=target.ndim, **Placement.of(target).arguments()
+            name="drawn line", ndim=target.ndim, **Placement.of(target).arguments()
         )
         self.layer.current_edge_color = "yellow"
         self.layer.current_edge_width = width
         self.layer.events.data.connect(self._on_data)
         self._viewer.layers.selection.active = self.layer
-        self.layer.mode = "add_path"
+        self.layer.mode = f"add_{tool}"
 
     def put_away(self) -> None:
         self._soon.stop()
