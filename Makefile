@@ -8,13 +8,15 @@ VIRTUAL_SCREEN := $(if $(LINUX),xvfb-run -a -s "-screen 0 1920x1200x24")
 
 demo: .venv/with-qt
 	scripts/system-libraries $(if $(NO_SCREEN),--headless)
+	$(BIN)/napari-aniso compile
 	$(if $(NO_SCREEN),$(VIRTUAL_SCREEN)) $(BIN)/napari-aniso demo $(if $(NO_SCREEN),--screenshot demo.png)
 
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
+# Without Python's own cache, each test that starts a process would compile napari's source again.
 # Idle BLAS threads spin, and take the cores from the other test process.
 test: .venv/with-test
 	scripts/system-libraries --headless --solver
-	NUMBA_THREADING_LAYER=workqueue OPENBLAS_NUM_THREADS=1 $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
+	PYTHONDONTWRITEBYTECODE= NUMBA_THREADING_LAYER=workqueue OPENBLAS_NUM_THREADS=1 $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
 
 lint: .venv/with-test
 	$(BIN)/ruff check .

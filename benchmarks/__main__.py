@@ -21,6 +21,7 @@ SUITES = [
     "lengths",
     "meshes",
     "large",
+    "kernels",
     "waiting",
 ]
 

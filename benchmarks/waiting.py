@@ -13,10 +13,11 @@ from functools import partial
 import numpy as np
 import psutil
 
-from napari_aniso import phantoms
+from napari_aniso import io, phantoms
 
+from .defaults import packed, yardstick
 from .holds import Holds
-from .report import table
+from .report import seconds, table
 
 _WIDGETS = (
     "Anisotropic Gaussian",
@@ -35,25 +36,42 @@ import napari_aniso.widgets
 print(time.perf_counter() - start)
 viewer.layers.clear()
 viewer.open_sample("napari-aniso", "dense_fibers")
-widget = viewer.window.add_plugin_dock_widget("napari-aniso", "Fibre orientation")[1]
 start = time.perf_counter()
+widget = viewer.window.add_plugin_dock_widget("napari-aniso", "Fibre orientation")[1]
 widget.finished.connect(lambda: print(time.perf_counter() - start))
 widget.run()
 widget.wait()
 """
 
 
-def _first_maps() -> Iterator[tuple]:
-    def start(cache: str) -> list[float]:
-        command, settings = [sys.executable, "-c", _FIRST_MAP], {"NUMBA_CACHE_DIR": cache}
-        done = subprocess.run(command, env=os.environ | settings, capture_output=True, check=True)
-        return list(map(float, done.stdout.split()))
+def _started(cache: str, *arguments: object) -> tuple[float, list[str]]:
+    """Return a new process's seconds, and the words that it prints."""
+    settings, start = os.environ | {"NUMBA_CACHE_DIR": cache}, time.perf_counter()
+    command = [sys.executable, "-c", *map(str, arguments)]
+    done = subprocess.run(command, env=settings, capture_output=True, check=True, text=True)
+    return time.perf_counter() - start, done.stdout.split()
 
+
+def first_answers() -> Iterator[tuple]:
+    (unit,) = seconds(partial(yardstick, packed(4)), repeats=3)
     with tempfile.TemporaryDirectory() as cache:
-        yield "The first map of the packed 96³ sample, with compilation", f"{start(cache)[1]:.1f} s"
-        importing, mapping = np.sort([start(cache) for _ in range(3)], axis=0).T
-    yield "The same on three later starts", f"{', '.join(f'{one:.1f}' for one in mapping)} s"
-    yield "Importing the plugin, when it is first used", f"{1e3 * importing[1]:.0f} ms"
+        times = np.array([_started(cache, _FIRST_MAP)[1] for _ in range(4)], float)
+    importing, mapping = np.median(times[1:], axis=0)
+    rows = [
+        ("The first map of the packed 96³ sample, with an empty cache", times[0, 1], 7),
+        ("The same on later starts", mapping, ""),
+        ("Importing the plugin, when it is first used", importing, ""),
+    ]
+    if folder := os.environ.get("NAPARI_ANISO_TEST_DATA"):
+        with tempfile.TemporaryDirectory() as cache:
+            scan = io.read(f"{folder}/fibers/short_glass_fibres.tif").data[:96, :96, :96]
+            io.write(path := f"{cache}/scan.tif", io.Volume(scan))
+            command = "from napari_aniso.cli import main; main()", "trace", path, "--overwrite"
+            first, *later = (_started(cache, *command)[0] for _ in range(4))
+        rows.append(("The command trace on 96³ of a real scan, with an empty cache", first, 10))
+        rows.append(("The same on later starts", np.median(later), 2))
+    for name, own, target in rows:
+        yield name, float(own), float(own / unit), target
 
 
 def _preview_seconds(widget, change: Callable[[int], None]) -> float:
@@ -116,7 +134,6 @@ def _growth(viewer, widget) -> np.ndarray:
 def _rows() -> Iterator[tuple]:
     import napari
 
-    yield from _first_maps()
     viewer = napari.Viewer()
     viewer.add_image(phantoms.rings((1024, 1024), contrast=0.4).image)
 
@@ -136,10 +153,10 @@ def _rows() -> Iterator[tuple]:
         ("Orientation", finder, finder.diameter),
     ):
         widget.parent().raise_()
-        seconds = _preview_seconds(
+        wait = _preview_seconds(
             widget, lambda number, control=control: setattr(control, "value", 4.1 + number / 10)
         )
-        yield f"{name} preview of 1024²", f"{1e3 * seconds:.0f} ms"
+        yield f"{name} preview of 1024²", f"{1e3 * wait:.0f} ms"
     first, second = _growth(viewer, finder)
     yield "Memory gained in fifty runs, half of them cancelled", f"{first:.0f} MB"
     yield "Memory gained in fifty more", f"{second:.0f} MB"
@@ -147,4 +164,5 @@ def _rows() -> Iterator[tuple]:
 
 
 def main() -> None:
+    table("The first answer", ["What", "Seconds", "Yardsticks", "Target"], first_answers())
     table("Waiting", ["What", "Measured"], _rows())

@@ -35,6 +35,13 @@ def test_the_engine_loads_neither_qt_nor_napari(tmp_path):
     assert not loaded & {"napari", "magicgui", "qtpy", "PyQt6", "PySide6"}
 
 
+def test_the_command_starts_without_the_slowest_imports(tmp_path):
+    loaded = set(
+        python("-c", "import sys, napari_aniso.cli; print(*sys.modules)", cwd=tmp_path).split()
+    )
+    assert not loaded & {"scipy.stats", "scipy.signal", "matplotlib", "dask", "meshio", "zarr"}
+
+
 def test_kernels_are_right_without_the_hosts_vector_instructions(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CPU_NAME", "generic")
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
@@ -59,7 +66,9 @@ def files_that_kernels_use(module):
             definitions |= {name: [node.value] for name in names}
         elif isinstance(node, ast.FunctionDef):
             definitions[node.name] = node.body
-            if {"kernel", "inlined", "intrinsic"} & set(map(ast.unparse, node.decorator_list)):
+            if {"kernel", "called", "inlined", "intrinsic"} & set(
+                map(ast.unparse, node.decorator_list)
+            ):
                 waiting.append(node.name)
     used = set()
     while waiting:

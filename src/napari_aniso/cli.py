@@ -18,6 +18,7 @@ from typer import Argument, Option
 
 from . import io
 from ._core import checks, directions
+from ._core.compiled import ahead
 from ._core.errors import logger, report_error
 from ._core.execution import cautions
 from .batch import Recipe, Step
@@ -598,6 +599,12 @@ def _study(
     raise typer.Exit(int(any(one.failure for one in study.samples)))
 
 
+@_app.command("compile")
+def _compile() -> None:
+    """Compile the analysis and the tracing now, so that their first run does not wait for it."""
+    ahead.compile_all()
+
+
 @_app.command("demo")
 def _demo(
     screenshot: Annotated[
@@ -618,4 +625,5 @@ def _demo(
 def main() -> None:
     # A file's name may hold what the terminal's encoding lacks.
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    ahead.allow()
     _app()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.compiled.jit import inlined, kernel
+from .._core.compiled.jit import called, inlined, kernel
 from ._stencils import Blend, blended, curvature, known
 
 _BLOCK = 1024
@@ -35,7 +35,7 @@ def _mixed(u: np.ndarray, at: int, a: int, b: int, weight: float, out: np.ndarra
             out[i] += factor * known((far[i] - p[i]) - (q[i] - here[i]))
 
 
-@kernel
+@called
 def _hessian(
     u: np.ndarray,
     at: int,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # Its `stats` is slow to import, and is loaded only when it is used.
 
 from .._core import tables
 from .._core.execution import cautions
@@ -191,7 +191,7 @@ def _values_of(members: list[Summary]) -> dict[str, np.ndarray]:
                 values.setdefault(name, []).append(value)
     found = {name: np.array(own, float) for name, own in values.items()}
     if _ANGLE in found:
-        centre = stats.circmean(found[_ANGLE], high=180)
+        centre = scipy.stats.circmean(found[_ANGLE], high=180)
         found[_ANGLE] = _near(found[_ANGLE], centre)
         # An error of 90° says that no direction prevails in a sample.
         is_even = any(one.whole.get(_error_caption(_ANGLE)) == 90 for one in members)
@@ -213,7 +213,7 @@ def _chances(first: Group, second: Group) -> dict[str, float]:
         if min(len(own), len(other)) < 2 or not (np.ptp(own) or np.ptp(other)):
             continue
         mean = _near(other.mean(), own.mean()) if name == _ANGLE else other.mean()
-        result = stats.ttest_ind_from_stats(
+        result = scipy.stats.ttest_ind_from_stats(
             own.mean(), own.std(ddof=1), len(own), mean, other.std(ddof=1), len(other), False
         )
         chances[name] = float(result.pvalue)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.compiled import ahead
 from .._core.execution import cautions, graphs
 from .._core.execution.progress import Progress, Stages
 from .._core.frames import Frames
@@ -28,6 +29,7 @@ def analysis_of(
     field: OrientationField | None = None,
 ) -> Analysis:
     """Run all stages. `field` has the directions, if they are known already."""
+    ahead.expect(frames.ndim)
     overrides = overrides.settled()
     # A lazy image's directions are computed later, when they are read.
     stages = Stages(

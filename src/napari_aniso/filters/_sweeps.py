@@ -7,7 +7,7 @@ image keeps the seam out of the result.
 
 import numpy as np
 
-from .._core.compiled.jit import inlined, kernel
+from .._core.compiled.jit import called, inlined, kernel
 
 # The plane's shape, then for each plane and axis the first tap, and the taps' weights.
 Shift = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -31,7 +31,7 @@ def _add(source: np.ndarray, weight: float, target: np.ndarray, is_first: bool) 
             target[i] += weight * source[i]
 
 
-@kernel
+@called
 def _shifted(plane: np.ndarray, shift: Shift, index: int, spare: np.ndarray) -> np.ndarray:
     """`plane` moved by entry `index` of `shift`. It is in `spare`, unless nothing moves."""
     shape, firsts, weights = shift
@@ -74,7 +74,7 @@ def correlate(array: np.ndarray, weights: np.ndarray, shift: Shift, out: np.ndar
                 _add(moved, weights[tap], out[outer, index], tap == 0)
 
 
-@kernel
+@called
 def _advance(
     plane: np.ndarray, weights: np.ndarray, history: np.ndarray, turn: int, out: np.ndarray
 ) -> None:
@@ -86,7 +86,7 @@ def _advance(
     _copy(oldest, out)
 
 
-@kernel
+@called
 def _turn_round(weights: np.ndarray, history: np.ndarray, count: int) -> None:
     """Change the forward history after `count` planes into the backward one after the first."""
     last, before, oldest = history[(count + 2) % 3], history[(count + 1) % 3], history[count % 3]

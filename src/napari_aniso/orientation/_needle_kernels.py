@@ -263,7 +263,10 @@ def compete(
     bases, offsets = np.zeros(slots, np.intp), np.empty(slots, np.intp)
     weights = np.empty((slots, 2, GROUP), np.float32)
     spare = np.empty((stride, 5), np.intp), np.empty((stride, 4), np.float32)
-    needs = np.empty((shape[1] + (GROUP + 1) * stride + 6 * halves[:, 1:].max() + 12, 2), np.intp)
+    reach = 0
+    for k in range(len(halves)):
+        reach = max(reach, halves[k, 1], halves[k, 2], halves[k, 3])
+    needs = np.empty((shape[1] + (GROUP + 1) * stride + 6 * reach + 12, 2), np.intp)
     top, end = corner[0], corner[0] + shape[0]
     one, two = pointer_to(scratch, (PLANES - 3) * size), pointer_to(scratch, (PLANES - 2) * size)
     kept, last = pointer_to(scratch, (PLANES - 1) * size), (end + stride - 2) // stride

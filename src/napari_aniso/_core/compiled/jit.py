@@ -1,5 +1,7 @@
 """The one way in which kernels are compiled."""
 
+import contextlib
+import gc
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -8,8 +10,16 @@ from typing import Any
 import numba
 from numba.core import event
 
+from .cache import KernelCache
+from .parts import PartCompiler
+
 # Not full fastmath, which assumes that there are no NaNs.
-_OPTIONS = {"nogil": True, "fastmath": {"contract", "nsz", "arcp"}, "error_model": "numpy"}
+_OPTIONS = {
+    "nogil": True,
+    "fastmath": {"contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 # numba's cache watches only a kernel's own file, and these hold what kernels call from others.
 # Their digest goes into each kernel's name, and so into that of its cache.
 SHARED_FILES = (
@@ -35,33 +45,54 @@ _SHARED_DIGEST = zlib.crc32(
 )
 
 
+# `parts.py` and `cache.py` build on numba's insides. A newer numba gets its own, slower ways.
+_IS_KNOWN = numba.version_info.short < (0, 69)
+_OF_PARTS: dict[str, Any] = {"no_cpython_wrapper": True}
+if _IS_KNOWN:
+    _OF_PARTS["pipeline_class"] = PartCompiler
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile `function` as a serial kernel that releases the GIL.
 
     Threads come from `tiles.run`: numba's own can abort a process that also runs napari.
     """
     function.__qualname__ += f"_{_SHARED_DIGEST:x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # No cache folder is writable.
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # No cache folder is writable.
+        if _IS_KNOWN and not numba.config.DISABLE_JIT:
+            compiled._cache = KernelCache(function)
+        elif not numba.config.DISABLE_JIT:
+            compiled.enable_caching()
+    return compiled
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a part of a kernel. It is always inlined, since a call keeps a loop scalar."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(
-        function
-    )
+    return numba.njit(forceinline=True, **_OF_PARTS, **_OPTIONS)(function)
+
+
+def called(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, and that is too large to inline everywhere."""
+    return numba.njit(**_OF_PARTS, **_OPTIONS)(function)
 
 
 class _Watcher(event.Listener):
+    """It also holds garbage collection back, which would take a tenth of the compiler's time."""
+
     depth = 0
+    _was_collecting = False
 
     def on_start(self, _: object) -> None:
+        if not self.depth:
+            self._was_collecting = gc.isenabled()
+            gc.disable()
         self.depth += 1
 
     def on_end(self, _: object) -> None:
         self.depth -= 1
+        if not self.depth and self._was_collecting:
+            gc.enable()
 
 
 _watcher = _Watcher()

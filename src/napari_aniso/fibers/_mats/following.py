@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.jit import called, inlined, kernel
 from ..._core.numerics.points import sample
 
 # The columns of a station: its place, its direction and its width; how many edges show; the level
@@ -33,7 +33,7 @@ def _level(levels: np.ndarray, y: float, x: float) -> float:
     return sample(levels, (1.0, 1.0, 1.0), (0.0, y, x))
 
 
-@kernel
+@called
 def _edge(
     levels: np.ndarray, y: float, x: float, down: float, right: float, reach: float, out: np.ndarray
 ) -> tuple[float, float]:
@@ -67,7 +67,7 @@ def _edge(
     return offset, slope
 
 
-@kernel
+@called
 def _walk(
     levels: np.ndarray, least: np.ndarray, seed: np.ndarray, sense: int, out: np.ndarray
 ) -> int:

@@ -3,7 +3,6 @@
 import itertools
 
 import numpy as np
-from scipy import signal
 
 from ...orientation._internal import weighted_quantile
 
@@ -36,6 +35,8 @@ def modes_of(widths: np.ndarray, lengths: np.ndarray) -> list[float]:
     sigma = max(_BANDWIDTHS, key=likelihood)
     grid = np.arange(logs.min() - 3 * sigma, logs.max() + 3 * sigma, sigma / 5)
     heights = density(grid, sigma).sum(axis=1)
+    from scipy import signal  # It is slow to import, and volumes never need it.
+
     peaks = signal.find_peaks(heights, prominence=_VALLEY * heights)[0]
     valleys = [grid[a + heights[a:b].argmin()] for a, b in itertools.pairwise(peaks)]
     groups = (np.digitize(logs, valleys) == k for k in range(len(peaks)))

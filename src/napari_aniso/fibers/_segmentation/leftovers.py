@@ -137,9 +137,24 @@ def _goes_on(
     if level <= top * (1 + _CHORD_LEVEL) / 2:
         return False
     # A particle meets a fibre from the side. In an image, so does a fibre that crosses it.
-    z, y, x = [min(max(round(end[k] * scale[k]), 0), smooth.shape[k] - 1) for k in range(3)]
+    z = min(max(round(end[0] * scale[0]), 0), smooth.shape[0] - 1)
+    y = min(max(round(end[1] * scale[1]), 0), smooth.shape[1] - 1)
+    x = min(max(round(end[2] * scale[2]), 0), smooth.shape[2] - 1)
     course = get(courses[z, y, x], 0)
     return len(smooth) == 1 or dot(course, way) ** 2 >= _ALONG**2 * dot(course, course)
+
+
+@inlined
+def _median(values: np.ndarray) -> float:
+    """Sort a copy by insertion. NumPy's median would take a second to compile."""
+    ordered = np.empty(len(values))
+    for count in range(len(values)):
+        place = count
+        while place and ordered[place - 1] > values[count]:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = values[count]
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 @inlined
@@ -147,7 +162,9 @@ def _shape(
     chords: np.ndarray, cuts: np.ndarray, rays: np.ndarray, top: float, ndim: int, fibres: Fibres
 ) -> tuple[int, float]:
     """Return the shape with these chords, and its size. `cuts` marks the chords that go on."""
-    best, size, across = chords.argmax(), np.median(chords), 0.0
+    best, size, across = 0, _median(chords), 0.0
+    for number in range(len(rays)):
+        best = number if chords[number] > chords[best] else best
     for number in range(len(rays)):
         if abs(dot(get(rays[number], 0), get(rays[best], 0))) < 0.5:
             across = max(across, chords[number])

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.jit import called, inlined, kernel
 from ..._core.compiled.simd import LANES, maximum, pointer_to, read_double, write
 from ..._core.numerics.points import (
     across,
@@ -91,7 +91,16 @@ class Bending:
         models = np.resize(_MODELS * (STEP, 1), (LANES, 2)).T.copy()
         sides = 1 if self.is_flat else 2
         costs = np.empty((len(starts) - 1, len(_MODELS)))
-        _fit_curves(points, starts, models, self.scatter, STEP, sides, penalties, costs)
+        _fit_curves(
+            points,
+            np.ascontiguousarray(starts),
+            models,
+            self.scatter,
+            STEP,
+            sides,
+            penalties,
+            costs,
+        )
         return costs
 
 
@@ -165,7 +174,7 @@ def _fit_curves(
                     own[row, _OFFSET_COLUMN + axis] -= move
 
 
-@kernel
+@called
 def _unroll(points: np.ndarray, step: float, frames: np.ndarray, turns: np.ndarray) -> None:
     """Fill in two vectors across the curve at each point (Bishop 1975), and its turns."""
     before = normalised(along(get_in(points, 1, 0), -1.0, get_in(points, 0, 0)))
@@ -199,7 +208,7 @@ def _log_determinant(steps: np.ndarray, count: int, lane: int, size: float, memo
     return logarithm + math.log(product)
 
 
-@kernel
+@called
 def _eliminate(
     turns: np.ndarray,
     offsets: np.ndarray,

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.jit import called, inlined, kernel
 from ..._core.numerics.points import (
     ORIGIN,
     Vector,
@@ -78,14 +78,14 @@ def turns_to_try(is_flat: bool) -> np.ndarray:
     return np.vstack([np.zeros(2), gentle, sharp]).round(12)
 
 
-@kernel
+@called
 def _is_taken(taken: np.ndarray, scale: Vector, place: Vector) -> bool:
     k = min(max(round(place[0] * scale[0]), 0), taken.shape[0] - 1)
     j = min(max(round(place[1] * scale[1]), 0), taken.shape[1] - 1)
     return taken[k, j, min(max(round(place[2] * scale[2]), 0), taken.shape[2] - 1)]
 
 
-@kernel
+@called
 def _take(taken: np.ndarray, scale: Vector, place: Vector, radius: float) -> None:
     for k in span(place[0], radius, scale[0], taken.shape[0]):
         for j in span(place[1], radius, scale[1], taken.shape[1]):
@@ -114,7 +114,7 @@ def _level_ahead(levels: np.ndarray, scale: Vector, start: Vector, aim: Vector) 
     return sample(levels, scale, place)
 
 
-@kernel
+@called
 def _branch(
     levels: np.ndarray,
     scale: Vector,
@@ -161,7 +161,7 @@ def _branch(
     return count
 
 
-@kernel
+@called
 def _keep_best(
     courses: np.ndarray,
     turns: np.ndarray,
@@ -212,7 +212,7 @@ def _keep_best(
     return count
 
 
-@kernel
+@called
 def _follow(
     levels: np.ndarray,
     scale: Vector,

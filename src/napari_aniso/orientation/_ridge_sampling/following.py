@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.jit import called, inlined, kernel
 from ..._core.numerics.points import (
     ORIGIN,
     Vector,
@@ -80,18 +80,18 @@ def crests(levels: np.ndarray, least: np.ndarray, strides: tuple, first: tuple) 
                             if _is_peak(levels, z, y, x, axis):
                                 found.extend((z, y, x, axis))
             for x in range(-first[2] % strides[2], width, strides[2]):
-                if least[z, y, x] and _is_peak(levels, z, y, x, 2):
+                if least[z, y, x] and _is_peak(levels, z, y, x, np.intp(2)):
                     found.extend((z, y, x, 2))
     return np.array(found).reshape(-1, 4)
 
 
-@kernel
+@called
 def _level_at(levels: np.ndarray, scale: Vector, place: Vector, unknown: float) -> float:
     level = sample(levels, scale, place)
     return unknown if np.isnan(level) else level
 
 
-@kernel
+@called
 def _flattest(levels: np.ndarray, scale: Vector, place: Vector, radius: float) -> Vector:
     """Return the direction in which the level curves least, from the Hessian."""
     middle, falls = sample(levels, scale, place), np.empty(6)
@@ -119,7 +119,7 @@ def _flattest(levels: np.ndarray, scale: Vector, place: Vector, radius: float) -
     return normalised(a if a[0] >= max(b[1], c[2]) else b if b[1] >= c[2] else c)
 
 
-@kernel
+@called
 def _drops(
     levels: np.ndarray, scale: Vector, place: Vector, spokes: np.ndarray, out: np.ndarray
 ) -> tuple[float, float, Vector]:
@@ -160,7 +160,7 @@ def _fitted(moments: np.ndarray, sums: np.ndarray) -> tuple[Vector, Vector, Vect
     )
 
 
-@kernel
+@called
 def _follow(
     levels: np.ndarray,
     scale: Vector,
@@ -193,13 +193,15 @@ def _follow(
         height = max(height, level - _level_at(levels, scale, far, level))
 
     work[10:14] = 0.0
-    profile[:] = drops
+    for k in range(count):  # Assigning a slice would double the time to compile this.
+        profile[k] = drops[k]
     moments[0] = 1.0
     # For each side: the steps taken, how far the piece goes, and whether it is closed.
     taken, reach, is_closed, last = sides[:, 0], sides[:, 1], sides[:, 2], sides[:, 3]
     is_cut, squares, scatter, side = False, 0.0, 0.0, 0
     shift, slope, bend = ORIGIN, ORIGIN, ORIGIN
-    while taken.sum() < (2 * MOST_STEPS if is_flat_image else _STEPS) and is_closed.sum() < 2:
+    most_steps = 2 * MOST_STEPS if is_flat_image else _STEPS
+    while taken[0] + taken[1] < most_steps and is_closed[0] + is_closed[1] < 2:
         side = side if is_closed[1 - side] else 1 - side
         s = (2 * side - 1) * (taken[side] + 1) * STEP
         guess = along(along(shift, s, slope), s * s / 2, bend)
@@ -212,7 +214,9 @@ def _follow(
         offset = _offset(pull, max(fall, drop / 2), radius)
         lost = (level - own - dot(pull, offset) / radius**2) / height
         # In an image, another fibre can lie across this one, and hide its flanks.
-        is_clean = drops.min() > _END * drop / 2 if is_flat_image else fall > _END * drop
+        is_clean = (
+            min(drops[0], drops[1]) > _END * drop / 2 if is_flat_image else fall > _END * drop
+        )
         if not is_flat_image:
             lost = max(abs(lost), min(1 - fall / drop, 2 * lost + 1) * _END / (1 - _END / 2))
         if lost > _END:
@@ -237,14 +241,17 @@ def _follow(
     stations = moments[0]
     if (
         stations < 3 - is_cut
-        or reach.sum() < SHORTEST - is_cut * STEP
+        or reach[0] + reach[1] < SHORTEST - is_cut * STEP
         or squares > stations * (radius / 2) ** 2
     ):
         return False
     cosine = sine = 0.0
     if not is_flat_image:
-        cosine = (profile[0] + profile[4] - profile[2] - profile[6]) / profile.sum() * 2
-        sine = (profile[1] + profile[5] - profile[3] - profile[7]) / profile.sum() * 2
+        total = 0.0
+        for k in range(count):
+            total += profile[k]
+        cosine = (profile[0] + profile[4] - profile[2] - profile[6]) / total * 2
+        sine = (profile[1] + profile[5] - profile[3] - profile[7]) / total * 2
     flatness = math.hypot(cosine, sine)
     angle = 0.0 if is_flat_image else math.atan2(-sine, -cosine) / 2
     if 1 - flatness < _LEAST_ROUNDNESS * (1 + flatness):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from napari.utils import CyclicLabelColormap
 
 from ..._core.execution.progress import Report
 from ..._core.execution.tiles import Box
@@ -28,7 +29,10 @@ MAP_LOOK = {
     "contrast_limits": (-1, 255),
 }
 _MAP_OPACITY = 0.55
-FIBRES_LOOK: dict[str, Any] = {"opacity": 0.2, "colormap": {None: "transparent", 1: "white"}}
+# Not a dict of colours, for which napari compiles code on the GUI thread.
+_FIBRE_COLOURS = ["transparent", "white"]
+_SPECIMEN_COLOURS = ["transparent", "white", "yellow", "dodgerblue"]
+FIBRES_LOOK: dict[str, Any] = {"opacity": 0.2, "colormap": CyclicLabelColormap(_FIBRE_COLOURS)}
 # In diameters.
 _FRACTION_WINDOW = 6
 _UNEXPLAINED_LOOK = {
@@ -120,8 +124,7 @@ class Directions:
         source, phases = self.source, self.result.field._phases
         marks = (phases != OUTSIDE).astype(np.uint8) + (phases == PORE)
         marks += np.uint8(2) * (phases == PARTICLE)
-        colours = {None: "transparent", 1: "white", 2: "yellow", 3: "dodgerblue"}
-        look = {"opacity": 1, "colormap": colours}
+        look = {"opacity": 1, "colormap": CyclicLabelColormap(_SPECIMEN_COLOURS)}
         layer = mask_layer(source, self.result.history, f"{source.name} specimen", marks, **look)
         return paintable(SPECIMEN_STROKES, layer)
 

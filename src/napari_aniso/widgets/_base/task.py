@@ -166,7 +166,7 @@ class Task(QWidget):
             if timeout is not None and time.perf_counter() - start > timeout:
                 raise TimeoutError(f"The run has not ended after {timeout} s.")
             QApplication.processEvents()
-            time.sleep(0.002)
+            time.sleep(0.02 if is_compiling() else 0.002)
         if self.error is not None:
             raise RuntimeError(self.error)
         return self.layers
@@ -274,9 +274,10 @@ class Task(QWidget):
             return
         # Left alone the bar repaints the window at once, which is slow, and which crashes napari's
         # canvas just after a layer was removed.
-        self._bar.setUpdatesEnabled(False)
-        self._bar.setValue(round(_BAR_STEPS * job.fraction))
-        self._bar.setUpdatesEnabled(True)
+        if (value := round(_BAR_STEPS * job.fraction)) != self._bar.value():
+            self._bar.setUpdatesEnabled(False)
+            self._bar.setValue(value)
+            self._bar.setUpdatesEnabled(True)
         if is_compiling():
             self._say(COMPILING)
         elif (left := job.seconds_left()) is None:

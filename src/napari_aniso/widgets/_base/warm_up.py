@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from qtpy.QtCore import QObject
 
+from ..._core.compiled import ahead
 from ..._core.frames import result_dtype
 from ...batch import Recipe
 from .jobs import Job, Runner
@@ -20,6 +21,7 @@ class WarmUp(Runner):
     def __init__(self, widget: QObject) -> None:
         super().__init__(widget)
         self._kind = type(widget)
+        ahead.allow()
 
     def consider(self, source: Source, recipe_for: Callable[[Source], Recipe]) -> None:
         if (key := (self._kind, len(source.axes))) in _done:
