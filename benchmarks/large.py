@@ -1,6 +1,7 @@
 """Volumes of up to 1024³ uint16 from a file to a result, each run in its own process."""
 
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -15,10 +16,13 @@ from napari_aniso import io, phantoms
 from .report import table
 
 _SCRIPT = """
-import sys, time
+import os, sys, time
 from napari_aniso.batch import Recipe, Step, run_file
 source, target, lazy, *names = sys.argv[1:]
 steps = [Step(name, {"diameter": 4} if name == "structure_tensor" else {}) for name in names]
+if count := int(os.environ.get("WORKER_PROCESSES", 0)):
+    from distributed import Client
+    client = Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
 start = time.perf_counter()
 run_file(Recipe(steps), source, target, lazy=lazy == "True", overwrite=True)
 # Not ru_maxrss, which starts at the parent process's size.
@@ -46,10 +50,15 @@ def write_rod(path: Path, side: int) -> float:
     return material.fraction
 
 
-def _run(source: Path, target: Path, lazy: bool, *steps: str) -> tuple[float, float]:
+def _run(
+    source: Path, target: Path, lazy: bool, *steps: str, processes: int = 0
+) -> tuple[float, float]:
     """Return the seconds and the peak memory in GB."""
     command = [sys.executable, "-c", _SCRIPT, source, target, str(lazy), *steps]
-    seconds, peak = subprocess.run(command, capture_output=True, check=True).stdout.split()
+    settings = os.environ | {"WORKER_PROCESSES": str(processes)}
+    seconds, peak = subprocess.check_output(
+        command, env=settings, stderr=subprocess.DEVNULL
+    ).split()
     return float(seconds), float(peak) / 1e9
 
 
@@ -64,6 +73,32 @@ def _traced_rows(folder: Path) -> Iterator[tuple]:
         fraction = f"{found.fraction:.3f} ({truth:.3f})"
         length = f"{found.number_average_length:.1f} ({56 + _DIAMETER})"
         yield f"{side}³", round(seconds), seconds / first, peak, len(found), length, fraction
+
+
+def _chunked_rows(folder: Path) -> Iterator[tuple]:
+    source = folder / "rod.npy"
+    write_rod(source, 475)
+    for last, name in (("measure", "rod.csv"), ("trace", "rod.traces.npz")):
+        whole, chunked = (
+            _run(source, folder / name, lazy, "analyze", last) for lazy in (False, True)
+        )
+        yield (
+            f"analyze and {last}",
+            whole[0],
+            chunked[0],
+            chunked[0] / whole[0],
+            whole[1],
+            chunked[1],
+        )
+
+
+def _cluster_rows(folder: Path) -> Iterator[tuple]:
+    source, steps = folder / "rod.npy", ("analyze", "trace")
+    write_rod(source, 475)
+    one, two = (
+        _run(source, folder / "rod.traces.npz", True, *steps, processes=k)[0] for k in (1, 2)
+    )
+    yield one, two, one / two
 
 
 def _memory_rows(folder: Path) -> Iterator[tuple]:
@@ -84,6 +119,10 @@ def main() -> None:
         header = ["Target", "In memory, s", "Chunked, s", "In memory, GB"]
         header += ["Over input and outputs", "Chunked, GB"]
         table("The structure tensor of 350³ to a file", header, _memory_rows(Path(folder)))
+        header = ["Work", "In memory, s", "Chunked, s", "Ratio", "In memory, GB", "Chunked, GB"]
+        table("475³ from file to file", header, _chunked_rows(Path(folder)))
+        header = ["One worker process, s", "Two, s", "Speed-up"]
+        table("The same on a cluster on loopback", header, _cluster_rows(Path(folder)))
         header = ["Volume", "Time, s", "Over the first", "Peak memory, GB", "Fibres"]
         header += ["Average length (true)", "Fibre fraction (true)"]
         table("analyze and trace on a rod in air, chunked", header, _traced_rows(Path(folder)))

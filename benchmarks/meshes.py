@@ -51,7 +51,7 @@ def _memory_rows(field: object) -> Iterator[tuple]:
             lazy.as_dask(array, (64,) * 3 + array.shape[3:]), (times,) * 3 + (1,) * (array.ndim - 3)
         )
 
-    for times in (1, 2):
+    for times in (2, 3):
         large = with_arrays(field, partial(repeated, times))
         call = partial(mechanics.on_mesh, large, _mesh(20_000, times * SIDE))
         yield f"{times * SIDE}³", math.ceil(peak_bytes(call) / 1e6)

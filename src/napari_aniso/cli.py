@@ -456,7 +456,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str, mesh: Any) -> int:
     content = content_of(recipe.steps[-1]._entry.makes)
     usual = {IMAGE: "zarr" if files.chunked else "tif", MAPPED: "vtu"}
     kind = files.format or usual.get(content, "csv")
-    is_summed = content in (TABLE, STIFFNESS)
+    is_summed = content in (TABLE, STIFFNESS) and len(files.inputs) > 1
     failures, targets = 0, targets_for(files.inputs, files.output, content, kind, title)
     samples = []
     with _cluster(files.scheduler):
@@ -469,7 +469,14 @@ def _run_all(recipe: Recipe, files: _Files, title: str, mesh: Any) -> int:
                 ):
                     settings = files.mask, files.overwrite, files.workers, progress
                     result = run_on_file(
-                        recipe, source, target, *settings, options, partial(_tell, source), mesh
+                        recipe,
+                        source,
+                        target,
+                        *settings,
+                        options,
+                        partial(_tell, source),
+                        mesh,
+                        is_summed,
                     )
             except Exception as error:  # Whatever is wrong with one file, the others go on.
                 samples.append(Sample(readable_name(source), failure=report_error(error)))
@@ -486,7 +493,7 @@ def _run_all(recipe: Recipe, files: _Files, title: str, mesh: Any) -> int:
                 failures += 1
             else:
                 typer.echo(target)
-    if is_summed and len(samples) > 1:
+    if is_summed:
         for path in save_summary(samples, targets[0].parent, title, files.overwrite):
             typer.echo(f"Summary: {path}", err=True)
     return failures

@@ -115,8 +115,9 @@ def run_on_file(
     reading: dict[str, Any],
     tell: Callable[[str], object] = lambda text: None,
     mesh: Any = None,
+    sums_up: bool = False,
 ) -> Result:
-    """`tell` hears how the file was read."""
+    """`tell` hears how the file was read. A result that it `sums_up` can go to `as_sample`."""
     writer_for(target, content_of(recipe.steps[-1]._entry.makes))
     check_free(target, overwrite)
     check_replaceable(target, overwrite)
@@ -136,7 +137,7 @@ def run_on_file(
         )
     start = start.given(MESH, mesh)
     identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
-    options = readable_name(source), overwrite, workers, progress, doubts
+    options = readable_name(source), overwrite, workers, progress, doubts, sums_up
     return run_to_file(steps, start, target, identity, *options)
 
 
@@ -150,6 +151,7 @@ def run_to_file(
     workers: int | None,
     progress: Progress,
     doubts: Sequence[str] = (),
+    sums_up: bool = False,
 ) -> Result:
     """Run and save. A chunked run resumes one with the same steps and the same `identity`."""
     identity = [Recipe(steps).to_dict(), identity]
@@ -165,7 +167,7 @@ def run_to_file(
             save(result, target, title, overwrite)
         else:
             scratch.write(_as_volume(result), overwrite, writing)
-        if is_lazy and result.last in (TABLE, STIFFNESS):
+        if sums_up and is_lazy and result.last in (TABLE, STIFFNESS):
             # The field cannot be read once the scratch folder has gone.
             result = result.given(_SUMMARY, as_sample(result, title).summary)
     return result

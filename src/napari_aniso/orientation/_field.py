@@ -214,7 +214,10 @@ def checkpoint_field(field: OrientationField, progress: Progress = None) -> Orie
     """Put the field behind a `graphs.checkpoint`. Its image is not stored again."""
     if not lazy.is_lazy(field.vectors) or graphs.keeper.get() is None:
         return field
-    values = stack_channels(dataclasses.replace(field, _image=None)).rechunk({-1: -1})
-    values = graphs.checkpoint(values, progress=progress)
-    arrays = split_channels(values, len(field.axes), field._phases is not None, False)
+    # Phases that can be read by box come from a stage of their own.
+    phases = field._phases if lazy.is_dask(lazy.source_of(field._phases)) else None
+    values = stack_channels(dataclasses.replace(field, _image=None, _phases=phases))
+    # The vectors get files of their own, since most later steps read only them.
+    values = graphs.checkpoint(values.rechunk({-1: len(field.axes)}), progress=progress)
+    arrays = split_channels(values, len(field.axes), phases is not None, False)
     return dataclasses.replace(field, **arrays)
