@@ -1,10 +1,11 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
 LINUX := $(filter Linux,$(shell uname))
 NO_SCREEN := $(if $(DISPLAY)$(WAYLAND_DISPLAY),,$(LINUX))
 VIRTUAL_SCREEN := $(if $(LINUX),xvfb-run -a -s "-screen 0 1920x1200x24")
 
-.PHONY: demo test lint docs bench pictures
+.PHONY: demo test lowest lint docs bench pictures
 
 demo: .venv/with-qt
 	scripts/system-libraries $(if $(NO_SCREEN),--headless)
@@ -14,9 +15,15 @@ demo: .venv/with-qt
 # The workqueue layer aborts on a parallel numba kernel in the background; Linux's default hides it.
 # Without Python's own cache, each test that starts a process would compile napari's source again.
 # Idle BLAS threads spin, and take the cores from the other test process.
-test: .venv/with-test
+test: $(VENV)/with-test
 	scripts/system-libraries --headless --solver
 	PYTHONDONTWRITEBYTECODE= NUMBA_THREADING_LAYER=workqueue OPENBLAS_NUM_THREADS=1 $(VIRTUAL_SCREEN) $(BIN)/pytest --numprocesses 2 $(ARGS)
+
+# Each "name>=version" of pyproject.toml becomes "name==version", in an environment of its own.
+lowest:
+	mkdir -p build
+	grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' pyproject.toml | sed -E 's/"|\[.*\]//g; s/>=/==/' > build/lowest.txt
+	NUMBA_CACHE_DIR=$(CURDIR)/build/lowest/kernels $(MAKE) test VENV=build/lowest PINS="--constraint build/lowest.txt"
 
 lint: .venv/with-test
 	$(BIN)/ruff check .
@@ -38,8 +45,8 @@ pictures: .venv/with-qt
 	$(VIRTUAL_SCREEN) $(BIN)/python scripts/pictures.py $(ARGS)
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/with-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --editable ".[qt,ct,microscopy,$*]"
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check $(PINS) --editable ".[qt,ct,microscopy,$*]"
 	touch $@

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import napari
-from PIL import Image
+from PIL import Image, ImageOps
 from qtpy.QtWidgets import QApplication
 
 from napari_aniso import io, phantoms
@@ -173,4 +173,9 @@ for scene in (orientation, mat, cut, weave, compare, measure, trace, study, stif
         settle()
         picture = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
         picture.convert("RGB").save(FOLDER / f"{scene.__name__}.jpg", quality=85, subsampling=0)
+        if scene in (orientation, mat, cut, weave):  # The README shows each kind of image.
+            canvas = Image.fromarray(viewer.screenshot(flash=False)).convert("RGB")
+            side = min(canvas.crop(canvas.getbbox()).size)
+            small = ImageOps.fit(canvas.crop(canvas.getbbox()), (side, side)).resize((300, 300))
+            small.save(FOLDER / f"small_{scene.__name__}.jpg", quality=85)
         viewer.close()

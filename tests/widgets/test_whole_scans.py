@@ -1,6 +1,7 @@
 """One click on a whole scan, and on to its figures."""
 
 import html
+import threading
 
 import numpy as np
 import pytest
@@ -100,3 +101,29 @@ def test_methods_are_compared_within_the_specimen(viewer, dock, run, scan):
     widget = dock("Compare methods")
     run(widget)
     assert widget.table[0]["voxels"] == pytest.approx(scan.mask.sum(), rel=0.12)
+
+
+@pytest.mark.parametrize("ending", ["result", "cancel"])
+def test_a_large_scan_shows_what_is_on_screen_first(viewer, dock, qtbot, monkeypatch, ending):
+    from napari_aniso.widgets._base import preview_tool
+    from napari_aniso.widgets._orientation import widget as module
+
+    may_end, result_of = threading.Event(), module.result_of
+    monkeypatch.setattr(preview_tool, "_LARGE", 64**3)
+    monkeypatch.setattr(module, "result_of", lambda *all_: may_end.wait(120) and result_of(*all_))
+    viewer.add_image(phantoms.dense_fibers((64, 64, 64), 4, noise=0.1).image)
+    widget = dock("Fibre orientation")
+    widget.run()
+    try:
+        qtbot.waitUntil(lambda: widget.preview_layer is not None, timeout=120_000)
+        assert widget.preview_layer.data.shape[0] == 1 and widget.preview_layer.data.any()
+        assert not widget.preview.value and not widget.layers
+        if ending == "cancel":
+            widget.cancel()
+    finally:
+        may_end.set()
+    made = widget.wait(120)
+    assert ("directions" in made) == (ending == "result")
+    viewer.dims.set_point(0, 5)
+    widget.wait(120)
+    assert widget.preview_layer is None and len(viewer.layers) == 1 + len(made)

@@ -12,7 +12,7 @@ class Algorithm:
     """Three controls whose `value` is a method from `filters`."""
 
     def __init__(self, form: Form) -> None:
-        tooltip = "Lattice is the fastest and all but exact. The others reproduce the papers."
+        tooltip = "Lattice is the fastest, and nearly exact. The others reproduce the papers."
         self._kind = form.add(
             Choice("Algorithm", tooltip, {kind: kind.__name__ for kind in METHODS})
         )

@@ -19,14 +19,21 @@ _LENGTHS = {
     "maximal_response": {
         "sigma_along": (
             "Sigma along",
-            "The kernels' length. Longer beats noise; shorter follows curves.",
+            "The filter's length. A longer one copes with more noise, and a shorter one follows "
+            "curves.",
         ),
-        "sigma_across": ("Sigma across", "The kernels' width."),
-        "pooling": ("Pooling", "How widely neighbours vote together. 0 is the published method."),
+        "sigma_across": ("Sigma across", "The filter's width."),
+        "pooling": (
+            "Pooling",
+            "How widely the responses are averaged. 0 averages nothing, as in the papers.",
+        ),
     },
     "structure_tensor": {
         "sigma": ("Sigma", "How much the image is smoothed before its gradient is taken."),
-        "rho": ("Rho", "How widely gradients are averaged. Wider beats noise, and mixes fibres."),
+        "rho": (
+            "Rho",
+            "How widely gradients are averaged. Wider copes with more noise, but mixes fibres.",
+        ),
     },
     "hessian": {
         "sigma": ("Sigma", "How much the image is smoothed before its curvature is taken."),

@@ -49,7 +49,7 @@ def _controls(length: Callable[..., Automatic]) -> dict[str, Any]:
         "rho": length(Automatic("Rho", "How widely directions are averaged.")),
         "diffusivity": _choice(
             "Diffusivity",
-            "How smoothing across the structure falls at an edge.",
+            "How quickly the smoothing across an edge falls as the edge gets steeper.",
             (*FALLING, 0.001, 1.0),
         ),
         "diffusivity_along": _choice(
@@ -69,7 +69,7 @@ def _controls(length: Callable[..., Automatic]) -> dict[str, Any]:
         ),
         "coupling": _choice(
             "Colours share",
-            "What the channels of a colour image are steered by.",
+            "Whether the channels of a colour image share their edges.",
             CHOICES["coupling"],
         ),
         "anisotropic": Toggle("Anisotropic", "Keep smoothing along edges."),

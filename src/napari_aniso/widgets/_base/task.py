@@ -36,7 +36,7 @@ NewLayer = tuple[str, Any, dict[str, Any]]
 # Shows a result in steps, between which the window is painted. It returns a remark.
 Delivery = Generator[None, None, str]
 
-COMPILING = "Compiling for this computer. This happens only once."
+COMPILING = "Compiling the code for this computer. This happens only once."
 _BAR_STEPS = 1000
 _BAR_HEIGHT = 30
 

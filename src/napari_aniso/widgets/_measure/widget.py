@@ -119,8 +119,12 @@ class MeasureWidget(PreviewTool):
         )
         self._levelled: Any = None
         self._limits = 0.0, 1.0
-        self.split = form.add(Choice("Measure", "Which voxels are taken together.", _SPLITS))
-        self.axis = form.add(Choice("Along", "The profile's axis.", {}))
+        self.split = form.add(
+            Choice("Measure", "Whether to measure the image as a whole, or in parts.", _SPLITS)
+        )
+        self.axis = form.add(
+            Choice("Along", "The axis along which the image is cut into slabs.", {})
+        )
         self.cell = form.add(
             self._lengths.add(
                 Automatic("Cell size", "The side of a grid's cell, or a profile's step.")
@@ -141,7 +145,7 @@ class MeasureWidget(PreviewTool):
         self.bin_width = advanced.add(
             Number(
                 "Bin width",
-                "Of the histogram and the rose.",
+                "The width of each bar of the histogram and the rose.",
                 5,
                 low=0.05,
                 high=90,
@@ -161,7 +165,7 @@ class MeasureWidget(PreviewTool):
         )
         self.erosion = advanced.add(
             self._lengths.add(
-                Number("Erosion", "Taken off each surface, to part fibres that touch.", 0)
+                Number("Erosion", "So much is taken off each fibre, to part those that touch.", 0)
             )
         )
         self.frangi = advanced.add(Toggle("Only tubes (Frangi)", "Leave out particles and plates."))
@@ -204,9 +208,9 @@ class MeasureWidget(PreviewTool):
         self._plot: Plot = results.add_wide(Plot(self._viewer, 210))
         self._plot.ranged.connect(self._highlight_range)
         self.plot.changed.connect(self._draw)
-        tooltip = "Each cell of the grid as a cross of its principal axes."
+        tooltip = "Draw each cell's main directions as a cross."
         self._glyph_button = results.add_button("Show glyphs", tooltip, self.add_glyphs)
-        tooltip = "A report, the table, this plot, or the grid for ParaView."
+        tooltip = "Save a report, the table, this plot, or the grid for ParaView."
         results.add_buttons(
             export_button(self, self.export, tooltip, self._title, formats_for(TABLE))
         )
@@ -220,7 +224,7 @@ class MeasureWidget(PreviewTool):
             chosen.add(
                 Number(
                     f"Elevation {word}",
-                    "Out of the yx plane, up or down.",
+                    "How steeply the fibres tilt out of the slice, up or down.",
                     value,
                     high=90,
                     step=5,
@@ -252,10 +256,16 @@ class MeasureWidget(PreviewTool):
             self.add_coloured,
         )
         self.window_size = maps.add(
-            self._lengths.add(Automatic("Window", "Its width, for the local alignment."))
+            self._lengths.add(
+                Automatic(
+                    "Window", "The width of the area in which the local alignment is measured."
+                )
+            )
         )
         maps.add_button(
-            "Add the local alignment", "The order parameter around each voxel.", self.add_alignment
+            "Add the local alignment",
+            "Show how parallel the fibres are around each voxel, from 0 to 1.",
+            self.add_alignment,
         )
         tooltip = "A drawn line or outline, or labels, such as of a tumour or a mould."
         self.boundary = maps.add(

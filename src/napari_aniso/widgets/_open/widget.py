@@ -94,23 +94,31 @@ class OpenWidget(Task):
             Choice("Type", "How each value is stored.", {name: name for name in _TYPES})
         )
         self.offset = raw.add(
-            count("Header (bytes)", "What comes before the values.", 0, 2**31 - 1, 0)
+            count(
+                "Header (bytes)",
+                "The number of bytes in the file before its first value.",
+                0,
+                2**31 - 1,
+                0,
+            )
         )
         self.big_endian = raw.add(Toggle("Big-endian", "Try this if the image looks like noise."))
         self._found = form.add_wide(plain_label())
         self._sizes = sizes = form.add_group()
-        tooltip = "Correct it if the file is wrong or silent. Angles in 3D depend on it."
+        tooltip = "Correct it if the file states none, or a wrong one. Angles in 3D depend on it."
         self.voxel_size = {
             name: sizes.add(Number(f"Voxel size {name}", tooltip, 1)) for name in "zyx"
         }
         self.unit = sizes.add(
-            Choice("Unit", "Of the voxel size.", {name: name for name in (NO_UNIT, *UNITS)})
+            Choice(
+                "Unit", "The unit of the voxel size.", {name: name for name in (NO_UNIT, *UNITS)}
+            )
         )
         advanced = form.add_folded("Series, channel and axes")
         tooltip = "Which image, data set or set of slices: its number from 0, or its name."
         self.series = advanced.add(_Picked("Series", tooltip, "the largest"))
         self.channel = advanced.add(
-            _Picked("Channel", "Open only this one, counted from 0.", "all")
+            _Picked("Channel", "Open only this channel, counted from 0.", "all")
         )
         tooltip = "One of t, c, z, y, x for each axis, if the file names them wrongly."
         self.axes = advanced.add(Text("Axes", tooltip, "the file's"))

@@ -82,7 +82,8 @@ class OrientationWidget(PreviewTool, FibreTool):
         self._previewed: dict[tuple, Plan] = {}
         self._add_fibre_controls()
         tooltip = (
-            "Automatic suits the method and its scales to the fibres. Maximal response is the most "
+            "Automatic picks the method and its scales that suit the fibres. Maximal response "
+            "is the most "
             "accurate for single fibres, and the structure tensor is much faster on volumes."
         )
         self.method = form.add(Choice("Method", tooltip, {None: "automatic", **estimators.NAMES}))
@@ -117,7 +118,7 @@ class OrientationWidget(PreviewTool, FibreTool):
         self.threshold = advanced.add(
             Automatic("Threshold", "One grey value for the surface of all fibres.")
         )
-        tooltip = "Let dim fibres count like bright ones. The automatic method does."
+        tooltip = "Brighten dim fibres, so that they count like bright ones."
         brightness = {None: "automatic", True: "evened out", False: "as it is"}
         self.equalize = advanced.add(Choice("Brightness", tooltip, brightness))
         self.scales = {
@@ -159,6 +160,11 @@ class OrientationWidget(PreviewTool, FibreTool):
     def readout(self) -> str:
         """The direction under the cursor, in words."""
         return str(self._legend.readout.text())
+
+    def run(self) -> None:
+        """Start the work in the background. A large scan shows what is on screen first."""
+        super().run()
+        self._preview_during_run()
 
     def keep_choices(self) -> None:
         """Set the controls to all that the last run chose, which fixes it in `recipe`."""
@@ -309,10 +315,12 @@ class OrientationWidget(PreviewTool, FibreTool):
             (source.shape, *steps[-1].inputs.values()),
         )
 
+        # A quick preview reads only samples and what is on screen.
+        is_quick = lazy.is_lazy(source.data) or self._is_ahead_of_run
+
         def work(job: Job) -> tuple:
             stages = Stages(job.progress, [1, 3, 1])
-            # Of a lazy layer, a preview reads only samples and what is on screen.
-            options = {"is_quick": lazy.is_lazy(source.data), "earlier": known.get(key)}
+            options = {"is_quick": is_quick, "earlier": known.get(key)}
             known[key] = plan_for(source, overrides, stages.next(), **options)
             field = known[key].preview(box[: len(source.shape)], stages.next())
             result, shading = Result.of(field, tuple(steps)), shading_of(field, stages.next())

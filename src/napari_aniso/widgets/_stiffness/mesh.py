@@ -49,7 +49,7 @@ class MeshControls:
         form.add_buttons(opening)
         self.about = form.add_wide(plain_label())
         self.unit = form.add(
-            Choice("Its unit", "That of the mesh's coordinates.", {one: one for one in _UNITS})
+            Choice("Its unit", "The unit of the mesh's coordinates.", {one: one for one in _UNITS})
         )
         tooltip = (
             "Three or more node IDs, such as 12, 507, 33. Or coordinates: 0 0 0; 10 0 0; 0 4 0."

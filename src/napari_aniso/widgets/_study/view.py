@@ -56,8 +56,12 @@ class StudyView:
     def __init__(self, viewer: Any, form: Form, export: Callable[[], Button]) -> None:
         self._keeper = keeper_of(viewer)
         self._shown: list[tuple] | None = None
-        self.sample = form.add(Choice("Sample", "The one to put into a group, or to remove.", {}))
-        self.group = form.add(Text("Its group", "Such as control or treated.", "none"))
+        self.sample = form.add(
+            Choice("Sample", "The sample to show, to put into a group, or to remove.", {})
+        )
+        self.group = form.add(
+            Text("Its group", "This sample's group, such as control or treated.", "none")
+        )
         tooltip = "A group has the mean of its samples. Groups are compared by Welch's test."
         self.view = form.add(
             Choice("Show", tooltip, {name: name for name in ("samples", "groups")})

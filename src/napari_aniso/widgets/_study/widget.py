@@ -99,7 +99,13 @@ class StudyWidget(Task):
             ("Open…", "Go on with a saved study.", self._ask_to_open),
             ("Save…", "Save the samples, groups, corrections and figures.", self._ask_to_save),
         )
-        self.new_group = form.add(Text("Add to group", "Such as control or treated.", "none"))
+        self.new_group = form.add(
+            Text(
+                "Add to group",
+                "The group for the files that you add next, such as control.",
+                "none",
+            )
+        )
         form.add_buttons(
             ("Add files…", "Each file is one sample.", self._ask_for_files),
             ("Add folder…", "Each image in the folder is one sample.", self._ask_for_folder),
@@ -107,7 +113,9 @@ class StudyWidget(Task):
         tooltip = "Each sample gets its own diameter and scales, or all get those of the first."
         choices = {False: "for each sample", True: "same for all"}
         self.same_choices = form.add(Choice("Choices", tooltip, choices))
-        self.with_traces = form.add(Toggle("Trace single fibres", "This adds their lengths."))
+        self.with_traces = form.add(
+            Toggle("Trace single fibres", "Follow each fibre, which adds the fibres' lengths.")
+        )
         tooltip = "Add the engineering constants, for the materials in the Stiffness widget."
         self.with_stiffness = form.add(Toggle("Predict the stiffness", tooltip))
 
@@ -132,8 +140,12 @@ class StudyWidget(Task):
         bar.add_button(
             "Draw along the bar", "Drag a line from one of its ends to the other.", self.draw_bar
         )
-        self.bar_length = bar.add(Number("Its length", "As the image states it.", 1, low=1e-6))
-        self.bar_unit = bar.add(Choice("Unit", "That of the length.", {one: one for one in _UNITS}))
+        self.bar_length = bar.add(
+            Number("Its length", "The length that is printed beside the scale bar.", 1, low=1e-6)
+        )
+        self.bar_unit = bar.add(
+            Choice("Unit", "The unit of that length.", {one: one for one in _UNITS})
+        )
         self.bar_unit.value = "µm"
         bar.add_buttons(
             ("Apply to this", "Give the sample on show this pixel size.", self.calibrate),
