@@ -27,7 +27,7 @@ def yardstick(volume: np.ndarray) -> object:
     return structure_tensor.eig_special_3d(structure_tensor.structure_tensor_3d(volume, 1.5, 4))
 
 
-def analyze_and_trace(volume: np.ndarray, diameter: float) -> fibers.Traces:
+def analyze_and_trace(volume: np.ndarray, diameter: float | None) -> fibers.Traces:
     return fibers.trace(volume, diameter, field=fibers.analyze(volume, diameter).field)
 
 
@@ -36,8 +36,16 @@ def _rows() -> Iterator[tuple]:
         (f"Maximal response, diameter {one}", partial(maximal_response, diameter=one), one, target)
         for one, target in BANK_TARGETS.items()
     ]
-    cases.append(("analyze and trace, diameter 4", partial(analyze_and_trace, diameter=4), 4, 0.8))
-    for model, target in ((diffusion.CoherenceEnhancing, 0.33), (diffusion.EdgeEnhancing, 0.65)):
+    cases += [
+        (
+            "analyze and measure, nothing typed",
+            lambda one: fibers.analyze(one).measurements,
+            4,
+            1.3,
+        ),
+        ("analyze and trace, nothing typed", partial(analyze_and_trace, diameter=None), 4, 1.2),
+    ]
+    for model, target in ((diffusion.CoherenceEnhancing, 0.6), (diffusion.EdgeEnhancing, 1)):
         run = partial(diffusion.diffuse, model=model(), time=10)
         cases.append((f"{model.__name__}, t = 10", run, 3, target))
     for name, run, diameter, target in cases:

@@ -1,6 +1,8 @@
 """Make the screenshots in docs/images from the samples. Name some to make only those."""
 
+import os
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -164,6 +166,8 @@ def settle():
         time.sleep(0.01)
 
 
+# Otherwise the Study widget would offer to restore the study of an earlier picture.
+os.environ["XDG_STATE_HOME"] = tempfile.mkdtemp()
 OTHERS = gaussian, diffusion, inpaint, open_volume
 for scene in (orientation, mat, cut, weave, compare, measure, trace, study, stiffness, *OTHERS):
     if scene.__name__ in sys.argv or len(sys.argv) == 1:

@@ -79,7 +79,10 @@ _Threshold = Annotated[
 ]
 _FIBER = Option(help=f"{', '.join(FIBRES)}, or the modulus in MPa and Poisson's ratio: 72000,0.22.")
 _MATRIX = Option(help=f"{', '.join(MATRICES)}, or the modulus and Poisson's ratio: 3000,0.35.")
-_Length = Annotated[float | None, Option(help="Of the fibres. They are traced if it is not given.")]
+_Length = Annotated[
+    float | None,
+    Option(help="Of the fibres, in the unit of the other lengths. By default they are traced."),
+]
 _AspectRatio = Annotated[float | None, Option(help="The length over the diameter, in its place.")]
 _Fraction = Annotated[float | None, Option(help="The fibres' share, in place of the measured one.")]
 _Densities = Annotated[
@@ -158,7 +161,7 @@ def _on_files(name: str, title: str | None = None) -> Callable:
             with _printed_log(files.verbose):
                 try:
                     recipe, path = build(**values), values.get("mesh")
-                    mesh = None if path is None else io.read_mesh(path, unit=values["mesh_unit"])
+                    mesh = _mesh_for(recipe, path, values.get("mesh_unit"))
                     failures = _run_all(recipe, files, title or values["recipe"].stem, mesh)
                 except (ValueError, TypeError, OSError) as error:
                     typer.echo(f"Error: {report_error(error)}", err=True)
@@ -173,6 +176,13 @@ def _on_files(name: str, title: str | None = None) -> Callable:
         _app.command(name, help=build.__doc__)(command)
 
     return register
+
+
+def _mesh_for(recipe: Recipe, path: Path | None, unit: str | None) -> Any:
+    if path is None and any(step.operation == "on_mesh" for step in recipe.steps):
+        raise ValueError("This recipe maps tensors onto a mesh. Name its file with --mesh.")
+    with cautions.collecting():  # The mesh keeps its warnings, and each result shows them.
+        return None if path is None else io.read_mesh(path, unit=unit)
 
 
 def _step(operation: str, slices: bool = False, **arguments: Any) -> Step:
@@ -396,9 +406,11 @@ def _mesh(
     Input for a solver needs --fiber and --matrix too.
     """
     steps = [_analysis(None, False, diameter=None, polarity=polarity, kind=None, specimen=specimen)]
-    if fiber is not None or matrix is not None:
+    if (fiber is None) != (matrix is None):
+        raise ValueError("Give both --fiber and --matrix, or neither.")
+    if fiber is not None and matrix is not None:
         given = {"length": length, "aspect_ratio": aspect_ratio, "fraction": fraction}
-        steps += _predicting(fiber or "", matrix or "", densities, None, None, **given)
+        steps += _predicting(fiber, matrix, densities, None, None, **given)
     placing = transform_in(transform or "").tolist()
     options = {"window": window, "thickness": thickness, "layers": layers, "fill": fill}
     return Recipe([*steps, _step("on_mesh", False, transform=placing, **options)], mesh_unit)

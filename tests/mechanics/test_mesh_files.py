@@ -10,9 +10,9 @@ import pytest
 import vtk
 from meshes import box_mesh, data, field_of, skin_and_core
 from typer.testing import CliRunner
-from warned import raises_code
+from warned import codes, raises_code
 
-from napari_aniso import io, mechanics, phantoms, study
+from napari_aniso import fibers, io, mechanics, phantoms, study
 from napari_aniso.batch import Recipe, Step
 from napari_aniso.cli import _app
 
@@ -327,3 +327,106 @@ def test_a_study_has_the_constants_and_keeps_a_sample_that_has_none(scan):
     )
     both.report(scan.with_name("a.html"))
     assert "<h2>Stiffness" in scan.with_name("a.html").read_text("utf-8")
+
+
+def test_a_typed_fraction_reaches_the_solver(tmp_path):
+    field = skin_and_core((12, 12, 12), 0)
+    mesh = mechanics.on_mesh(field, box_mesh("hexahedron", (0, 0, 0), (9, 9, 9), (1, 1, 1)))
+    typed = mechanics.stiffness_of(
+        fibers.measure(field), fraction=0.25, aspect_ratio=30, **MATERIALS
+    )
+    for stiffness in (PARALLEL, typed):
+        io.write_mesh(tmp_path / "a.inp", mesh, stiffness, overwrite=True)
+        first = (tmp_path / "a.inp").read_text().partition("TYPE=ANISO\n")[2].split(",")[0]
+        assert float(first) == pytest.approx(PARALLEL.voigt[0, 0], 1e-5)
+    thin = np.indices((12, 12, 12))[1] % 4 == 0
+    measured = mechanics.stiffness_of(fibers.measure(field, thin), aspect_ratio=30, **MATERIALS)
+    with raises_code("fraction_differs"):
+        io.write_mesh(tmp_path / "b.inp", mesh, measured)
+
+
+def test_numbers_in_another_unit_are_noticed(scan):
+    measured = fibers.analyze(io.read(scan).data, spacing=5).measurements
+    with pytest.raises(ValueError, match="less than the fibres' diameter"):
+        mechanics.stiffness_of(measured, length=0.2, **MATERIALS)
+    soft = mechanics.stiffness_of(measured, length=200, fiber=(74, 0.2), matrix=(3000, 0.35))
+    assert "soft_fibres" in codes(soft)
+    part, target = scan.with_name("part.vtu"), scan.with_name("a.vtu")
+    for factor, is_wrong in ((1000, False), (1e6, True)):
+        mapping = Step("on_mesh", {"transform": np.diag([factor] * 3 + [1])})
+        Recipe([Step("analyze"), mapping], "µm").save(
+            path := scan.with_name("r.json"), overwrite=True
+        )
+        words = ["run", str(path), str(scan), "-o", str(target), "--overwrite"]
+        assert "--mesh" in CliRunner().invoke(_app, words).output
+        done = CliRunner().invoke(_app, [*words, "--mesh", str(part)])
+        assert done.exit_code == 0 and ("[mesh_unit]" in done.output) == is_wrong
+    io.write_mesh(target, io.read_mesh(target), unit="µm", overwrite=True)
+    assert io.read_mesh(target).unit == "µm"
+    with raises_code("mesh_unit"):
+        io.read_mesh(target, unit="mm")
+
+
+def test_a_parts_set_stays_apart_from_the_assemblys_of_the_same_name(deck):
+    part = DECK.replace("*Heading", "*Part, name=P") + "*Nset, nset=More\nall\n*End Part\n"
+    assembly = "*Instance, name=P-1, part=P\n*End Instance\n*Nset, nset=ALL, instance=P-1\n40,\n"
+    deck.write_text(f"{part}*Assembly, name=A\n{assembly}*End Assembly\n")
+    nodes = sets_of(io.read_mesh(deck))[1]
+    assert nodes["ALL"] == [40] and nodes["P-1.All"] == nodes["More"] == [10, 20, 30, 40]
+
+
+def test_what_changes_on_the_way_to_the_solver_is_said(deck):
+    others = "*Element, type=R3D4\n5, 10, 20, 30, 40\n*Element, type=MASS\n6, 10\n"
+    deck.write_text(DECK.replace("C3D8R", "C3D8H") + others)
+    mesh = mechanics.on_mesh(skin_and_core((12, 12, 12), 30), io.read_mesh(deck))
+    assert "unknown_elements" in codes(mesh)
+    with raises_code("changed_elements") as found:
+        io.write_mesh(path := deck.with_name("out.inp"), mesh, PARALLEL)
+    assert "C3D8H is C3D8, R3D4 is left out" in found[0]
+    assert "TYPE=C3D8\n" in path.read_text() and "set Left_side had" in path.read_text()
+
+
+BULK = "GRID,1,,0.,0.,0.\nGRID,2,,9.,0.,0.\nGRID,3,,0.,9.,0.\nCTRIA3,7,1,1,2,3\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("BEGIN BULK\n$ Nothing follows.\n", "cut off"),
+        ("no mesh", "no nodes"),
+        (BULK.replace("2,,", "2,5,"), "coordinate system"),
+    ],
+)
+def test_nastran_that_would_be_misread_is_refused(tmp_path, text, words):
+    (path := tmp_path / "a.bdf").write_text(BULK)
+    assert data(io.read_mesh(path), "element_id").tolist() == [7]
+    path.write_text(text)
+    with pytest.raises(ValueError, match=words):
+        io.read_mesh(path)
+
+
+def test_the_groups_of_an_older_gmsh_file_become_sets(tmp_path):
+    mesh = box_mesh("hexahedron", (0, 0, 0), (9, 9, 9), (3, 1, 1))
+    mesh.cell_data = {f"gmsh:{name}": [np.array([4, 5, 4])] for name in ("physical", "geometrical")}
+    mesh.field_data = {"ends": np.array([4, 3]), "face": np.array([4, 2])}
+    meshio.write(tmp_path / "a.msh", mesh, "gmsh22", binary=False)
+    assert sets_of(io.read_mesh(tmp_path / "a.msh"))[0] == {"ends": [1, 3], "face": []}
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"orientation": [0.7, 0.1, 0, 0.2, 0, 0.1]},
+        {"A11": 0.7, "A22": 0.2, "A12": 0.1, "A13": 0.0, "A23": 0.0},
+        {"orientation": [70.0, 20, 10, 10, 0, 0]},
+    ],
+)
+def test_simulated_tensors_are_compared_or_said_not_to_be(arrays):
+    mesh = box_mesh("hexahedron", (0, 0, 0), (9, 9, 9), (1, 1, 1))
+    mesh.cell_data = {name: [np.array([one])] for name, one in arrays.items()}
+    found = mechanics.on_mesh(skin_and_core((12, 12, 12), 0), mesh)
+    if max(map(np.max, arrays.values())) > 1:
+        assert "unread_tensors" in codes(found)
+    else:
+        own = [data(found, f"simulated_a_{one}")[0] for one in ("xx", "zz", "xy")]
+        assert own == pytest.approx([0.7, 0.1, 0.1])

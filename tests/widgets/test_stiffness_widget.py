@@ -69,6 +69,15 @@ def test_a_mesh_is_placed_by_points_coloured_and_exported(viewer, widget, run, t
     widget.export_mesh(tmp_path / "part.inp")
     widget.wait(60)
     assert "ANISO_M8" in io.read_mesh(tmp_path / "part.inp").cell_sets
+    viewer.layers["points in the scan"].data = [[1, 1, 61], [1, 40, 61], [1, 1, 1]]
+    widget.place()
+    widget.wait(60)
+    widget.export_mesh(tmp_path / "moved.inp")
+    assert "has changed" in widget.error
+    run(widget)
+    widget.export_mesh(tmp_path / "moved.inp")
+    widget.wait(60)
+    assert "[poor_placement]" in (tmp_path / "moved.inp").read_text()
 
 
 def test_it_says_what_it_lacks(viewer, dock, run):

@@ -12,6 +12,7 @@ from .. import io
 from .._core.execution import cautions, lazy
 from .._core.execution.cautions import DIAMETER, LENGTH, Caution
 from .._core.execution.progress import Progress, Report, Rising, Stages
+from .._core.units import conversion
 from ..display._internal import Sample, Summary
 from ..fibers import Traces
 from ..io._internal import (
@@ -35,6 +36,7 @@ from ..io._internal import (
     volume_as_field,
     writer_for,
 )
+from ..mechanics._internal import checked_transform
 from ._fitting import fitted
 from ._geometry import Geometry
 from ._operations import FIBRES, MARKS, MASK, MESH
@@ -43,6 +45,9 @@ from ._result import Result
 from ._runner import run
 from ._scratch import Scratch, is_packed
 from ._step import Step
+
+# A transform may stretch a mesh by less than this, as for shrinkage. More means another unit.
+_MOST_STRETCH = 2
 
 # The role under which a finished chunked run keeps its `Summary`.
 _SUMMARY = "summary"
@@ -136,9 +141,27 @@ def run_on_file(
             MASK, read_mask(mask, lazy.is_lazy(volume.data)), readable_name(Path(mask))
         )
     start = start.given(MESH, mesh)
+    doubts += _doubts_about_mesh(mesh, steps, volume.unit)
     identity = [repr(reading), *(_state(Path(one)) for one in (source, mask) if one is not None)]
     options = readable_name(source), overwrite, workers, progress, doubts, sums_up
     return run_to_file(steps, start, target, identity, *options)
+
+
+def _doubts_about_mesh(mesh: Any, steps: Sequence[Step], scan_unit: str) -> list[Caution]:
+    """A solver's moduli follow the mesh's unit, which must therefore agree with its transform."""
+    unit = getattr(mesh, "unit", NO_UNIT)
+    step = next((one for one in steps if one.operation == "on_mesh"), None)
+    if step is None or (factor := conversion(unit, scan_unit)) is None:
+        return []
+    matrix = checked_transform(step.arguments.get("transform"))
+    ratio = np.cbrt(abs(np.linalg.det(matrix[:3, :3]))) / factor
+    if 1 / _MOST_STRETCH < ratio < _MOST_STRETCH:
+        return []
+    text = (
+        f"The mesh is taken to be in {unit}, but the transform then makes it {ratio:.3g} times as "
+        "large. Check the mesh's unit."
+    )
+    return [Caution(text, "mesh_unit", [cautions.STIFFNESS])]
 
 
 def run_to_file(

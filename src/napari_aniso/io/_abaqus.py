@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._core.execution import cautions
+from .._core.execution.cautions import Caution
 from ..mechanics._internal import ELEMENT_ID, NODE_ID, OFFSET, THICKNESS, meshio_module
 from ._text import beside, read_text
 
@@ -131,6 +131,7 @@ def read_abaqus(path: Path) -> Any:
     """The blocks' `tags` have the solver's names of their types."""
     cards = _cards(path)
     _check_is_plain(cards)
+    _keep_sets_apart(cards)
     node_sets, element_sets = _Sets(), _Sets()
     nodes, blocks, skipped = [np.zeros((0, 4))], [], []
     for card in cards:
@@ -149,9 +150,6 @@ def read_abaqus(path: Path) -> Any:
         raise ValueError(
             f"it has no nodes, or no solid or shell elements. {' '.join(skipped)}".strip()
         )
-    if skipped:
-        text = f"The elements of {path.name} of the type {', '.join(set(skipped))} were left out."
-        cautions.issue([cautions.Caution(text, "unknown_elements", [])])
     node_ids = _unique(table[:, 0].astype(np.int64), "node")
     element_ids = _unique(np.concatenate([own[:, 0] for *_, own in blocks]), "element")
     for card in cards:
@@ -166,7 +164,7 @@ def read_abaqus(path: Path) -> Any:
             sets.read(card, ids.max())
     meshio, ends = meshio_module(), np.cumsum([len(own) for *_, own in blocks])[:-1]
     data = {ELEMENT_ID: element_ids, **_shell_data(cards, element_sets, element_ids)}
-    return meshio.Mesh(
+    mesh = meshio.Mesh(
         _as_assembled(table[:, 1:], cards),
         [
             meshio.CellBlock(kind, _places(node_ids, own[:, 1:]), [name])
@@ -182,6 +180,34 @@ def read_abaqus(path: Path) -> Any:
             for name, ids in element_sets.members.items()
         },
     )
+    kinds = ", ".join(dict.fromkeys(skipped))
+    text = f"The elements of {path.name} of the type {kinds} were left out."
+    mesh._doubts = (Caution(text, "unknown_elements", []),) * bool(skipped)
+    return mesh
+
+
+def _keep_sets_apart(cards: list[_Card]) -> None:
+    """A part's set gets the instance's name before its own, if the assembly has that name too."""
+    instance = next((one.options.get("NAME") for one in cards if one.keyword == "INSTANCE"), None)
+    inner: list[_Card] = []
+    outer: list[_Card] = []
+    group = outer
+    for card in cards:
+        if card.keyword.removeprefix("END ") in ("PART", "INSTANCE"):
+            group = outer if card.keyword.startswith("END ") else inner
+        group.append(card)
+    for kind in ("NSET", "ELSET") if instance else ():
+        taken = {one.needed(kind).upper() for one in outer if one.keyword == kind}
+
+        def renamed(name: str, taken: set[str] = taken) -> str:
+            plain = name.strip().strip('"')
+            return f"{instance}.{plain}" if plain.upper() in taken else name
+
+        for card in inner:
+            if kind in card.options:
+                card.options[kind] = renamed(card.options[kind])
+            if card.keyword == kind:
+                card.lines[:] = [",".join(map(renamed, line.split(","))) for line in card.lines]
 
 
 def _check_is_plain(cards: list[_Card]) -> None:

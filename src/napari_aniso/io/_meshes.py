@@ -27,17 +27,19 @@ from ._abaqus import read_abaqus
 from ._atomic import PathLike, replacing
 from ._csv import write_csv
 from ._errors import wrap_read_errors
+from ._nastran import NASTRAN_ENDINGS, read_nastran
 from ._solver_input import ABAQUS, CALCULIX, doubts_about, members_of, solver_lines
 from ._volume import NO_UNIT, plain_unit
 
-MESH_ENDINGS = ".inp", ".vtu", ".vtk", ".msh", ".bdf", ".nas", ".fem", ".mesh", ".xdmf", ".med"
+MESH_ENDINGS = ".inp", ".vtu", ".vtk", ".msh", *NASTRAN_ENDINGS, ".mesh", ".xdmf", ".med"
 ABAQUS_ENDING = ".abaqus.inp"
 _PASCALS = {"Pa": 1.0, "MPa": 1e6, "GPa": 1e9}
 # A VTU file has no sets, so each is an array of 0 and 1 whose name starts so.
 _SET = "set:"
+_UNIT_NOTE = "<!-- The unit of length is {}. -->"
 
 
-def read_mesh(path: PathLike, *, unit: str = "mm") -> Any:
+def read_mesh(path: PathLike, *, unit: str | None = None) -> Any:
     """Open a finite-element mesh.
 
     Abaqus and CalculiX input (.inp) keeps its IDs, its sets, its types of element and its shells'
@@ -48,8 +50,9 @@ def read_mesh(path: PathLike, *, unit: str = "mm") -> Any:
     ----------
     path : str or Path
         Such as .inp, .vtu, .vtk, .msh or .bdf.
-    unit : str
-        That of its coordinates, which mesh files do not state. Exports name it.
+    unit : str, optional
+        That of its coordinates. Exports name it. By default it is "mm", unless the file is a VTU
+        from `write_mesh`, which states its own.
 
     Returns
     -------
@@ -72,7 +75,12 @@ def read_mesh(path: PathLike, *, unit: str = "mm") -> Any:
     with wrap_read_errors(path):
         mesh = read_abaqus(path) if path.suffix.lower() == ".inp" else _read_by_meshio(path)
         mesh.points = points_of(mesh)
-    mesh.unit = _checked_unit(unit)
+    stated = _stated_unit(path)
+    mesh.unit, mesh._doubts = _checked_unit(unit or stated or "mm"), getattr(mesh, "_doubts", ())
+    if stated not in (None, mesh.unit):
+        text = f"{path.name} was written in {stated}, and is read in {mesh.unit}. Check its unit."
+        mesh._doubts += (cautions.Caution(text, "mesh_unit", [cautions.STIFFNESS]),)
+    cautions.issue(mesh._doubts)
     return mesh
 
 
@@ -80,7 +88,17 @@ def _checked_unit(unit: str) -> str:
     return checks.choice("The mesh's unit", plain_unit(unit), [*METRES, NO_UNIT])
 
 
-def _read_by_meshio(path: Path) -> Any:
+def _stated_unit(path: Path) -> str | None:
+    """Return the unit that a VTU file of ours names in its last line."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 100, 0))
+        match = re.search(_UNIT_NOTE.format(r"(\w+)"), file.read().decode(errors="replace"))
+    return match[1] if match else None
+
+
+def _parsed(path: Path) -> Any:
+    if path.suffix.lower() in NASTRAN_ENDINGS:
+        return read_nastran(path)
     meshio = meshio_module()
     formats = meshio.extension_to_filetypes.get(path.suffix.lower(), ())
     if not formats:
@@ -88,14 +106,25 @@ def _read_by_meshio(path: Path) -> Any:
     # `meshio.read` prints each failure, and then ends the process.
     for name in formats:
         with contextlib.suppress(meshio.ReadError):
-            mesh = meshio._helpers.reader_map[name](str(path))
-            break
-    else:
-        raise ValueError(f"it is not a whole mesh in the format {' or '.join(formats)}.")
+            return meshio._helpers.reader_map[name](str(path))
+    raise ValueError(f"it is not a whole mesh in the format {' or '.join(formats)}.")
+
+
+def _physical_groups(mesh: Any) -> dict[str, list[np.ndarray]]:
+    """Return Gmsh's named groups as sets, which meshio does only for its newest format."""
+    blocks = list(zip(mesh.cells, mesh.cell_data.get("gmsh:physical", ()), strict=False))
+    return {
+        name: [np.flatnonzero((tags == own[0]) & (one.dim == own[1])) for one, tags in blocks]
+        for name, own in mesh.field_data.items()
+        if blocks and np.shape(own) == (2,)
+    }
+
+
+def _read_by_meshio(path: Path) -> Any:
+    mesh = _parsed(path)
     if not any(map(len, mesh.cells)):
         raise ValueError("it has no elements.")
-    if hasattr(mesh, "points_id"):
-        mesh.point_data[NODE_ID], mesh.cell_data[ELEMENT_ID] = mesh.points_id, mesh.cells_id
+    mesh.cell_sets = _physical_groups(mesh) | mesh.cell_sets
     mesh.point_data[NODE_ID] = node_ids(mesh)
     mesh.cell_data[ELEMENT_ID] = np.split(
         element_ids(mesh), np.cumsum(list(map(len, mesh.cells)))[:-1]
@@ -132,7 +161,8 @@ def write_mesh(
         From `mechanics.on_mesh`.
     stiffness : mechanics.Stiffness, optional
         A solver's input needs it. Each element gets its fibre, matrix and aspect ratio, with the
-        element's own tensor and fraction.
+        element's own tensor and fraction. If its fraction was typed, the elements' are scaled to
+        it.
     unit : str, optional
         That of the coordinates. By default it is the one given to `read_mesh`, or else "mm".
     modulus_unit : {"MPa", "GPa", "Pa"}
@@ -174,7 +204,8 @@ def write_mesh(
         sections = sections_of(mesh, stiffness, checks.integer("most_materials", most_materials, 1))
         factor = pascals * METRES[unit] ** 2 if unit in METRES else 1
         sections = sections._replace(materials=sections.materials * factor)
-        cautions.issue(own := doubts_about(mesh, sections))
+        solver = ABAQUS if path.name.lower().endswith(ABAQUS_ENDING) else CALCULIX
+        cautions.issue(own := doubts_about(mesh, sections, solver))
         notes = [
             _units_in_words(unit, modulus_unit),
             f"Sharing materials has changed the elements' stiffness by {sections.change:.1%}.",
@@ -183,7 +214,6 @@ def write_mesh(
                 for one in cautions.merged(stiffness.warnings, doubts, own)
             ),
         ]
-        solver = ABAQUS if path.name.lower().endswith(ABAQUS_ENDING) else CALCULIX
         with (
             replacing(path, overwrite) as draft,
             draft.open("w", encoding="ascii", errors="replace", newline="\n") as file,
@@ -245,7 +275,7 @@ def _write_vtu(path: Path, mesh: Any, unit: str) -> None:
     )
     meshio.write(path, plain, "vtu")
     with path.open("ab") as file:
-        file.write(f"<!-- The unit of length is {unit}. -->\n".encode())
+        file.write(f"{_UNIT_NOTE.format(unit)}\n".encode())
 
 
 def _as_attribute(name: str) -> str:

@@ -32,27 +32,42 @@ _STRAINS = np.array([0, 1, 2, 5, 4, 3])
 _IDS_PER_LINE, _CONSTANTS_PER_LINE = 12, 8
 _LONGEST_NAME = 78
 _LAYERED_IN_CALCULIX = "S8R", "S6"
+_IN_CALCULIX = r"C3D(4|5|6|8[RI]?|10T?|15|20R?)|S(3|4R?|6|8R?)|T2D2|T3D[23]|B21|B3[12]R?"
 
 
-def doubts_about(mesh: Any, sections: Sections) -> list[Caution]:
-    count = np.count_nonzero(_are_written(mesh) & (sections.choices[:, 0] < 0))
-    text = (
-        f"{count} elements have no tensor, and got no section. Give the set {_PREFIX}UNMEASURED "
-        "one of your own, or fill them from their neighbours."
-    )
-    return [Caution(text, "elements_without_section", [STIFFNESS])] * bool(
-        count
-    ) + sections.warnings
+def doubts_about(mesh: Any, sections: Sections, solver: str) -> list[Caution]:
+    found, is_written = sections.warnings, _are_written(mesh)
+    if count := np.count_nonzero(is_written & (sections.choices[:, 0] < 0)):
+        text = (
+            f"{count} elements have no tensor, and got no section. Give the set "
+            f"{_PREFIX}UNMEASURED one of your own, or fill them from their neighbours."
+        )
+        found.append(Caution(text, "elements_without_section", [STIFFNESS]))
+    parts = np.split(is_written, np.cumsum(list(map(len, mesh.cells)))[:-1])
+    changes = {}
+    for block, own in zip(mesh.cells, parts, strict=True):
+        new = _solver_type(block, solver) if own.any() else "left out"
+        changes |= {f"{old} is {new}": None for old in block.tags if old.isupper() and old != new}
+    if changes:
+        text = f"Some types of element have changed in the solver's input: {', '.join(changes)}."
+        found.append(Caution(text, "changed_elements", []))
+    return found
 
 
 def solver_lines(mesh: Any, sections: Sections, solver: str, notes: Sequence[str]) -> Iterator[str]:
     """`notes` go into comments at the top. The model has no step, and is meant to be included."""
-    names = [_solver_type(block) for block in mesh.cells]
+    names = [_solver_type(block, solver) for block in mesh.cells]
     ids = element_ids(mesh)
     is_shell = are_shells(mesh)
     has_section = sections.choices[:, 0] >= 0
     is_written = _are_written(mesh)
-    for note in [f"Written by napari-aniso {__version__}.", *notes]:
+    renamed = [
+        f"The set {new} had a name that the solver cannot read."
+        for sets in (mesh.point_sets, mesh.cell_sets)
+        for old, new in _safe_names(sets).items()
+        if old != new
+    ]
+    for note in [f"Written by napari-aniso {__version__}.", *notes, *renamed]:
         yield from (f"** {line}" for line in textwrap.wrap(note, 110))
     yield from _mesh_lines(mesh, names, ids, is_written)
     marks = {
@@ -86,13 +101,15 @@ def _are_written(mesh: Any) -> np.ndarray:
     return np.isfinite(_thickness(mesh)) | np.repeat(is_meant, list(map(len, mesh.cells)))
 
 
-def _solver_type(block: Any) -> str:
+def _solver_type(block: Any, solver: str) -> str:
     if block.type not in TYPES:
         if block.dim < 2:
             return ""
         raise ValueError(f"The solvers have no element for the mesh's {block.type}.")
     _, usual, pattern = TYPES[block.type]
     own = next((one for one in block.tags if re.fullmatch(pattern, one)), usual)
+    if solver == CALCULIX and not re.fullmatch(_IN_CALCULIX, own):
+        return usual
     # Mesh generators write shells as plane elements.
     return usual if block.type in SHELLS and not own.startswith("S") else own
 

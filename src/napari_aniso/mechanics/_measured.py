@@ -12,7 +12,7 @@ from .._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, LENGTH, S
 from .._core.units import ANY_UNIT
 from ..fibers import Material, Measurements, Traces
 from . import _tensors as tensors
-from ._constituents import Constituent, volume_fraction
+from ._constituents import Constituent, mandel_of, volume_fraction
 from ._model import Model
 from ._stiffness import Stiffness, constants_of
 
@@ -125,13 +125,13 @@ def stiffness_of(
     reaching = [
         Caution(one, one.code, one.concerns | {STIFFNESS}) for one in earlier if one.concerns & used
     ]
-    limits = list(_limits(whole, traces, share))
+    limits = list(_limits(whole, traces, model, share))
     cautions.issue(limits)
     errors = _errors(whole, model, share, fraction is None, ratio_error)
     found = Stiffness(
         model.tensor(whole.tensor4, share), share, model, (*reaching, *limits), errors
     )
-    factor = share / measured if measured > 0 else 1.0
+    factor = share / measured if measured > 0 else None
     return _with_parts(dataclasses.replace(found, _fraction_factor=factor), measurements)
 
 
@@ -159,7 +159,13 @@ def _aspect_ratio(
         if math.isnan(diameter):
             text = "These measurements have no diameter. Give the aspect ratio, and not the length."
             raise refusal(text, "needs_length")
-        return checks.positive("length", length) / diameter, 0, {DIAMETER}
+        if checks.positive("length", length) < diameter:
+            text = (
+                f"The length {length:g} is less than the fibres' diameter of {diameter:.3g}. Give "
+                "it in the same unit, which is that of the scan's voxel size."
+            )
+            raise refusal(text, "needs_length")
+        return length / diameter, 0, {DIAMETER}
     if traces is None or math.isnan(ratio := _measured_ratio(traces)):
         causes = [one for one in getattr(traces, "warnings", ()) if LENGTH in one.concerns]
         text = (
@@ -171,7 +177,9 @@ def _aspect_ratio(
     return ratio, error, {DIAMETER, LENGTH}
 
 
-def _limits(whole: Measurements, traces: Traces | None, fraction: float) -> Iterator[Caution]:
+def _limits(
+    whole: Measurements, traces: Traces | None, model: Model, fraction: float
+) -> Iterator[Caution]:
     """Yield a warning for each way in which the sample differs from the model."""
     causes = {}
     shapes = getattr(whole._material, "_shapes", ())
@@ -186,6 +194,10 @@ def _limits(whole: Measurements, traces: Traces | None, fraction: float) -> Iter
             causes[f"many_{name}"] = (
                 f"The {name} fill {share:.0%}, and the model takes them for matrix."
             )
+    if mandel_of(model.fiber)[0, 0] < mandel_of(model.matrix)[0, 0]:
+        causes["soft_fibres"] = (
+            "The fibre is softer than the matrix, so their moduli may be in different units."
+        )
     if fraction > _DENSEST:
         causes["dense_fibres"] = (
             f"The fibres fill {fraction:.0%}. Where they touch, the model is too soft across them."
@@ -220,7 +232,7 @@ def _with_parts(found: Stiffness, measurements: Measurements) -> Stiffness:
     keys = {name: columns[name] for name in list(columns)[: list(columns).index("voxels")]}
     has_fibres = columns["voxels"] > 0
     fractions = np.nan_to_num(
-        columns["fibre fraction"] * found._fraction_factor, nan=found.fraction
+        columns["fibre fraction"] * (found._fraction_factor or 1), nan=found.fraction
     )
     fourth = measurements.tensor4.reshape(-1, 3, 3, 3, 3)[has_fibres]
     constants = np.full((len(has_fibres), 9), np.nan)

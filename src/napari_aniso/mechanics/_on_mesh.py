@@ -24,7 +24,7 @@ from . import _tensors as tensors
 from ._layout import Layout
 from ._measured import check_is_volume
 from ._placing import checked_transform
-from ._simulated import compared
+from ._simulated import compared, doubts_about_simulated
 from ._sums import Located, Windows
 
 # In voxels, for a field that does not know its fibres' diameter.
@@ -92,7 +92,8 @@ def on_mesh(
     layers : int
         The number of equal layers in each shell. The first lies on the side away from its normal.
     fill : bool
-        Give elements with too few fibres the mean tensor of the nearest that have enough.
+        Give elements with too few fibres the mean tensor of the nearest that have enough. A
+        fraction that was measured stays.
     workers, progress
         As in `filters.gaussian`.
 
@@ -162,9 +163,12 @@ def on_mesh(
     if fill:
         _fill(figures, spacing)
     doubts = [
+        # From reading or placing it.
+        *getattr(mesh, "_doubts", ()),
         *_doubts_about_overlap(figures, located, field),
         *_doubts_about_elements(figures, layout, voxel, window, diameter / scale),
     ]
+    doubts += doubts_about_simulated(mesh)
     cautions.issue(doubts)
     return _with_figures(layout, figures, voxel, cautions.merged(field.warnings, doubts))
 
@@ -307,7 +311,7 @@ def _doubts_about_elements(
             "specimen. "
         )
         text += (
-            'They were filled from their neighbours, and are marked as "filled".'
+            'They got their neighbours\' tensors, and are marked as "filled".'
             if is_filled
             else 'They are marked as "few_fibres". Use a wider window, or fill them.'
         )

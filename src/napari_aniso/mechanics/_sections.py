@@ -17,6 +17,8 @@ _AT_ONCE = 2**13
 _SAMPLES_PER_MATERIAL, _ROUNDS = 10, 5
 # Sharing gets a warning if it changes the elements' stiffness by this share, as a root mean square.
 _NOTABLE_CHANGE = 0.03
+# So does a mesh whose mean fraction differs from the sample's by this share.
+_NOTABLE_FRACTION = 0.3
 
 
 class Sections(NamedTuple):
@@ -30,6 +32,8 @@ class Sections(NamedTuple):
     materials: np.ndarray
     # How far sharing has changed the stiffness, as a root mean square of its share.
     change: float
+    # The elements' mean fibre fraction, over that of the stiffness.
+    fraction_ratio: float
 
     @property
     def warnings(self) -> list[Caution]:
@@ -37,13 +41,20 @@ class Sections(NamedTuple):
             f"The elements share {len(self.materials)} materials, which changes their stiffness by "
             f"{self.change:.0%}, up or down. Allow more materials, or average over a window."
         )
-        return [Caution(text, "shared_materials", [STIFFNESS])] * (self.change > _NOTABLE_CHANGE)
+        found = [Caution(text, "shared_materials", [STIFFNESS])] * (self.change > _NOTABLE_CHANGE)
+        if abs(self.fraction_ratio - 1) > _NOTABLE_FRACTION:
+            text = (
+                f"The elements hold {self.fraction_ratio:.2g} times the fibre fraction of the "
+                "measured sample. Check the mesh's place, and that both count the same fibres."
+            )
+            found.append(Caution(text, "fraction_differs", [STIFFNESS]))
+        return found
 
 
 def sections_of(mesh: Any, stiffness: Stiffness, most_materials: int) -> Sections:
     """Use the stiffness's materials and aspect ratio with each element's tensor and fraction."""
     terms = np.stack([names.by_element(mesh, name) for name in names.FOURTH_ORDER], axis=-1)
-    fractions = (names.by_element(mesh, names.FRACTION) * stiffness._fraction_factor).clip(0, 1)
+    fractions, fraction_ratio = _fractions(mesh, stiffness)
     is_known = np.isfinite(terms).all(axis=-1) & np.isfinite(fractions)
     # An element has a section only if all of its layers have one.
     is_known &= is_known.all(axis=1, keepdims=True)
@@ -66,7 +77,23 @@ def sections_of(mesh: Any, stiffness: Stiffness, most_materials: int) -> Section
     shared = shared.reshape(-1, 6, 6)
     gaps = np.linalg.norm(shared[choices[is_known]] - matrices, axis=(1, 2))
     change = np.sqrt(np.mean(np.square(gaps / np.linalg.norm(matrices, axis=(1, 2)))))
-    return Sections(axes, choices, tensors.as_voigt(tensors.from_mandel(shared)), float(change))
+    materials = tensors.as_voigt(tensors.from_mandel(shared))
+    return Sections(axes, choices, materials, float(change), fraction_ratio)
+
+
+def _fractions(mesh: Any, stiffness: Stiffness) -> tuple[np.ndarray, float]:
+    """Return the elements' fractions, and their mean over the stiffness's own.
+
+    If the stiffness rests on no measured fraction, they are scaled to have its own as their mean.
+    """
+    own = names.by_element(mesh, names.FRACTION)
+    weights = names.by_element(mesh, names.VOLUME) * names.by_element(mesh, names.COVERAGE)
+    if not (total := np.nansum(own * weights)):
+        return own, 1.0
+    mean = total / weights[np.isfinite(own)].sum()
+    if (factor := stiffness._fraction_factor) is None or not stiffness.fraction:
+        return (own * stiffness.fraction / mean).clip(0, 1), 1.0
+    return (own * factor).clip(0, 1), float(mean * factor / stiffness.fraction)
 
 
 def _normals(mesh: Any) -> np.ndarray:

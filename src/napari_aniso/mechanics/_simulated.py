@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._core.execution.cautions import Caution
 from . import _cell_data as names
 from ._cell_data import COMPONENTS, DIFFERENCE, SIMULATED
 from ._layout import points_of
@@ -12,6 +13,8 @@ from ._layout import points_of
 # An array holds orientation tensors if most of their traces lie this close to 1.
 _TRACE_TOLERANCE = 0.02
 _COMPONENT = re.compile(r"(?i)(?:a|t|.*(?:orient|tensor).*?)[ _:.]?([xyz]{2}|[123]{2})")
+# The columns of the `COMPONENTS` in an array. Six values are in VTK's order, or else row by row.
+_ORDERS = {6: [[0, 1, 2, 3, 4, 5], [0, 3, 5, 1, 4, 2]], 9: [[0, 4, 8, 1, 5, 2]]}
 _MOST_SLABS = 20
 _AS_LETTERS = str.maketrans("123", "xyz")
 
@@ -21,7 +24,7 @@ def _arrays_of(mesh: Any) -> dict[str, np.ndarray]:
     found = {}
     for name, values in mesh.point_data.items():
         values = np.reshape(values, (len(values), -1))
-        if values.dtype.kind == "f" and (values.shape[1] in (6, 9) or _COMPONENT.fullmatch(name)):
+        if values.dtype.kind == "f" and (values.shape[1] in _ORDERS or _COMPONENT.fullmatch(name)):
             found[name] = np.concatenate(
                 [values[one.data].mean(axis=1) for one in mesh.cells if len(one)]
             )
@@ -41,20 +44,38 @@ def _simulated_in(mesh: Any) -> dict[str, np.ndarray]:
         for name, values in arrays.items()
         if (match := _COMPONENT.fullmatch(name))
     }
+    # Moulding programs often leave out the last term of the diagonal.
+    if {"a_xx", "a_yy"} <= set(named) and "a_zz" not in named:
+        planar = named["a_xx"] + named["a_yy"]
+        named["a_zz"] = np.where((planar > 0) & (planar < 1 + _TRACE_TOLERANCE), 1 - planar, 0)
     options = [named] * (set(COMPONENTS) <= set(named))
-    # Six values are in VTK's order, which is that of `COMPONENTS`.
-    columns = {6: list(range(6)), 9: [3 * i + j for i, j in COMPONENTS.values()]}
-    for values in arrays.values():
-        if values.shape[1] in columns:
-            options.append(
-                dict(zip(COMPONENTS, values.T[columns[values.shape[1]], :, None], strict=True))
-            )
+    options += [
+        dict(zip(COMPONENTS, values.T[order, :, None], strict=True))
+        for values in arrays.values()
+        for order in _ORDERS.get(values.shape[1], ())
+    ]
     for option in options:
         traces = option["a_xx"] + option["a_yy"] + option["a_zz"]
         is_given = np.isfinite(traces) & (traces != 0)
         if (abs(traces[is_given] - 1) < _TRACE_TOLERANCE).sum() > is_given.sum() / 2:
             return {name: np.where(is_given, option[name], np.nan) for name in COMPONENTS}
     return {}
+
+
+def doubts_about_simulated(mesh: Any) -> list[Caution]:
+    """Warn of arrays that are named like orientation tensors, and cannot be read as such."""
+    likely = [
+        name
+        for name in (*mesh.point_data, *mesh.cell_data)
+        if "orient" in name.lower() or _COMPONENT.fullmatch(name)
+    ]
+    if not likely or names.COVERAGE in mesh.cell_data or _simulated_in(mesh):
+        return []
+    text = (
+        f"The mesh's data {', '.join(map(repr, likely))} was not compared with the scan, since it "
+        "is no whole orientation tensor with a trace of 1."
+    )
+    return [Caution(text, "unread_tensors", [])]
 
 
 def compared(mesh: Any, measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

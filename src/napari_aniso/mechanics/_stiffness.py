@@ -53,7 +53,8 @@ class Stiffness:
     _parts: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
     _part_constants: np.ndarray | None = None
     # A fraction that was given, over the measured one. Local fractions are corrected by it.
-    _fraction_factor: float = 1.0
+    # It is None if no fraction was measured.
+    _fraction_factor: float | None = None
 
     @property
     def voigt(self) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The controls for a mesh, and its layer over the scan."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from .._base.form import Button, Form
 from .._base.source import Source
 from .._base.task import NewLayer
 
-_UNITS = "mm", "m", "µm"
+UNITS = "mm", "m", "µm"
 _MOST_LAYERS = 100
 # The scan shows through a mesh that is being placed. It would falsify the colours of a result.
 _PLAIN, _COLOURED = {"opacity": 0.3, "blending": "translucent_no_depth"}, {"blending": "opaque"}
@@ -49,7 +50,7 @@ class MeshControls:
         form.add_buttons(opening)
         self.about = form.add_wide(plain_label())
         self.unit = form.add(
-            Choice("Its unit", "The unit of the mesh's coordinates.", {one: one for one in _UNITS})
+            Choice("Its unit", "The unit of the mesh's coordinates.", {one: one for one in UNITS})
         )
         tooltip = (
             "Three or more node IDs, such as 12, 507, 33. Or coordinates: 0 0 0; 10 0 0; 0 4 0."
@@ -87,11 +88,13 @@ class MeshControls:
         self.layer = form.add(
             count("Of the layer", "The first lies away from the shell's normal.", 1, _MOST_LAYERS)
         )
-        self.unit.changed.connect(self._show_unit)
-        self._show_unit()
+        # The text of the matrix that the points gave, and the warnings about it.
+        self._placed: tuple[str, tuple[str, ...]] = "", ()
+        self.unit.changed.connect(self.show_unit)
+        self.show_unit()
         self.offer(None)
 
-    def _show_unit(self) -> None:
+    def show_unit(self) -> None:
         for control in (self.window, self.thickness):
             control.set_unit(self.unit.value)
 
@@ -138,7 +141,15 @@ class MeshControls:
         gaps = ", ".join(f"{one:.2g}" for one in found.gaps)
         mirrored = " The scan is the mesh's mirror image." * found.is_mirrored
         self.fit.setText(f"The pairs of points miss each other by {gaps} {source.unit}.{mirrored}")
+        self._placed = self.matrix.value, found.warnings
         return found.warnings
+
+    def prepared(self, mesh: Any) -> Any:
+        """Return a copy with its unit, and with any warning about the points that placed it."""
+        own, (matrix, doubts) = copy.copy(mesh), self._placed
+        own.unit = self.unit.value
+        own._doubts = (*mesh._doubts, *(doubts if matrix == self.matrix.value else ()))
+        return own
 
     def _points_on(self, mesh: Any) -> np.ndarray:
         text = self.nodes.value
@@ -174,7 +185,8 @@ def mesh_layer(
         name += f" {by} ({first} {low:.2g}, {last} {high:.2g})"
     look: dict[str, Any] = {
         "vertex_colors": np.repeat(colours, 3, axis=0),
-        "shading": "flat",
+        # Light and shade would change the colours, which stand for values.
+        "shading": "none",
     }
     look |= {"name": name} | (_COLOURED if by else _PLAIN)
     data = vertices, np.arange(len(vertices)).reshape(-1, 3)

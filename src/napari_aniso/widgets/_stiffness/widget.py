@@ -1,6 +1,5 @@
 """The Stiffness widget."""
 
-import copy
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
@@ -40,7 +39,7 @@ from .._base.tool import Tool
 from .._measure.layers import Measured
 from .._measure.recording import record
 from .materials import MaterialControls
-from .mesh import MeshControls, mesh_layer
+from .mesh import UNITS, MeshControls, mesh_layer
 
 # The profile through the thickness has about so many slabs.
 _SLABS = 16
@@ -176,6 +175,11 @@ class StiffnessWidget(Tool):
         def deliver(mesh: Any) -> str:
             self._mesh, self._mesh_name = mesh, Path(readable_name(Path(path))).stem
             self._forget_result()
+            # Only a file that states its unit is read in another than mm.
+            if mesh.unit in UNITS[1:]:
+                with self.mesh.unit.changed.blocked():
+                    self.mesh.unit.value = mesh.unit
+                self.mesh.show_unit()
             sides = " × ".join(f"{one:.4g}" for one in np.ptp(mesh.points, axis=0))
             self.mesh.about.setText(
                 f"{self._mesh_name}: {sum(map(len, mesh.cells))} elements, {sides}"
@@ -234,6 +238,8 @@ class StiffnessWidget(Tool):
                 raise ValueError(
                     "There is nothing to save yet. Click Predict; for a mesh, open that first."
                 )
+            if role == MAPPED and not self._is_mapped_as_placed():
+                raise ValueError("The mesh's place or unit has changed. Click Predict first.")
             result, title = dataclasses.replace(self._result, last=role), self._title
             drawing = self._plots.get(self.plot.value)
             return lambda job: save(result, path, title, overwrite, drawing=drawing)
@@ -306,9 +312,7 @@ class StiffnessWidget(Tool):
         first, rest = self._steps(source, start)
         key = source.layer_id, id(made["field"]), id(strokes), source.geometry, first
         known = self._basis[1] if self._basis and self._basis[0] == key else None
-        mesh = copy.copy(self._mesh)
-        if mesh is not None:
-            mesh.unit = self.mesh.unit.value
+        mesh = None if self._mesh is None else self.mesh.prepared(self._mesh)
 
         def work(job: Job) -> tuple[Any, Result, Measured]:
             stages = Stages(job.progress, [3 * (known is None), 1])
@@ -359,16 +363,22 @@ class StiffnessWidget(Tool):
     def _draw(self) -> None:
         self._plot.show_drawing(self._plots.get(self.plot.value))
 
+    def _is_mapped_as_placed(self) -> bool:
+        """Tell whether the last run had the mesh where the controls now put it."""
+        if self._result is None or self.mapped is None or self.mapped.unit != self.mesh.unit.value:
+            return False
+        # The result can still be saved after its map has been closed.
+        if self.layer.value is None:
+            return True
+        used = self._result.history[-1].arguments["transform"]
+        return np.allclose(used, self.mesh.transform(self._source()))
+
     def _mesh_layer(self) -> Callable[[], NewLayer]:
         """Return what makes the mesh's layer. It has colours only where they were measured."""
         source = self._source()
         transform = self.mesh.transform(source)
         mesh, by = self._mesh, None
-        if (
-            self._result is not None
-            and self.mapped is not None
-            and np.allclose(self._result.history[-1].arguments["transform"], transform)
-        ):
+        if self._is_mapped_as_placed():
             mesh, by = self.mapped, self.mesh.colour.value
         name, layer = self._mesh_name, self.mesh.layer.value
         return lambda: mesh_layer(mesh, name, source, transform, by, layer)
