@@ -11,11 +11,12 @@ import pytest
 from typer.testing import CliRunner
 from warned import codes, raises_code
 
-from napari_aniso import fibers, io, phantoms
+from napari_aniso import batch, fibers, io, phantoms
 from napari_aniso.cli import _app as app
 from napari_aniso.fibers._internal import Stroke, corrected, patches_of
 from napari_aniso.orientation._internal import FIBRE, with_arrays
 from napari_aniso.study import Study
+from napari_aniso.study._internal import stamp_of
 
 SAMPLE = Path(__file__).parent / "samples" / "study-v1.aniso"
 WIDTH = "median width (px)"
@@ -173,3 +174,72 @@ def test_a_cut_fibre_is_removed_by_erasing_and_added_by_painting():
         for one in ([erased], [painted])
     ]
     assert counts == [len(found.sections) - 1, len(found.sections) + 1]
+
+
+def test_a_failed_run_loses_no_figures(study):
+    before = study.rows[0][WIDTH]
+    with pytest.raises(ValueError, match="workers"):
+        study.run(workers=0)
+    with pytest.raises(TypeError, match="progress"):
+        study.run(progress=5)
+    study.samples[1].source.write_text("no image")
+    study.run(batch.Recipe([batch.Step("analyze", {"diameter": 3.0})], "mm"))
+    kept, changed = study.rows
+    assert kept[WIDTH] == before and "sample_failed" in kept["warning codes"] and kept["failure"]
+    assert np.isnan(changed[WIDTH])
+
+
+def test_corrections_that_cannot_be_measured_stay_marked(study, tmp_path):
+    sample = study.samples[0]
+    sample.source.unlink()
+    sample._correct((stroke("fibres", (200, 200), np.s_[:100], -1),))
+    study.add(study.samples[1].source, name="later")
+    study.report(tmp_path / "study.html")
+    assert {"corrections_pending", "source_changed"} <= set(
+        study.rows[0]["warning codes"].replace(",", " ").replace(";", " ").split()
+    )
+    assert not sample._awaits_run
+    page = (tmp_path / "study.html").read_text("utf-8")
+    assert "Not measured: later" in page and "Corrected by hand" not in page
+
+
+def test_one_image_is_not_counted_twice_unnoticed(study):
+    with raises_code("same_image"):
+        assert not study._add_new([study.samples[0].source], "treated")
+    copy = shutil.copy(study.samples[0].source, study.samples[0].source.with_name("copy.tif"))
+    study.run(samples=[study.add(copy, group="control")])
+    assert "same_image" in study.group_rows[0]["warning codes"]
+
+
+def test_any_changed_byte_changes_the_stamp(tmp_path, random):
+    path, values = tmp_path / "a.raw", random.integers(0, 255, 5_000_000, np.uint8)
+    stamps = set()
+    for place in (0, 1_500_000, 3_700_000, -1):
+        values[place] += 1
+        values.tofile(path)
+        stamps.add(stamp_of(path))
+    assert len(stamps) == 4
+
+
+def test_saving_keeps_what_another_program_has_saved(study, tmp_path):
+    study.save(path := tmp_path / "mats.aniso")
+    other = Study.open(path)
+    other.samples.pop()
+    other.save(path)
+    with pytest.raises(FileExistsError, match="Another program"):
+        study.save(path)
+    assert len(Study.open(path).samples) == 1
+    study.save(path, overwrite=True)
+    study.save(path)
+
+
+def test_typed_lengths_follow_a_calibration_and_a_bad_one_is_refused(study):
+    with pytest.raises(TypeError, match="unit"):
+        study.calibrate(1, 5)
+    with pytest.raises(ValueError, match="banana"):
+        study.calibrate(1, "banana")
+    with pytest.raises(TypeError, match="list"):
+        study.run(samples=study.samples[0])
+    study.recipe = batch.Recipe([batch.Step("analyze", {"diameter": 10.0})])
+    study.calibrate(0.5, "µm")
+    assert (study.recipe.steps[0].arguments["diameter"], study.recipe.unit) == (5, "µm")

@@ -584,8 +584,7 @@ def _study(
     try:
         with cautions.collecting() as doubts:
             study = Study.open(file) if file.exists() else Study()
-            for path in inputs or ():
-                study.add(path, group=group)
+            study._add_new(inputs or (), group)
             steps = None if recipe is None else Recipe.load(recipe)
             # A name that cannot be written is refused before the work, and a stop keeps the rest.
             study.save(file)
@@ -607,10 +606,11 @@ def _study(
     except (ValueError, TypeError, OSError) as error:
         typer.echo(f"Error: {report_error(error)}", err=True)
         raise typer.Exit(2) from None
-    for doubt in doubts:
+    # A changed source stands among its sample's own warnings.
+    for doubt in (one for one in doubts if one.code != "source_changed"):
         typer.echo(f"Warning: {doubt} [{doubt.code}]", err=True)
     for sample in study.samples:
-        for doubt in map(cautions.coded, getattr(sample._summary, "warnings", ())):
+        for doubt in map(cautions.coded, getattr(sample._reported.summary, "warnings", ())):
             typer.echo(f"Warning: {sample.name}: {doubt} [{doubt.code}]", err=True)
         if sample.failure:
             typer.echo(f"Failed: {sample.name}: {sample.failure}", err=True)

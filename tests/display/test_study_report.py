@@ -112,7 +112,9 @@ def test_a_chunked_run_has_the_picture_of_one_in_memory(tmp_path):
     steps += [batch.Step("structure_tensor", {"diameter": 3}), batch.Step("measure")]
     places = tmp_path / "a.zarr", tmp_path / "a.csv"
     results = [
-        run_on_file(batch.Recipe(steps), *places, None, True, 1, None, {"lazy": is_lazy})
+        run_on_file(
+            batch.Recipe(steps), *places, None, True, 1, None, {"lazy": is_lazy}, sums_up=True
+        )
         for is_lazy in (False, True)
     ]
     whole, chunked = (as_sample(one, "a").summary.picture for one in results)

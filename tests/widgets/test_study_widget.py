@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QPushButton
+from warned import codes
 
 from napari_aniso import io, phantoms
-from napari_aniso.study import _recovery
+from napari_aniso.study import Study, _recovery
 from napari_aniso.widgets._base.keeper import keeper_of
 
 MAT = phantoms.opaque_mat((200, 200), 10).image
@@ -162,3 +163,54 @@ def test_a_width_is_added_by_hand_shown_saved_and_undone(viewer, dock, run, qtbo
     assert type(widget.study).open(tmp_path / "a.aniso").samples[0]._strokes == sample._strokes
     widget.undo_correction()
     assert settled()["mean width (px)"] == pytest.approx(before["mean width (px)"])
+
+
+def test_a_sample_keeps_its_regions_and_its_layers_voxel(viewer, dock, run, tmp_path):
+    io.write(tmp_path / "a.tif", io.Volume(phantoms.stripes((120, 120), 45).image))
+    (layer,) = viewer.open(tmp_path / "a.tif", plugin="napari")
+    layer.scale = 2, 1
+    run(dock("Fibre orientation"))
+    measure = dock("Measure fibres")
+    measure.draw_regions()
+    measure.regions.value.add_rectangles([[[20, 10], [200, 50]], [[20, 60], [200, 110]]])
+    measure.wait(60)
+    widget = dock("Study")
+    before = [row["mean angle (°)"] for row in widget.study.rows]
+    assert len(before) == 2 and widget.study.samples[0].source
+    widget.study.save(tmp_path / "a.aniso")
+    (opened := Study.open(tmp_path / "a.aniso")).run()
+    np.testing.assert_allclose([row["mean angle (°)"] for row in opened.rows], before, atol=0.5)
+
+    layer.scale = 1, 0.5
+    layer.units = "µm", "µm"
+    (sample,) = widget.study.samples
+    assert (sample._summary.spacing, sample._summary.unit) == ((1, 0.5), "µm")
+    assert not sample._is_stale
+    layer.scale = 0.5, 0.5
+    rows = widget.study.rows
+    assert "corrections_pending" in rows[0]["warning codes"]
+    widget.study._take_corrections()
+    assert widget.study.rows[0]["mean angle (°)"] == pytest.approx(45, abs=1)
+
+
+def test_figures_from_a_mask_are_not_replaced_by_those_of_the_whole(viewer, dock, run):
+    viewer.add_image(MAT)
+    run(dock("Fibre orientation"))
+    marks = viewer.add_labels(((MAT.mean() < MAT) & (np.arange(200) < 80)).astype(np.uint8))
+    run(dock("Measure fibres"), fibres=marks)
+    widget = dock("Study")
+    before = widget.study.rows
+    run(widget)
+    np.testing.assert_equal(widget.study.rows, before)
+    assert codes(widget) == ["sample_kept"]
+
+
+def test_only_cancel_stops_a_run_on_all(dock):
+    widget = dock("Study")
+    for _ in range(3):
+        widget.study.add(io.Volume(MAT))
+    widget.run()
+    widget.show_sample()
+    assert codes(widget) == ["busy"]
+    widget.wait(120)
+    assert all(one.recipe for one in widget.study.samples) and not widget.warnings

@@ -83,9 +83,9 @@ class ChunkedEvolution:
         self._first = self._image = frames.map_chunks(
             partial(_masked, equation), [0] * frames.ndim, keeps_channels=self._coupled
         )
+        extremes = (partial(_reduced, one) for one in (np.fmin, np.fmax))
         arrays = [
-            da.reduction(self._first, one.reduce, one.reduce, frames.axes, True, frames.dtype)
-            for one in (np.fmin, np.fmax)
+            da.reduction(self._first, one, one, frames.axes, True, frames.dtype) for one in extremes
         ]
         arrays.append(np.isnan(self._first).any())
         if is_automatic := equation.contrast is None and equation.is_steered:
@@ -149,6 +149,11 @@ class ChunkedEvolution:
             *(start if equation.linear and equation.is_steered else []),
         ]
         return graphs.map_boxes(work, images, chunks, frames.dtype, frames.on_all_axes(reach, 0))
+
+
+def _reduced(function: np.ufunc, block: np.ndarray, axis: Any, keepdims: bool) -> Any:
+    """Older dask cannot read the signature of a ufunc's own `reduce`."""
+    return function.reduce(block, axis=axis, keepdims=keepdims)
 
 
 def _masked(equation: Equation, frames: Frames) -> np.ndarray:

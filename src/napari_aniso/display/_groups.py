@@ -154,6 +154,16 @@ def _notices(samples: Sequence[Sample], groups: list[Group]) -> list[Caution]:
     for one in measured:
         if one.group and one.summary:
             natures.setdefault(one.summary.nature, []).append(one.name)
+    images: dict[tuple[str, str], list[str]] = {}
+    for one in measured:
+        if one.group and one.summary and one.stamp:
+            images.setdefault((one.stamp, one.summary.nature), []).append(one.name)
+    if copies := [" and ".join(names) for names in images.values() if len(names) > 1]:
+        text = (
+            f"Some samples are the same image: {'; '.join(copies)}. The errors and tests take them "
+            "as independent, so keep only one of each."
+        )
+        notices.append(Caution(text, "same_image"))
     if len(natures) > 1:
         listed = "; ".join(f"{nature} ({some_names(names)})" for nature, names in natures.items())
         text = (

@@ -6,6 +6,7 @@ from ._difference import largest_channel
 from ._findings import distributions_of, findings_of, strokes_of
 from ._glyphs import segments, tensor_glyphs
 from ._groups import group_notices, group_rows
+from ._html import some_names
 from ._kernel import draw_kernel
 from ._legend import draw_turned_legend
 from ._maps import Shading, coloured_image, highlighted, lit_map, shading_of, tinted_fibres

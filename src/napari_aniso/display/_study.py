@@ -12,7 +12,8 @@ from ._summary import Summary
 class Sample(NamedTuple):
     """Without a `summary`, `failure` says why, or else the sample is yet to be measured.
 
-    `recipe` is plain data. `corrections` says what was corrected by hand, and by how much.
+    `recipe` is plain data. `corrections` says what was corrected by hand, and by how much. Samples
+    of one image have the same `stamp`.
     """
 
     name: str
@@ -21,6 +22,7 @@ class Sample(NamedTuple):
     group: str = ""
     failure: str = ""
     corrections: str = ""
+    stamp: str = ""
 
 
 def sample_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
@@ -32,7 +34,7 @@ def sample_rows(samples: Sequence[Sample]) -> list[dict[str, Any]]:
     for one in samples:
         summary = one.summary
         note: dict[str, Any] = tables.warning_columns(summary.warnings if summary else ())
-        note |= {"failure": one.failure}
+        note |= {"failure": one.failure or "It has not been measured yet." * (summary is None)}
         if summary is not None and math.isfinite(summary.fit):
             note[tables.FIT] = summary.fit
         for row in map(summary.captioned, summary.rows) if summary else [{}]:

@@ -184,12 +184,11 @@ def _sample_html(sample: Sample, summary: Summary) -> str:
     columns = "".join(
         html.grid([["", ""], *own]) for own in (figures[:half], figures[half:]) if own
     )
-    corrections = sample.corrections and f"Corrected by hand. {sample.corrections}"
     start = (
         html.heading(sample.name)
         + html.paragraph(_about(sample, summary))
         + html.block("row", picture + columns)
-        + html.paragraph(corrections)
+        + html.paragraph(sample.corrections)
         + html.listing(summary.warnings, "ul", "warnings")
     )
     return html.block("sample", start) + _parts_table(summary)

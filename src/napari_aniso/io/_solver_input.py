@@ -44,7 +44,7 @@ def doubts_about(mesh: Any, sections: Sections, solver: str) -> list[Caution]:
         )
         found.append(Caution(text, "elements_without_section", [STIFFNESS]))
     parts = np.split(is_written, np.cumsum(list(map(len, mesh.cells)))[:-1])
-    changes = {}
+    changes: dict[str, None] = {}
     for block, own in zip(mesh.cells, parts, strict=True):
         new = _solver_type(block, solver) if own.any() else "left out"
         changes |= {f"{old} is {new}": None for old in block.tags if old.isupper() and old != new}

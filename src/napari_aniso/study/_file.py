@@ -62,8 +62,7 @@ def _stored(archive: zipfile.ZipFile, values: Any) -> str:
 
 def _as_data(sample: Sample, folder: Path, archive: zipfile.ZipFile) -> dict[str, Any]:
     data: dict[str, Any] = {key: str(getattr(sample, name)) for key, name in _TEXTS.items()}
-    for key, path in (("source", sample.source), ("mask", sample._mask)):
-        data[key] = None if path is None else places_of(path, folder)
+    data["source"] = None if sample.source is None else places_of(sample.source, folder)
     if (volume := sample._volume) is not None and not lazy.is_lazy(volume.data):
         about = {name: getattr(volume, name) for name in _ABOUT_VOLUME}
         data["image"] = about | {"values": _stored(archive, volume.data)}
@@ -82,9 +81,11 @@ def _as_data(sample: Sample, folder: Path, archive: zipfile.ZipFile) -> dict[str
         for one in sample._strokes
     ]
     return data | {
-        "reading": sample._reading,
         "calibration": sample._calibration,
         "voxel": sample._voxel,
+        "proportions": sample._proportions,
+        "has regions": sample._has_regions,
+        "is pinned": sample._is_pinned,
         "strokes": strokes,
         "is stale": sample._is_stale,
         "recipe": None if sample.recipe is None else sample.recipe.to_dict(),
@@ -151,11 +152,9 @@ def _from_data(data: Any, folder: Path, archive: zipfile.ZipFile) -> Sample:
     texts: dict[str, Any] = {name: data[key] for key, name in _TEXTS.items()}
     if not all(isinstance(one, str) for one in texts.values()):
         raise ValueError(f"a sample's {', '.join(_TEXTS)} must be text")
-    sample = Sample(**texts, recipe=_recipe_from(data["recipe"]), _reading=dict(data["reading"]))
+    sample = Sample(**texts, recipe=_recipe_from(data["recipe"]))
     if data["source"] is not None:
         sample.source, sample.notice = found_again(data["source"], folder, sample._stamp)
-    if data["mask"] is not None:
-        sample._mask = found_again(data["mask"], folder, "")[0]
     if (image := data.get("image")) is not None:
         about = {name: image[name] for name in _ABOUT_VOLUME}
         sample._volume = Volume(_loaded(archive, image["values"]), **about)
@@ -171,6 +170,11 @@ def _from_data(data: Any, folder: Path, archive: zipfile.ZipFile) -> Sample:
         )
         for one in data["strokes"]
     )
+    sample._proportions = tuple(
+        checks.positive("A voxel's proportions", one) for one in data.get("proportions", ())
+    )
+    sample._has_regions = bool(data.get("has regions"))
+    sample._is_pinned = bool(data.get("is pinned"))
     sample._is_stale = bool(data["is stale"])
     sample._summary = None if data["summary"] is None else Summary.from_data(data["summary"])
     return sample

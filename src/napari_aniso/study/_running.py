@@ -1,21 +1,20 @@
 """Measuring one sample of a study. Nothing of its arrays is kept."""
 
 import dataclasses
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from .. import fibers, io
-from .._core.execution import cautions, lazy
+from .._core.execution import cautions
 from .._core.execution.progress import Progress, Stages
 from ..batch import Recipe, Step
 from ..batch._internal import (
     FIBRES,
     FIELD,
-    MASK,
     Result,
     as_sample,
     fitted,
-    read_mask,
     result_in,
     run,
 )
@@ -26,6 +25,8 @@ from ._sample import Sample
 from ._sources import stamp_of
 
 DEFAULT_RECIPE = Recipe([Step("analyze"), Step("measure")])
+# The arguments of `fibers.measure` that split an image into parts.
+_SPLIT = "regions", "slices", "axis", "cell"
 
 
 def is_settled_by_calibration(warning: cautions.Caution) -> bool:
@@ -37,7 +38,7 @@ def volume_of(sample: Sample) -> io.Volume:
     """Return its image, with the voxel size that the user has given it."""
     if sample.source is not None:
         with cautions.collecting() as doubts:
-            volume = io.read(sample.source, **sample._reading)
+            volume = io.read(sample.source)
         is_calibrated = sample._calibration is not None
         cautions.issue(
             one for one in doubts if not (is_calibrated and is_settled_by_calibration(one))
@@ -47,7 +48,9 @@ def volume_of(sample: Sample) -> io.Volume:
     if sample._calibration is None:
         return volume
     size, unit = sample._calibration
-    factor = size / volume.spacing[-1]
+    factor = np.divide(size, volume.spacing[-1])
+    if len(sample._proportions) == len(volume.spacing):
+        factor = size * np.divide(sample._proportions, volume.spacing)
     sizes = {name: np.multiply(getattr(volume, name), factor) for name in ("spacing", "origin")}
     return dataclasses.replace(volume, unit=unit, **sizes)
 
@@ -61,21 +64,30 @@ def analysed(
         assert start.geometry is not None
         steps = (recipe or sample.recipe or DEFAULT_RECIPE)._for(start.geometry).steps
         # Each sample has its own voxel size.
-        steps = [_without(step, "spacing") for step in steps]
+        steps = [_without(step, ["spacing"]) for step in steps]
         if not any(step._entry.makes in (TABLE, STIFFNESS) for step in steps):
             steps.append(Step("measure"))
         steps, start = fitted(steps, start)
-    if sample._mask is not None:
-        start = start.given(
-            MASK, read_mask(sample._mask, lazy.is_lazy(start.value)), sample._mask.name
-        )
+        steps = with_regions_of(sample.recipe, steps) if sample._has_regions else steps
     count = max((k + 1 for k, step in enumerate(steps) if step._entry.makes == FIELD), default=0)
     return run(steps[:count], start, workers, progress, doubts), steps[count:]
 
 
-def _without(step: Step, name: str) -> Step:
-    arguments = {key: one for key, one in step.arguments.items() if key != name}
+def _without(step: Step, names: Container[str]) -> Step:
+    arguments = {key: one for key, one in step.arguments.items() if key not in names}
     return dataclasses.replace(step, arguments=arguments)
+
+
+def with_regions_of(recipe: Recipe | None, steps: Sequence[Step]) -> list[Step]:
+    """Return the steps so that they split the image as the recipe does."""
+    measuring = [one for one in getattr(recipe, "steps", ()) if one._entry.makes == TABLE]
+    split = {key: one for step in measuring for key, one in step.arguments.items() if key in _SPLIT}
+    return [
+        dataclasses.replace(step, arguments={**_without(step, _SPLIT).arguments, **split})
+        if step._entry.makes == TABLE
+        else step
+        for step in steps
+    ]
 
 
 def measure_sample(

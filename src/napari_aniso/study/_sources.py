@@ -7,13 +7,14 @@ from pathlib import Path
 
 from ..io._internal import readable_endings
 
-# Of a large file, so many bytes from its start, its middle and its end are compared.
-_STAMPED_BYTES = 2**20
+# Of a larger source, about so many bytes are compared, in blocks that are spread over all of it.
+_STAMPED_BYTES, _BLOCK = 2**26, 2**20
 
 
 def images_in(folder: Path) -> list[Path]:
     """Return the files and Zarr folders in it that can be read, in natural order."""
-    endings = tuple(filter(None, readable_endings()))
+    # A SkyScan log stands for its whole folder, and other logs are no images.
+    endings = tuple(one for one in readable_endings() if one != ".log")
     found = [
         path
         for path in folder.iterdir()
@@ -26,17 +27,20 @@ def images_in(folder: Path) -> list[Path]:
 
 def stamp_of(path: Path) -> str:
     """Return a digest of the content, which a copy or a move does not change."""
-    digest = hashlib.sha256()
     files = sorted(one for one in path.rglob("*") if one.is_file()) if path.is_dir() else [path]
-    for number, file in enumerate(files):
-        size = file.stat().st_size
-        digest.update(str(size).encode())
-        if number % (len(files) // 8 + 1) == 0:
-            with file.open("rb") as stream:
-                for start in sorted({0, size // 2, max(size - _STAMPED_BYTES, 0)}):
-                    stream.seek(start)
-                    digest.update(stream.read(_STAMPED_BYTES))
+    sizes = {file: file.stat().st_size for file in files}
+    digest = hashlib.sha256(str(list(sizes.values())).encode())
+    blocks = [(file, start) for file, size in sizes.items() for start in range(0, size, _BLOCK)]
+    for file, start in blocks[:: sum(sizes.values()) // _STAMPED_BYTES + 1]:
+        with file.open("rb") as stream:
+            stream.seek(start)
+            digest.update(stream.read(_BLOCK))
     return digest.hexdigest()
+
+
+def last_change_of(path: Path) -> tuple[int, int] | None:
+    """Return a file's time and size, or None if it is gone."""
+    return (path.stat().st_mtime_ns, path.stat().st_size) if path.exists() else None
 
 
 def places_of(path: Path, folder: Path) -> list[str]:

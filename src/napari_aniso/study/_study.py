@@ -12,16 +12,26 @@ from typing import Any
 
 from .._core import checks
 from .._core.errors import report_error
-from .._core.execution import cautions
-from .._core.execution.progress import Progress
+from .._core.execution import cautions, tiles
+from .._core.execution.progress import Progress, reporter
 from ..batch import Recipe
 from ..display._internal import Sample as ReportedSample
-from ..display._internal import group_rows, sample_rows
+from ..display._internal import group_rows, sample_rows, some_names
 from ..io import Volume
-from ..io._internal import STUDY, PathLike, plain_unit, readable_name, shown_unit, writer_for
+from ..io._internal import (
+    NO_UNIT,
+    STUDY,
+    UNITS,
+    PathLike,
+    plain_unit,
+    readable_name,
+    shown_unit,
+    writer_for,
+)
 from ._file import ENDING, read_study, write_study
-from ._running import DEFAULT_RECIPE, is_settled_by_calibration, measure_sample
+from ._running import DEFAULT_RECIPE, is_settled_by_calibration, measure_sample, with_regions_of
 from ._sample import Sample
+from ._sources import last_change_of, stamp_of
 
 # Each sample has so many steps of the progress.
 _STEPS = 1000
@@ -63,8 +73,9 @@ class Study:
         self.samples: list[Sample] = []
         self.recipe: Recipe | None = None
         self._key = uuid.uuid4().hex
-        # The file that it was opened from or saved to.
+        # The file that it was opened from or saved to, and that file's time and size then.
         self._path: Path | None = None
+        self._last_change: tuple[int, int] | None = None
 
     def add(
         self, source: PathLike | Volume, *, name: str | None = None, group: str | None = None
@@ -100,6 +111,21 @@ class Study:
         sample.group = (group or "").strip()
         return self._added(sample)
 
+    def _add_new(self, paths: Iterable[PathLike], group: str | None) -> list[Sample]:
+        """Add the files that it does not hold yet, and give notice of the others."""
+        held = {one.source.resolve(): one for one in self.samples if one.source is not None}
+        added, known = [], []
+        for path in map(Path, paths):
+            if path.resolve() in held:
+                known.append(held[path.resolve()].name)
+            else:
+                held[path.resolve()] = self.add(path, group=group)
+                added.append(held[path.resolve()])
+        if known:
+            text = f"These are in the study already, and stay as they are: {some_names(known)}."
+            cautions.issue([cautions.Caution(text, "same_image", [])])
+        return added
+
     def _added(self, sample: Sample) -> Sample:
         taken = {one.name for one in self.samples}
         names = (sample.name + f" ({number})" * (number > 1) for number in itertools.count(1))
@@ -132,6 +158,8 @@ class Study:
     ) -> None:
         """Measure the samples, with their corrections. One that fails is marked; the rest go on.
 
+        After a cancel, the samples that were done keep their figures.
+
         Parameters
         ----------
         recipe : Recipe, optional
@@ -144,19 +172,32 @@ class Study:
             Give all samples the kind, polarity, diameter and scales that are found for the first.
             By default each gets its own.
         workers, progress
-            As in `filters.gaussian`. After a cancel, the samples that were done keep their figures.
+            As in `filters.gaussian`.
         """
         if not isinstance(recipe, Recipe | None):
             raise TypeError(f"recipe must be a batch.Recipe, not {type(recipe).__name__}.")
         checks.flag("same_choices", same_choices)
+        tiles.thread_count(workers)
+        reporter(progress)
         chosen = self._chosen(samples)
+        if pinned := [one.name for one in chosen if one._is_pinned]:
+            text = (
+                "These keep their figures, since they were measured with a mask, labels or traces "
+                f"that the study does not hold: {some_names(pinned)}. Use Measure fibres for them."
+            )
+            cautions.issue([cautions.Caution(text, "sample_kept", [])])
+        chosen = [one for one in chosen if not one._is_pinned]
         self.recipe = recipe = recipe or self.recipe or DEFAULT_RECIPE
         for number, sample in enumerate(chosen):
             self._measure(sample, recipe, workers, _share(progress, number, len(chosen)))
-            if same_choices and not sample.failure:
-                recipe, same_choices = sample.recipe or recipe, False
+            if same_choices and sample.recipe and not (sample.failure or sample.notice):
+                steps = sample.recipe.steps
+                steps = with_regions_of(recipe, steps) if sample._has_regions else steps
+                recipe, same_choices = Recipe(steps, sample.recipe.unit), False
 
     def _chosen(self, samples: Iterable[Sample] | None) -> list[Sample]:
+        if isinstance(samples, str) or not isinstance(samples, Iterable | None):
+            raise TypeError(f"samples must be a list of this study's samples, not {samples!r}.")
         chosen = list(self.samples if samples is None else samples)
         if strangers := [one for one in chosen if one not in self.samples]:
             raise ValueError(f"samples must be this study's, and {strangers[0]!r} is not.")
@@ -171,16 +212,17 @@ class Study:
         except _Cancelled as cancel:
             raise cancel.args[0] from None
         except Exception as error:  # Whatever is wrong with one file, the others go on.
-            sample.failure, sample._is_stale = report_error(error), False
-            # Figures whose source has gone cannot be made again, so they stay, with their notice.
-            if sample.source is None or sample.source.exists():
-                sample._summary = None
-            elif sample._summary is not None:
-                sample.failure, sample.notice = "", f"Its source {sample.source} is missing."
+            sample.failure, sample._failed_with = report_error(error), sample._strokes
+            if sample.source is not None and sample._summary is not None:
+                # Earlier figures stay, with a notice, unless they are of another image.
+                if not sample.source.exists():
+                    sample.failure, sample.notice = "", f"Its source {sample.source} is missing."
+                elif _has_changed(sample.source, sample._stamp):
+                    sample._summary, sample._is_stale = None, False
 
     def _take_corrections(self, workers: int | None = None, progress: Progress = None) -> None:
         """Measure the samples again that have been corrected since, each as it was before."""
-        stale = [one for one in self.samples if one._is_stale]
+        stale = [one for one in self.samples if one._awaits_run]
         for number, sample in enumerate(stale):
             self._measure(sample, None, workers, _share(progress, number, len(stale)))
 
@@ -196,8 +238,17 @@ class Study:
         samples : iterable of Sample, optional
             By default all of them.
         """
-        size, unit = checks.positive("size", size), plain_unit(unit)
-        for sample in self._chosen(samples):
+        size, chosen = checks.positive("size", size), self._chosen(samples)
+        if not isinstance(unit, str):
+            raise TypeError(f'unit must be text, such as "µm", not {unit!r}.')
+        unit = checks.choice("unit", plain_unit(unit), (*UNITS, NO_UNIT))
+        voxels = {one._voxel for one in chosen}
+        if self.recipe and self.recipe.unit is None and chosen == self.samples and len(voxels) == 1:
+            # Lengths that were typed without a unit were in that of the samples.
+            factor = size / voxels.pop()
+            steps = [step._scaled(factor) for step in self.recipe.steps]
+            self.recipe = self.recipe if steps == list(self.recipe.steps) else Recipe(steps, unit)
+        for sample in chosen:
             factor = size / sample._voxel
             if sample._summary is not None:
                 scaled = sample._summary.scaled(factor, shown_unit(unit))
@@ -229,12 +280,19 @@ class Study:
         path : str or Path
             A file with the ending .aniso.
         overwrite : bool
-            Replace a file that exists. The study's own file is always replaced.
+            Replace a file that exists. The study's own file needs no such leave, unless another
+            program has changed it meanwhile.
         """
         if (target := Path(path).absolute()).suffix.lower() != ENDING:
             raise ValueError(f"A study's file must end in {ENDING}, unlike {target.name}.")
-        write_study(target, list(self.samples), self.recipe, overwrite or target == self._path)
-        self._path = target
+        is_own = target == self._path
+        if is_own and not overwrite and last_change_of(target) not in (None, self._last_change):
+            raise FileExistsError(
+                f"Another program has changed {target} meanwhile. Save under a new name, so that "
+                "the work of both is kept."
+            )
+        write_study(target, list(self.samples), self.recipe, overwrite or is_own)
+        self._path, self._last_change = target, last_change_of(target)
 
     @classmethod
     def open(cls, path: PathLike) -> "Study":
@@ -254,7 +312,7 @@ class Study:
         """
         study = cls()
         study.samples, study.recipe = read_study(Path(path))
-        study._path = Path(path).absolute()
+        study._path, study._last_change = Path(path).absolute(), last_change_of(Path(path))
         cautions.issue(
             cautions.Caution(f"{one.name}: {one.notice}", "source_changed", [])
             for one in study.samples
@@ -273,6 +331,13 @@ class Study:
 
     def __repr__(self) -> str:
         return f"Study(samples={len(self.samples)})"
+
+
+def _has_changed(source: Path, stamp: str) -> bool:
+    try:
+        return stamp_of(source) != stamp
+    except OSError:  # A source that is locked for now is still the same.
+        return False
 
 
 def _share(progress: Progress, number: int, count: int) -> Progress:

@@ -153,7 +153,9 @@ def _best_matching(pairs: np.ndarray, gains: np.ndarray, count: int) -> list[int
     every = np.arange(count)
     top = gains.max() + 1
     costs = np.r_[top - gains[good], top - gains[good], np.full(count, top)]
-    graph = sparse.csr_array((costs, (np.r_[a, b, every], np.r_[b, a, every])))
+    # Older SciPy matches only with indices of 32 bits.
+    rows, columns = np.array([np.r_[a, b, every], np.r_[b, a, every]], np.int32)
+    graph = sparse.csr_array((costs, (rows, columns)))
     partners = csgraph.min_weight_full_bipartite_matching(graph)[1]
     good = good[(partners[a] == b) | (partners[b] == a)]
     chosen = []

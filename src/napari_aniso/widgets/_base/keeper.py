@@ -1,5 +1,6 @@
 """Each viewer's study and corrections. They outlast every widget, which only shows them."""
 
+import contextlib
 import weakref
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -10,7 +11,9 @@ from ..._core.errors import logger
 from ...fibers._internal import Stroke
 from ...study import Sample, Study
 from ...study._internal import forget_unsaved, keep_unsaved
+from .layers import spatial_axes
 from .painting import image_painted_on, reverted, stroke_on
+from .placement import Placement
 
 # In milliseconds: how often painted layers are looked at, and unsaved work is copied.
 _INTERVAL = 1500
@@ -57,7 +60,9 @@ class Keeper:
                 one.name,
                 one.group,
                 one.failure,
+                one.notice,
                 one._calibration,
+                one._proportions,
                 one._is_stale,
                 one._summary,
                 id(one._strokes),
@@ -78,7 +83,24 @@ class Keeper:
         _writer.submit(keep_unsaved, self.study).result()
 
     def link(self, layer_id: str, sample: Sample) -> None:
+        """Let the sample stand for this layer, and follow the layer's voxel size."""
         self._keys[layer_id] = sample._key
+        for layer in getattr(self._viewer(), "layers", ()):
+            if layer_id.startswith(str(layer.unique_id)):
+                layer.events.scale.connect(self._take_voxel_size)
+                layer.events.units.connect(self._take_voxel_size)
+
+    def _take_voxel_size(self, event: Any) -> None:
+        layer = event.source
+        keys = [key for name, key in self._keys.items() if name.startswith(str(layer.unique_id))]
+        samples = [one for one in self.study.samples if one._key in keys]
+        with contextlib.suppress(
+            ValueError
+        ):  # A size that is refused here is refused in a run too.
+            geometry = Placement.of(layer).geometry(spatial_axes(layer), None)
+            self.study.calibrate(geometry.spacing[-1], geometry.unit, samples=samples)
+            for sample in samples:
+                sample._take_proportions(geometry.spacing)
 
     def sample_of(self, layer_id: str) -> Sample | None:
         key = self._keys.get(layer_id)

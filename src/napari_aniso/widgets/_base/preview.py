@@ -24,12 +24,14 @@ _MOST_VOXELS = 2**26
 
 def visible_box(viewer: Any, layer: Any, source: Source) -> Box | None:
     """The layer's indices on screen, with all colours. None if it is out of sight."""
-    shape, offset = np.array(source.shape), viewer.dims.ndim - layer.ndim
-    shown = [axis - offset for axis in viewer.dims.displayed]
+    shape = np.array(source.shape)
+    # The source may be one frame of the layer, and then it lacks the first axis.
+    own = slice(-len(shape), None)
+    shown = [axis - viewer.dims.ndim + len(shape) for axis in viewer.dims.displayed]
     if min(shown) < 0:
         return None
     point = np.array(viewer.dims.point, float)
-    start = np.round(layer.world_to_data(point)).astype(int)
+    start = np.round(layer.world_to_data(point)[own]).astype(int)
     stop = start + 1
     start[shown], stop[shown] = 0, shape[shown]
     if viewer.dims.ndisplay == 2:
@@ -37,7 +39,7 @@ def visible_box(viewer: Any, layer: Any, source: Source) -> Box | None:
         half = np.array(viewer.canvas.size) / camera.zoom / 2
         signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
         corners[:, list(viewer.dims.displayed)] = camera.center[-2:] + signs * half
-        indices = np.array([layer.world_to_data(corner) for corner in corners])[:, shown]
+        indices = np.array([layer.world_to_data(corner)[own] for corner in corners])[:, shown]
         start[shown] = np.floor(indices.min(axis=0)).clip(0, shape[shown])
         stop[shown] = np.ceil(indices.max(axis=0) + 1).clip(0, shape[shown])
     if (start < 0).any() or (stop > shape).any() or (start >= stop).any():

@@ -1,5 +1,6 @@
 """What the Measure fibres widget shows of a result. It is made off the GUI thread."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Measured:
     key = ""
     strokes: tuple[Stroke, ...] = ()
     summary: Any = None
+    # Its image's file, with the stamp of the content.
+    file: tuple[Path, str] | None = None
 
     def __init__(self, source: Source, field: Any, title: str, result: Result) -> None:
         self.source, self.field, self.title, self.result = source, field, title, result

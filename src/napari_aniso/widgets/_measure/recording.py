@@ -11,7 +11,6 @@ from ...batch import Recipe
 from ...fibers._internal import SPECIMEN_STROKES, TRACED, Patch, Stroke, corrections_in_words
 from ...io._internal import IMAGE
 from ...study import Sample
-from ...study._internal import stamp_of
 from .._base.keeper import keeper_of
 from .._base.source import Overlay, Source
 from .layers import Measured
@@ -23,7 +22,7 @@ def record(viewer: Any, measured: Measured) -> Sample:
     is_traced = result.field.method == TRACED
     key = measured.key + " traces" * is_traced
     if (sample := keeper.sample_of(key)) is None:
-        sample = keeper.study._added(_new_sample(viewer, measured, " (traces)" * is_traced))
+        sample = keeper.study._added(_new_sample(measured, " (traces)" * is_traced))
         sample._strokes = () if is_traced else keeper.strokes_of(key)
         keeper.link(key, sample)
     # The image is the one that the analysis saw, so the steps before that are done.
@@ -32,21 +31,29 @@ def record(viewer: Any, measured: Measured) -> Sample:
     sample._summary = measured.summary
     sample._voxel = measured.source.spacing[-1]
     sample._calibration = sample._voxel, measured.source.geometry.unit
-    sample._corrections = corrections_in_words(measured.strokes)
+    sample._has_regions = result.history[-1].arguments.get("regions") is not None
+    sample._is_pinned = is_traced or any(step.inputs for step in result.history[start:])
+    edits = [one for one in measured.summary.warnings if one.code == "edited_by_hand"]
+    sample._corrections = " ".join([corrections_in_words(measured.strokes), *edits]).strip()
     sample._is_stale = not is_traced and len(sample._strokes) != len(measured.strokes)
+    sample._take_proportions(measured.source.geometry.spacing)
     sample.failure = ""
     return sample
 
 
-def _new_sample(viewer: Any, measured: Measured, ending: str) -> Sample:
-    """It refers to the image's file if the layer shows just that, and else holds the image."""
-    result, sample = measured.result, Sample(measured.title + ending)
-    layer = next((one for one in viewer.layers if str(one.unique_id) == measured.key), None)
+def file_of(viewer: Any, key: str) -> Path | None:
+    """Return the file of the image with this id, if its layer shows just that."""
+    layer = next((one for one in viewer.layers if str(one.unique_id) == key), None)
     path = getattr(getattr(layer, "source", None), "path", None)
-    others = (one for one in viewer.layers if one.source.path == path)
-    if path and Path(path).exists() and len(list(others)) == 1:
-        sample.source = Path(path).absolute()
-        sample._stamp = stamp_of(sample.source)
+    others = [one for one in viewer.layers if one.source.path == path]
+    return Path(path).absolute() if path and Path(path).exists() and len(others) == 1 else None
+
+
+def _new_sample(measured: Measured, ending: str) -> Sample:
+    """It refers to the image's file if there is one, and else holds the image."""
+    result, sample = measured.result, Sample(measured.title + ending)
+    if measured.file is not None:
+        sample.source, sample._stamp = measured.file
     elif result.field._image is not None and result.geometry is not None:
         with contextlib.suppress(ValueError):  # It has more axes than a file can name.
             sample._volume = result.geometry.volume(result.field._image, None)

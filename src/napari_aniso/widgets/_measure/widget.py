@@ -17,6 +17,7 @@ from ...batch._internal import FIBRES, LABELS, MARKS, Result, as_sample, run, sa
 from ...display._internal import Drawing, draw_boundary, fit_in_words, plots_for, tinted_fibres
 from ...fibers._internal import bins_for
 from ...io._internal import STUDY, TABLE, PathLike, formats_for
+from ...study._internal import stamp_of
 from .._base.controls import Automatic, Choice, LayerChoice, Number, Sliding, Toggle, plain_label
 from .._base.dialogs import export_button
 from .._base.directions import MAP_LOOK
@@ -32,7 +33,7 @@ from .._base.task import Delivery
 from .._base.vectors import follow_view
 from .._study.view import StudyView
 from .layers import Measured
-from .recording import record, without_regions
+from .recording import file_of, record, without_regions
 from .regions import RegionControls
 
 _SPLITS = {
@@ -549,6 +550,7 @@ class MeasureWidget(PreviewTool):
             raise ValueError("There is no Labels layer to measure by.")
         start, title = self._start_result(), self._title()
         key = self._key()
+        file = file_of(self._viewer, key)
         strokes = keeper_of(self._viewer).strokes_of(key)
         steps, field = self._steps(source, start), record_of(self.layer.value)["field"]
 
@@ -557,6 +559,7 @@ class MeasureWidget(PreviewTool):
                 given = source.with_inputs(start)
             measured = Measured(source, field, title, run(steps, given, None, job.progress, doubts))
             measured.key, measured.strokes = key, strokes
+            measured.file = None if file is None else (file, stamp_of(file))
             measured.summary = as_sample(measured.result, title).summary
             return measured, measured.layers()
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QMessageBox
 
 from ..._core import tables
 from ...display._internal import (
@@ -75,7 +76,7 @@ class StudyView:
         self._plot: Plot = form.add_wide(Plot(viewer, 180))
         self._plot.shows_range = False
         form.add_buttons(
-            ("Remove", "Take the chosen sample out of the table.", self.remove),
+            ("Remove", "Take the chosen sample out of the table.", self._ask_to_remove),
             ("Copy", "Copy the whole table, for a spreadsheet.", self.copy),
             export(),
         )
@@ -110,6 +111,14 @@ class StudyView:
         if (sample := self.chosen) is not None:
             self._keeper.study.samples.remove(sample)
         self.refresh()
+
+    def _ask_to_remove(self) -> None:
+        if getattr(self.chosen, "_strokes", ()):
+            question = "This sample's corrections go with it. Remove it?"
+            answer = QMessageBox.question(self._table.native, "Remove", question)
+            if answer != QMessageBox.StandardButton.Yes:
+                return
+        self.remove()
 
     def refresh(self) -> None:
         if (state := self._keeper.state) != self._shown:

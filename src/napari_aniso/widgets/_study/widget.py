@@ -31,6 +31,7 @@ _FORMAT = Format("aniso", "Study", (ENDING,))
 _UNITS = "nm", "µm", "mm"
 # In milliseconds: how often it looks for corrections that the figures lack.
 _INTERVAL = 500
+_BUSY = cautions.Caution("The study is at work. Wait for it, or click Cancel first.", "busy", [])
 
 
 class StudyWidget(Task):
@@ -164,7 +165,9 @@ class StudyWidget(Task):
         """Add each as a sample of the group `new_group`."""
 
         def add() -> str:
-            added = [self.study.add(one, group=self.new_group.value) for one in paths]
+            with cautions.collecting() as doubts:
+                added = self.study._add_new(paths, self.new_group.value)
+            self._warn(doubts)
             return f"Added {len(added)}. Click Run on all to measure them."
 
         self._at_once(add)
@@ -181,7 +184,7 @@ class StudyWidget(Task):
             study, state = self.study, self._keeper.state
             return lambda job: study.save(path, overwrite=overwrite) or state  # type: ignore[func-returns-value]
 
-        self._launch(prepare, lambda state: self._keeper.mark_saved(state) or f"Saved {path}")  # type: ignore[func-returns-value]
+        self._launch_whole(prepare, lambda state: self._keeper.mark_saved(state) or f"Saved {path}")  # type: ignore[func-returns-value]
 
     def open(self, path: PathLike) -> None:
         """Start opening a saved study in place of the viewer's. That one must have been saved."""
@@ -223,7 +226,7 @@ class StudyWidget(Task):
             self._showing.take_paint()
             return lambda job: self.study.report(path, overwrite=overwrite)
 
-        self._launch(prepare, lambda _: f"Saved {path}")
+        self._launch_whole(prepare, lambda _: f"Saved {path}")
 
     def show_sample(self) -> None:
         """Start showing the sample that is chosen in `table`, in place of the last one."""
@@ -286,11 +289,38 @@ class StudyWidget(Task):
             return f"A pixel is {size:.4g} {unit} wide."
 
         self.bar_length.native.interpretText()
-        self._at_once(apply)
+        if self._is_free():
+            self._at_once(apply)
+
+    def run(self) -> None:
+        """Start measuring all samples, as the button does."""
+        self._launch_whole(self._work)
 
     _follow_up: Callable[[], None] | None = None
+    # Whether the task at work is one that only Cancel may stop.
+    _must_finish = False
+
+    def _is_free(self) -> bool:
+        if self._must_finish:
+            self._warn([_BUSY])
+        return not self._must_finish
+
+    def _launch(
+        self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        if self._is_free():
+            super()._launch(prepare, deliver)
+
+    def _launch_whole(
+        self, prepare: Callable[[], Work], deliver: Callable[[Any], Any] | None = None
+    ) -> None:
+        self._launch(prepare, deliver)
+        self._must_finish = self.busy
 
     def _end(self, text: str) -> None:
+        self._must_finish = False
+        if _BUSY in self.warnings:
+            self._warn([one for one in self.warnings if one != _BUSY])
         self.table.refresh()
         follow_up, self._follow_up = self._follow_up, None
         if follow_up is None or self.error is not None:
@@ -342,16 +372,12 @@ class StudyWidget(Task):
     def _deliver(self, result: None) -> Delivery:
         yield
         failed = [one for one in self.study.samples if one.failure]
-        self._warn(
-            [
-                cautions.Caution(f"{one.name}: {one.failure}", "sample_failed", [])
-                for one in failed[:5]
-            ]
-        )
+        texts = (f"{one.name}: {one.failure}" for one in failed[:5])
+        self._warn([*self.warnings, *(cautions.Caution(one, "sample_failed", []) for one in texts)])
         return f"{len(failed)} of {len(self.study.samples)} failed." * bool(failed)
 
     def _take_corrections(self) -> None:
-        if not self.busy and any(one._is_stale for one in self.study.samples):
+        if not self.busy and any(one._awaits_run for one in self.study.samples):
             study, shown = self.study, self._showing.sample
 
             def deliver(layers: dict) -> str:
@@ -360,6 +386,8 @@ class StudyWidget(Task):
                     self.layers = self._showing.add_overlays(layers)
                     if active in self._viewer.layers:  # The user may be painting on it.
                         self._viewer.layers.selection.active = active
+                if any(one._is_stale for one in study.samples):
+                    return "Some figures still lack their corrections, and are marked."
                 return "The figures hold the corrections."
 
             def prepare() -> Work:
@@ -393,4 +421,4 @@ class StudyWidget(Task):
 
     def _ask_to_save(self) -> None:
         if path := ask_for_file(self, str(self.study._path or "study"), [_FORMAT]):
-            self.save(path, overwrite=True)
+            self.save(path, overwrite=path.absolute() != self.study._path)
