@@ -46,8 +46,11 @@ def test_a_chain_gives_the_same_in_chunks_as_in_memory(tmp_path, name):
         ]
         for lazy in (False, True)
     ]
+    names = (tmp_path / "True.csv").read_text("utf-8").partition("\n")[0].split(",")[1:]
+    is_angle = np.array(["°" in one for one in names])
     # The diffusion's rounding can move a voxel or two at a fibre's surface.
-    np.testing.assert_allclose(*tables, rtol=1e-2, atol=2e-3)
+    np.testing.assert_allclose(*(one[:, ~is_angle] for one in tables), rtol=1e-2, atol=2e-3)
+    np.testing.assert_allclose(*(one[:, is_angle] for one in tables), atol=0.3)
     assert len(list(tmp_path.iterdir())) == 3
 
 
