@@ -149,10 +149,13 @@ def _lengths(diameter: float, **factors: Any) -> dict[str, Any]:
 
 
 def _least_fit(scene: Scene) -> float:
-    """An image's crossings and a tow's even crowd cost little fit, even where they are misread."""
+    """An image's crossings and a tow's even crowd cost little fit, even where they are misread.
+
+    So do fibres that are taken for particles, since the check leaves particles out.
+    """
     if scene.survey.ndim == 2:
         return 0.8
-    return 0.85 if scene.survey.main.is_tow else 0.72
+    return 0.85 if scene.survey.main.is_tow or scene.has_particles else 0.72
 
 
 def _causes(scene: Scene) -> Iterator[Caution]:

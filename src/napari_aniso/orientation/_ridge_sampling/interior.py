@@ -45,7 +45,7 @@ def border_layers(read: Reader, shape: tuple[int, ...]) -> list[Box]:
         is_odd = np.abs(levels - np.median(levels[inner])) > margin
         # A thicker layer is found as air or padding.
         if is_odd.any() and not is_odd[_RIM - 1 :].any():
-            depth = int(np.flatnonzero(is_odd)[-1]) + 2
+            depth = int(np.flatnonzero(is_odd)[-1]) + 1
             own = slice(0, depth) if way > 0 else slice(shape[axis] - depth, shape[axis])
             found.append((*whole[:axis], own, *whole[axis + 1 :]))
     return found
