@@ -157,6 +157,8 @@ def _rows() -> Iterator[tuple]:
             widget, lambda number, control=control: setattr(control, "value", 4.1 + number / 10)
         )
         yield f"{name} preview of 1024²", f"{1e3 * wait:.0f} ms"
+    # The rings are mostly noise, in which the survey takes several times as long as is usual.
+    viewer.layers[0].data = phantoms.curved_fibers((1024, 1024), 4, noise=0.1).image
     first, second = _growth(viewer, finder)
     yield "Memory gained in fifty runs, half of them cancelled", f"{first:.0f} MB"
     yield "Memory gained in fifty more", f"{second:.0f} MB"

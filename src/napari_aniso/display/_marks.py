@@ -65,7 +65,10 @@ def in_doubt(figure: str, warnings: Iterable[str]) -> str:
 
 def figures_in_words(row: Mapping[str, Any], warnings: Iterable[str], between: str = ", ") -> str:
     """Return a row of numbers as text."""
-    return between.join(
-        f"{name} {one.value:.5g}{_IN_DOUBT}" if isinstance(one, Marked) else f"{name} {one:.5g}"
-        for name, one in marked(row, warnings).items()
-    )
+
+    def text(value: Any) -> str:
+        if isinstance(value, Marked):
+            return text(value.value) + _IN_DOUBT
+        return f"{value:.{4 if abs(value) < 1e4 else 7}g}"
+
+    return between.join(f"{name} {text(one)}" for name, one in marked(row, warnings).items())

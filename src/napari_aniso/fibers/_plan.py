@@ -167,6 +167,18 @@ def _is_known(outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarra
     return np.isfinite(known_values(image, mask)).view(np.uint8)
 
 
+def _with_kind_of(earlier: Plan, overrides: Overrides) -> Overrides:
+    """While only a typed diameter changes, a preview need not try all kinds of image again."""
+    before = earlier.overrides
+    is_alike = (
+        dataclasses.replace(before, diameter=overrides.diameter).about_the_image
+        == overrides.about_the_image
+    )
+    if not is_alike or None in (before.diameter, overrides.diameter):
+        return overrides
+    return dataclasses.replace(overrides, kind=earlier.findings.kind.name)
+
+
 def make_plan(
     frames: Frames,
     overrides: Overrides,
@@ -185,5 +197,6 @@ def make_plan(
         if earlier.examination is not None:
             return dataclasses.replace(plan, examination=earlier.examination)
     else:
-        plan = Plan.of(frames, overrides, find_material(frames, overrides, workers, stages.next()))
+        asked = overrides if earlier is None else _with_kind_of(earlier, overrides)
+        plan = Plan.of(frames, overrides, find_material(frames, asked, workers, stages.next()))
     return plan if is_quick else plan.with_specimen(workers, stages.next())
