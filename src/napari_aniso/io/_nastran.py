@@ -16,7 +16,7 @@ _MOST_BYTES = 2**32
 
 def read_nastran(path: Path) -> Any:
     """meshio needs both marks around the bulk data, and may never return without the last."""
-    text = read_text(path, _MOST_BYTES).replace("\r\n", "\n")
+    text = read_text(path, _MOST_BYTES).replace("\r\n", "\n").replace("\r", "\n")
     if not re.search(r"(?m)^\s*BEGIN BULK", text):
         text = f"BEGIN BULK\n{text}\nENDDATA\n"
     if not re.search(r"(?m)^ENDDATA", text):
