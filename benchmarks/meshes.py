@@ -43,16 +43,22 @@ def _time_rows(volume: np.ndarray, field: object, mesh: meshio.Mesh) -> Iterator
         yield name, own, analysis, own / analysis
 
 
+class _Repeated:
+    """An array repeated along three axes, which is read box by box as a stored one is."""
+
+    def __init__(self, array: np.ndarray, times: int) -> None:
+        self._array, self.dtype, self.ndim = array, array.dtype, array.ndim
+        self.shape = (times * SIDE,) * 3 + array.shape[3:]
+        self.chunks = (128,) * 3 + array.shape[3:]
+
+    def __getitem__(self, box: tuple) -> np.ndarray:
+        places = (np.arange(self.shape[0])[part] % SIDE for part in box[:3])
+        return self._array[np.ix_(*places)]
+
+
 def _memory_rows(field: object) -> Iterator[tuple]:
-    import dask.array as da
-
-    def repeated(times: int, array: np.ndarray) -> object:
-        return da.tile(
-            lazy.as_dask(array, (64,) * 3 + array.shape[3:]), (times,) * 3 + (1,) * (array.ndim - 3)
-        )
-
-    for times in (2, 3):
-        large = with_arrays(field, partial(repeated, times))
+    for times in (2, 3, 4):
+        large = with_arrays(field, lambda one, times=times: lazy.as_dask(_Repeated(one, times)))
         call = partial(mechanics.on_mesh, large, _mesh(20_000, times * SIDE))
         yield f"{times * SIDE}³", math.ceil(peak_bytes(call) / 1e6)
 

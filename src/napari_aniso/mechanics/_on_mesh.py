@@ -17,7 +17,7 @@ from .._core.execution.progress import Progress
 from .._core.frames import Frames
 from ..fibers._internal import TRACED, checked_field, merged_sums, reduced
 from ..orientation import OrientationField
-from ..orientation._internal import FIBRE, lacks_single_fibres
+from ..orientation._internal import lacks_single_fibres
 from . import _cell_data as names
 from . import _sums as sums
 from . import _tensors as tensors
@@ -199,8 +199,6 @@ def _summed(
     """Only the part of the image that the mesh reaches is read."""
     frames = Frames(field.confidence, spacing=field.spacing)
     fibres = None if fibres is None else frames.broadcast("fibers", fibres)
-    if fibres is None and field._phases is not None:
-        fibres = field._phases == FIBRE
     response = field.response if field._phases is None else None
     weights = field.response if field.method == TRACED else None
     total = np.zeros((count, sums.WIDTH))
@@ -209,11 +207,10 @@ def _summed(
     starts, stops = (one.clip(0, frames.shape).astype(int).tolist() for one in (low, np.ceil(high)))
     box = tuple(map(slice, starts, stops))
     if min(tiles.shape_of(box)) > 0:
-        arrays = field.vectors, response, field._phases, fibres, weights
-        inputs = [None if one is None else one[box] for one in arrays]
-        crop = Frames(field.confidence[box], spacing=field.spacing)
-        work = partial(sums.sums_in, places, turn, starts)
-        rows, found = reduced(work, merged_sums, crop, inputs, workers, progress)
+        # Stored arrays are read box by box. Dask would hold many chunks of any made from them.
+        inputs = [field.vectors, response, field._phases, fibres, weights]
+        work = partial(sums.sums_in, places, turn)
+        rows, found = reduced(work, merged_sums, frames, inputs, workers, progress, box)
         total[rows] = found
     return total
 

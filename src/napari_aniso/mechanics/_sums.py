@@ -15,6 +15,7 @@ from .._core.compiled.jit import inlined, kernel
 from .._core.execution import tiles
 from .._core.execution.tiles import Box
 from ..fibers._internal import Sums, in_specimen, merged_sums
+from ..orientation._internal import FIBRE as FIBRE_PHASE
 from ._elements import Solids
 
 # The columns: the volume in the image, in the specimen, of fibre, and of fibre with a direction;
@@ -113,12 +114,11 @@ def with_rows_from(first: int, places: Located | Windows) -> Located | Windows:
     return dataclasses.replace(places, solids=solids)
 
 
-def sums_in(
-    places: list[Located | Windows], turn: np.ndarray, start: list[int], box: Box, *arrays: Any
-) -> Sums:
-    """`arrays` are the vectors, response, phases, fibres and weights in a box from `start` on."""
-    box = tiles.shifted(box, start)
+def sums_in(places: list[Located | Windows], turn: np.ndarray, box: Box, *arrays: Any) -> Sums:
+    """`arrays` are the vectors, response, phases, fibres and weights in the box."""
     vectors, response, phases, fibres, weights = arrays
+    if fibres is None and phases is not None:
+        fibres = phases == FIBRE_PHASE
     inside = in_specimen(box, None, phases)
     has_direction = np.isfinite(vectors[..., 0])
     is_fibre = inside & (has_direction if fibres is None else fibres != 0)

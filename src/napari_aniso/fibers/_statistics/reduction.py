@@ -20,11 +20,19 @@ def reduced(
     inputs: list[Any],
     workers: int | None,
     progress: Progress,
+    within: Box | None = None,
 ) -> Any:
-    """`work` takes a box, and each of the `inputs` in it. Some of those may be None."""
+    """`work` takes a box, and each of the `inputs` in it. Some of those may be None.
+
+    Parts that do not touch the box `within` are not read.
+    """
+
+    def is_wanted(box: Box) -> bool:
+        return within is None or min(tiles.shape_of(tiles.overlap(box, within))) > 0
+
     if any(map(lazy.is_lazy, inputs)):
-        return _by_chunks(work, merge, frames, inputs, workers, progress)
-    boxes = tiles.plan(frames.shape, [0] * len(frames.shape), _TILE_VOXELS)
+        return _by_chunks(work, merge, frames, inputs, workers, progress, is_wanted)
+    boxes = list(filter(is_wanted, tiles.plan(frames.shape, [0] * len(frames.shape), _TILE_VOXELS)))
     parts: dict[int, Any] = {}
 
     def in_tile(task: tuple[int, Box], worker: Worker) -> None:
@@ -46,6 +54,7 @@ def _by_chunks(
     inputs: list[Any],
     workers: int | None,
     progress: Progress,
+    is_wanted: Callable[[Box], bool],
 ) -> Any:
     import dask
 
@@ -55,11 +64,9 @@ def _by_chunks(
         frames.axes,
         [0] * frames.ndim,
     )
-    parts = list(
-        graphs.map_boxes(partial(_in_chunk, work), inputs, chunks, object)
-        .to_delayed(optimize_graph=False)
-        .ravel()
-    )
+    mapped = graphs.map_boxes(partial(_in_chunk, work), inputs, chunks, object)
+    tasks = mapped.to_delayed(optimize_graph=False)
+    parts = [tasks[index] for index, box in graphs.boxes_of(chunks).items() if is_wanted(box)]
     while len(parts) > 1:
         parts = [
             dask.delayed(merge)(parts[k : k + _MERGED_AT_ONCE])
