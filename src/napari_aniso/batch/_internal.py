@@ -3,7 +3,6 @@
 from ._files import (
     as_sample,
     content_of,
-    read_mask,
     result_in,
     run_on_file,
     run_to_file,

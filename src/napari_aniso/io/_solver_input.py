@@ -36,7 +36,8 @@ _IN_CALCULIX = r"C3D(4|5|6|8[RI]?|10T?|15|20R?)|S(3|4R?|6|8R?)|T2D2|T3D[23]|B21|
 
 
 def doubts_about(mesh: Any, sections: Sections, solver: str) -> list[Caution]:
-    found, is_written = sections.warnings, _are_written(mesh)
+    found = sections.warnings
+    is_written = _are_written(mesh)
     if count := np.count_nonzero(is_written & (sections.choices[:, 0] < 0)):
         text = (
             f"{count} elements have no tensor, and got no section. Give the set "

@@ -114,7 +114,8 @@ class Study:
     def _add_new(self, paths: Iterable[PathLike], group: str | None) -> list[Sample]:
         """Add the files that it does not hold yet, and give notice of the others."""
         held = {one.source.resolve(): one for one in self.samples if one.source is not None}
-        added, known = [], []
+        added = []
+        known = []
         for path in map(Path, paths):
             if path.resolve() in held:
                 known.append(held[path.resolve()].name)
@@ -177,6 +178,7 @@ class Study:
         if not isinstance(recipe, Recipe | None):
             raise TypeError(f"recipe must be a batch.Recipe, not {type(recipe).__name__}.")
         checks.flag("same_choices", same_choices)
+        # These two refuse a bad argument here, where it is not taken for a sample's failure.
         tiles.thread_count(workers)
         reporter(progress)
         chosen = self._chosen(samples)
@@ -193,7 +195,8 @@ class Study:
             if same_choices and sample.recipe and not (sample.failure or sample.notice):
                 steps = sample.recipe.steps
                 steps = with_regions_of(recipe, steps) if sample._has_regions else steps
-                recipe, same_choices = Recipe(steps, sample.recipe.unit), False
+                recipe = Recipe(steps, sample.recipe.unit)
+                same_choices = False
 
     def _chosen(self, samples: Iterable[Sample] | None) -> list[Sample]:
         if isinstance(samples, str) or not isinstance(samples, Iterable | None):
@@ -280,7 +283,7 @@ class Study:
         path : str or Path
             A file with the ending .aniso.
         overwrite : bool
-            Replace a file that exists. The study's own file needs no such leave, unless another
+            Replace a file that exists. The study's own file is replaced anyway, unless another
             program has changed it meanwhile.
         """
         if (target := Path(path).absolute()).suffix.lower() != ENDING:

@@ -53,7 +53,8 @@ class _Files:
 class KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        locator, source = self._impl.locator, inspect.getfile(function)
+        locator = self._impl.locator
+        source = inspect.getfile(function)
         # numba passes over a folder that it cannot write to, though someone may have filled it.
         preferred = Path(source).with_name("__pycache__")
         if numba.config.CACHE_DIR:

@@ -69,7 +69,8 @@ class Mat:
 
     def _with_widths(self, ends: np.ndarray) -> "Mat":
         """Add widths by their two ends. Each counts as a stretch of fibre as long as it is wide."""
-        step, lines = self._tracks.step, []
+        step = self._tracks.step
+        lines = []
         for first, second in ends:
             width = np.linalg.norm(second - first)
             way = (second - first)[::-1] * [1, -1] / width

@@ -162,7 +162,9 @@ def _shape(
     chords: np.ndarray, cuts: np.ndarray, rays: np.ndarray, top: float, ndim: int, fibres: Fibres
 ) -> tuple[int, float]:
     """Return the shape with these chords, and its size. `cuts` marks the chords that go on."""
-    best, size, across = 0, _median(chords), 0.0
+    size = _median(chords)
+    best = 0
+    across = 0.0
     for number in range(len(rays)):
         best = number if chords[number] > chords[best] else best
     for number in range(len(rays)):
