@@ -40,6 +40,18 @@ def across(way: Vector) -> Vector:
 
 
 @inlined
+def least_way(zz: float, yy: float, xx: float, yx: float, zx: float, zy: float) -> Vector:
+    """Return the eigenvector of a symmetric matrix whose value is nearest to 0."""
+    # The adjugate has the wanted vector as its largest, which squaring brings out.
+    a, b, c = (zz, zy, zx), (zy, yy, yx), (zx, yx, xx)
+    a, b, c = cross(b, c), cross(c, a), cross(a, b)
+    for _ in range(2):
+        ab, ac, bc = dot(a, b), dot(a, c), dot(b, c)
+        a, b, c = (dot(a, a), ab, ac), (ab, dot(b, b), bc), (ac, bc, dot(c, c))
+    return normalised(a if a[0] >= max(b[1], c[2]) else b if b[1] >= c[2] else c)
+
+
+@inlined
 def get(values: np.ndarray, start: int) -> Vector:
     return float(values[start]), float(values[start + 1]), float(values[start + 2])
 

@@ -59,8 +59,8 @@ def check(
     left = (beyond_lines + beyond_marks) / 2 - noise
     fit = float(np.clip(1 - left / (image - noise), 0, 1)) if image else 0.0
     fit *= min(float(_FAINTNESS * drawn / max(image - beyond_marks, drawn, 1e-30)), 1)
-    least, fibres = examination.kind.least_fit(examination.typical), max(fibres, 1)
-    return Check(fit, least, *(float(one / fibres) for one in volumes))
+    shares = (float(one / max(fibres, 1)) for one in volumes)
+    return Check(fit, examination.kind.least_fit, *shares)
 
 
 def _sums(

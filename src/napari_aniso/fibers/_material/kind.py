@@ -36,8 +36,8 @@ class Kind:
     estimator: Callable[..., tuple[str, dict[str, Any]]]
     # Draws a result in a box, for the check.
     comparison: Callable[..., Any]
-    # Gives the fit below which the result for a scene is poor.
-    least_fit: Callable[..., float]
+    # Below this, the fit is poor.
+    least_fit: float
     # Names the known reasons not to trust a scene.
     causes: Callable[..., Iterator[Caution]]
     # Gives what only this kind finds in a scene, among the fibres that the phases mark.

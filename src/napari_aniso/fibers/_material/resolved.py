@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..._core.execution.cautions import DIAMETER, DIRECTIONS, FRACTION, Caution
-from ..._core.execution.progress import Progress
 from ...orientation._internal import BLURRED, Pen, Survey, ridge_surveyor
 from .._checking.comparison import comparison_in
 from .._overrides import rounded
-from .._segmentation.ground import Options
-from .._segmentation.labelling import labels_in, levelled_in, with_particles_counted
+from .._segmentation.labelling import labels_in, levelled_in
 from .._segmentation.scene import Scene, scene_of
 from .kind import LAST_RESORT, Kind
 
+_LEAST_FIT = 0.75
 # A diameter in voxels.
 _THICK = 3.6
 # The noise's standard deviation over the fibres' height.
@@ -26,7 +25,7 @@ _MOST_NOISE = 0.2
 # How much the level beside the fibres may differ from the background, over their height.
 _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
-_MOST_RIBBON_BLUR = 0.62
+_MOST_RIBBON_BLUR = 0.7
 # Shares of the specimen.
 _MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
 # Grain explains less than this share, and the other polarity then more than this share of that.
@@ -100,19 +99,6 @@ def _reasons(survey: Survey, voxel: float) -> dict[str, str]:
     return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 
-def _scene_of(
-    image: Any,
-    mask: Any,
-    spacing: np.ndarray,
-    survey: Survey,
-    options: Options,
-    workers: int | None,
-    progress: Progress,
-) -> Scene:
-    scene = scene_of(image, mask, spacing, survey, options, workers, progress)
-    return with_particles_counted(scene, image, mask, workers)
-
-
 def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[str, dict[str, Any]]:
     """Return the name and the scales of the estimator that suits the fibres.
 
@@ -146,16 +132,6 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
 
 def _lengths(diameter: float, **factors: Any) -> dict[str, Any]:
     return {name: rounded(factor * diameter) for name, factor in factors.items()}
-
-
-def _least_fit(scene: Scene) -> float:
-    """An image's crossings and a tow's even crowd cost little fit, even where they are misread.
-
-    So do fibres that are taken for particles, since the check leaves particles out.
-    """
-    if scene.survey.ndim == 2:
-        return 0.8
-    return 0.85 if scene.survey.main.is_tow or scene.has_particles else 0.72
 
 
 def _causes(scene: Scene) -> Iterator[Caution]:
@@ -218,6 +194,8 @@ def _merit(survey: Survey) -> float:
     other = survey.other_polarity.share if survey.other_polarity else 0.0
     is_gaps = survey.share < _GAPS_SHARE and survey.sign < 0 and survey.main.section.aspect > 1
     is_grain = survey.share < _GRAIN_SHARE and other > _ALIKE * survey.share
+    # So have tubes, in their walls and their bores.
+    is_grain &= survey.ndim == 2 or not survey.main.section.bore
     return LAST_RESORT / 2 if is_gaps or is_grain else survey.share + LAST_RESORT
 
 
@@ -228,11 +206,11 @@ RESOLVED = Kind(
     merit=_merit,
     highest_merit=1 + LAST_RESORT,
     reasons=_reasons,
-    scene_of=_scene_of,
+    scene_of=scene_of,
     labels=labels_in,
     levelled=levelled_in,
     estimator=_estimator,
     comparison=comparison_in,
-    least_fit=_least_fit,
+    least_fit=_LEAST_FIT,
     causes=_causes,
 )

@@ -4,12 +4,11 @@ The drawing marks the fibres. Where the image differs from it, that moves their 
 what was missed: fibres, particles and pores.
 """
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
-from ..._core.execution import lazy, tiles
+from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from ..._core.numerics.morphology import running_maximum
 from ...orientation._internal import FIBRE, MATRIX, OUTSIDE, PARTICLE, PORE
@@ -21,30 +20,6 @@ from .scene import CUT, Scene
 # In 2D, fibres are flattened above the cut, unless they are so packed that only their brightness
 # tells them apart.
 _MOST_FLATTENED_PACKING = 0.35
-# Particles are rare if they have less than this share of the fibres' volume in so many samples.
-_FEW_PARTICLES, _SAMPLES = 0.15, 4
-# Parallel fibres leave few stubs that particles could be mistaken for, so fewer particles count.
-_FEW_AMONG_PARALLEL = 0.04
-
-
-def with_particles_counted(scene: Scene, image: Any, mask: Any, workers: int | None) -> Scene:
-    """Look for particles in samples, away from the surfaces that cut fibres into stubs."""
-    if len(image.shape) == 2:
-        return scene
-    scene = dataclasses.replace(scene, has_particles=False)
-
-    def volumes(box: Box) -> np.ndarray:
-        crops: list[Any] = [None if one is None else lazy.read(one, box) for one in (image, mask)]
-        phases = phases_of(labels_in(scene, box, tiles.whole(tiles.shape_of(box)), *crops))
-        radii = np.ceil(scene.thickest.diameter / scene.spacing).astype(int)
-        near_edge = running_maximum(np.pad(phases == OUTSIDE, 1, constant_values=True), radii)
-        return np.bincount(phases[~near_edge[1:-1, 1:-1, 1:-1]], minlength=PARTICLE + 1)
-
-    found = tiles.mapped(volumes, scene.samples(image.shape, _SAMPLES), workers, None)
-    total = np.sum([np.zeros(PARTICLE + 1), *found], axis=0)
-    particles = total[PARTICLE if scene.survey.sign > 0 else PORE]
-    few = _FEW_AMONG_PARALLEL if scene.survey.main.is_parallel else _FEW_PARTICLES
-    return dataclasses.replace(scene, has_particles=particles >= few * total[FIBRE])
 
 
 def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any) -> np.ndarray:
@@ -52,29 +27,24 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
     part, reading = reading_of(scene, outer, inner, image, mask)
     labels, is_fibre, is_drawn = _drawn(scene, reading)
     box, rest = tiles.shifted(part, (one.start for one in outer)), reading.rest
-    fibres = leftovers.Fibres(
-        float(scene.survey.diameter),
-        float(scene.thickest.diameter),
-        # Fringes make a fibre's tip brighter than its side.
-        float(max(one.usual for one in reading.layers))
-        * (1 + min(scene.surface.overshoot / 20, 0.4)),
-        float(scene.halo),
-        bool(scene.survey.main.is_tow),
-        bool(scene.has_particles),
-    )
+    is_flat = scene.survey.main.section.aspect > 1
+    fibres = leftovers.Fibres(scene.thinnest.diameter, scene.widest, scene.halo, is_flat)
     is_left = is_fibre & ~is_drawn & (rest > CUT)
-    shapes = leftovers.shapes_in(reading.smooth, rest, labels, is_left, fibres, scene.spacing, box)
+    found = leftovers.leftovers_in(reading.smooth, rest, is_left, fibres, scene.spacing, box)
+    shapes = found.shapes[found.owners]
     near_particle = (shapes == leftovers.BALL) & ~is_drawn
     if rest.ndim == 3:
         is_fibre &= (shapes == leftovers.LINE) | (labels != PLAIN)
     is_fibre &= ~near_particle
+    is_stub = is_fibre & (labels == PLAIN)
+    labels[is_stub] = piece_labels(np.ones(len(found.axes)), found.axes)[found.owners[is_stub]]
     if scene.threshold is not None:
         level = (scene.threshold - scene.levels.origin) / scene.levels.unit
         is_fibre = reading.smooth + scene.grid.interpolated(scene.background, box) > level
     labels[(near_particle | reading.near_void) & ~is_fibre] = 0
 
     # Pores are dark, whichever the fibres are.
-    dark, bright = (reading.is_void, near_particle & (rest > CUT))[:: scene.survey.sign]
+    dark, bright = (reading.is_void, near_particle & (rest > scene.cut))[:: scene.survey.sign]
     phases, wanted = np.full(tiles.shape_of(inner), MATRIX, np.uint8), tiles.relative(inner, part)
     marks = {PARTICLE: bright, PORE: dark, FIBRE: is_fibre, OUTSIDE: reading.is_outside}
     for phase, is_marked in marks.items():
@@ -86,7 +56,7 @@ def _drawn(scene: Scene, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.n
     """Return the pieces' labels, all that is as bright as a fibre, and the drawn part of that."""
     rest, tolerance = reading.rest, scene.tolerance
     labels, is_drawn = np.full(rest.shape, PLAIN), np.zeros(rest.shape, bool)
-    is_fibre = rest > max(CUT, 3 * scene.noise)
+    is_fibre = rest > scene.cut
     if len(reading.layers) > 1:
         # A thick fibre that was missed is higher than the thin ones, and ends at half of that.
         radii = np.ceil(scene.halo / scene.spacing).astype(int)

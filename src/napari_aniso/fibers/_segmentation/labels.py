@@ -30,11 +30,6 @@ def gains_of(labels: np.ndarray) -> np.ndarray:
     return _GAINS[labels.astype(np.uint8) >> _GAIN_SHIFT]
 
 
-def courses_of(labels: np.ndarray) -> np.ndarray:
-    """Return each label's course as three bytes, which are 0 where no piece is near."""
-    return np.ascontiguousarray(labels, "<u4")[..., None].view(np.int8)[..., 1:]
-
-
 def on_course(vectors: Any, labels: Any, tolerance: float) -> Any:
     """Give a fibre's course to its voxels whose estimate is over `tolerance` degrees off it.
 

@@ -1,6 +1,8 @@
 """What the drawing has left: stretches of fibre that were missed, particles, and all else.
 
-Chords through a peak tell its shape. A line has one long chord, a sheet a fan, and a particle none.
+The normals of a body's surface tell its shape. Those of a fibre stand at a right angle to its
+axis, however short it is, and even if the specimen's surface has cut off most of it. Those of a
+particle point every way, and those of a sheet one way.
 """
 
 import math
@@ -9,74 +11,78 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.compiled.jit import inlined, kernel
+from ..._core.compiled.jit import called, inlined, kernel
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
-from ..._core.numerics.points import (
-    ORIGIN,
-    Vector,
-    along,
-    dot,
-    get,
-    is_inside,
-    place_of,
-    sample,
-    span,
-)
+from ..._core.numerics.points import Vector, dot, get_in, least_way, put_in
 from ...orientation._internal import as_volume, crests, lifted
-from .labels import courses_of
 
 UNKNOWN, LINE, BALL = range(3)
-# A line's longest chord is so many times its median one.
-_ELONGATION = 2.6
-# A stub needs only this ratio.
-_STUB_ELONGATION = 1.6
-# Chords end at this share of the peak's height, which parts most bodies that touch.
-_CHORD_LEVEL = 0.65
-# Along a fibre, the level changes by less than this share.
-_EVENNESS = 0.2
-# What is no brighter than this may be fibres that lie beside or over each other.
-_OVERLAP = 1.5
-# A chord runs along a fibre above this cosine.
-_ALONG = 0.85
-# Chords are followed for so many diameters to each side.
-REACH = 2.5
+# A body is looked at within so many diameters of its peak, and marked for about as far.
+_WINDOW = 1.25
+REACH = 2 * _WINDOW
+# A normal at this cosine to an axis gives it a quarter of the support of one at a right angle.
+_SLANT = 0.25
+# A fibre's axis has this share of the support that its normals could give, by the number of
+# dimensions. That is more than twice what any axis has in a ball.
+_LEAST_SUPPORT = {2: 0.3, 3: 0.5}
+# A sheet has a second axis, with this share of the support of the first.
+_SHEET = 0.9
+# The columns of a body: its axis, the support of that and of the best one across it, and how far
+# the body reaches from its peak.
+_AXIS, _SUPPORT, _SECOND_SUPPORT, _EXTENT, _COLUMNS = 0, 3, 4, 5, 6
+_NEIGHBOURS = (1, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1), (0, 0, -1)
 
 
 class Fibres(NamedTuple):
-    """What is known of the fibres, against which a shape is judged."""
+    """What is known of the fibres, against which a body is judged."""
 
     diameter: float
     thickest: float
-    height: float
-    # How far beyond its surface a shape still shows.
+    # How far beyond its surface a body still shows.
     halo: float
-    is_tow: bool
-    has_particles: bool
+    is_flat: bool
 
 
-def shapes_in(
+class Leftovers(NamedTuple):
+    """Bodies by their number. The number 0 stands for none."""
+
+    # The number of the nearest body, on and around each.
+    owners: np.ndarray
+    shapes: np.ndarray
+    # They are 0 where the estimator knows better.
+    axes: np.ndarray
+
+
+def leftovers_in(
     smooth: np.ndarray,
     rest: np.ndarray,
-    labels: np.ndarray,
     is_left: np.ndarray,
     fibres: Fibres,
     spacing: np.ndarray,
     box: Box,
-) -> np.ndarray:
-    """Return LINE or BALL on and around each such shape whose peak `is_left` in the `rest`.
-
-    The arrays cover this box of their frame.
-    """
-    out = np.zeros(rest.shape, np.uint8)
+) -> Leftovers:
+    """Find the bodies whose peak `is_left` in the `rest`. The arrays cover this box of a frame."""
     strides = lifted(np.round(fibres.diameter / 2 / spacing).astype(int).clip(1), 1)
-    starts = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
-    step = max(float(spacing.min()), fibres.diameter / 6)
-    volumes = as_volume(smooth), as_volume(rest), courses_of(as_volume(labels))
-    _mark(
-        *volumes, starts, _rays(rest.ndim), lifted(1 / spacing, 1.0), step, fibres, as_volume(out)
-    )
-    return out
+    peaks = crests(as_volume(rest), as_volume(is_left), strides, lifted(tiles.start_of(box), 0))
+    steps = lifted(np.round(fibres.diameter / 6 / spacing).astype(int).clip(1), 1)
+    window = _WINDOW * fibres.thickest
+    # The one slice of an image is so thick that no step leaves it.
+    voxel, bodies = lifted(spacing, 2 * window), np.zeros((len(peaks) + 1, _COLUMNS))
+    volumes = as_volume(smooth), as_volume(rest)
+    _measure(*volumes, peaks, steps, voxel, window, _rays(rest.ndim), bodies[1:])
+    owners = np.zeros(volumes[1].shape, np.int32)
+    radii = bodies[1:, _EXTENT] + fibres.halo / 2
+    _claim(peaks, radii, voxel, owners, np.empty(owners.shape, np.float32))
+
+    support = bodies[:, _SUPPORT]
+    shapes = np.where(support > _LEAST_SUPPORT[rest.ndim], np.uint8(LINE), np.uint8(BALL))
+    shapes[0] = UNKNOWN
+    # A ribbon is much like a sheet, and in an image, fibres cross within one body.
+    is_round = rest.ndim == 3 and not fibres.is_flat
+    if is_round:
+        shapes[(shapes == LINE) & (bodies[:, _SECOND_SUPPORT] > _SHEET * support)] = UNKNOWN
+    return Leftovers(owners.reshape(rest.shape), shapes, bodies[:, _AXIS : _AXIS + 3] * is_round)
 
 
 @cache
@@ -89,143 +95,131 @@ def _rays(ndim: int) -> np.ndarray:
     return np.column_stack([z, *np.sqrt(1 - z**2) * [np.sin(angles), np.cos(angles)]])
 
 
-@inlined
-def _half_chord(
-    levels: np.ndarray,
-    scale: Vector,
-    start: Vector,
-    way: Vector,
-    top: float,
-    step: float,
-    reach: float,
-) -> tuple[float, Vector]:
-    """Return how far the levels stay near `top`, and the first place beyond that."""
-    length, last, least, point = 0.0, top, _CHORD_LEVEL * top, start
-    while length < reach:
-        stride = max(step, length / 4)
-        point = along(start, length + stride, way)
-        level = sample(levels, scale, point)
-        if np.isnan(level) or not is_inside(levels.shape, scale, point):
-            break
-        if level < least:
-            return length + stride * (last - least) / (last - level), point
-        length, last = length + stride, level
-    return length, point
+@kernel
+def _measure(
+    smooth: np.ndarray,
+    rest: np.ndarray,
+    peaks: np.ndarray,
+    steps: tuple,
+    voxel: Vector,
+    window: float,
+    rays: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill a row of `out` for the body around each peak, from every so many `steps` of it."""
+    depth, height, width = rest.shape
+    sides = steps[0] * voxel[0], steps[1] * voxel[1], steps[2] * voxel[2]
+    a, b, c = int(window / sides[0]) + 1, int(window / sides[1]) + 1, int(window / sides[2]) + 1
+    # For each step from the peak, the number from 1 of the last body that came there.
+    visits = np.zeros((2 * a + 1, 2 * b + 1, 2 * c + 1), np.intp)
+    queue, supports = np.empty((visits.size, 3), np.intp), np.empty(len(rays))
+    # The rows hold each normal's three parts, its weight, and its support of the last axis.
+    normals, is_deep = np.empty((5, visits.size), np.float32), int(depth > 1)
+    for number in range(len(peaks)):
+        top = rest[peaks[number, 0], peaks[number, 1], peaks[number, 2]]
+        queue[0, 0] = queue[0, 1] = queue[0, 2] = 0
+        visits[a, b, c] = number + 1
+        # From a literal 0, numba would compile what takes the count twice.
+        done, queued, count = 0, 1, np.intp(0)
+        while done < queued:
+            k, j, i = queue[done, 0], queue[done, 1], queue[done, 2]
+            z = peaks[number, 0] + k * steps[0]
+            y = peaks[number, 1] + j * steps[1]
+            x = peaks[number, 2] + i * steps[2]
+            done += 1
+            if not (0 <= z < depth) & (0 <= y < height) & (0 <= x < width):
+                continue
+            if (is_deep <= z < depth - is_deep) & (0 < y < height - 1) & (0 < x < width - 1):
+                slope = (
+                    (smooth[z + is_deep, y, x] - smooth[z - is_deep, y, x]) / voxel[0],
+                    (smooth[z, y + 1, x] - smooth[z, y - 1, x]) / voxel[1],
+                    (smooth[z, y, x + 1] - smooth[z, y, x - 1]) / voxel[2],
+                )
+                power = dot(slope, slope)
+                if power > 0:
+                    for axis in range(3):
+                        normals[axis, count] = slope[axis] / math.sqrt(power)
+                    normals[3, count] = power
+                    count += 1
+            offset = k * sides[0], j * sides[1], i * sides[2]
+            distance = math.sqrt(dot(offset, offset))
+            if rest[z, y, x] > top / 2 and distance < window:
+                out[number, _EXTENT] = max(out[number, _EXTENT], distance)
+                for u, v, w in _NEIGHBOURS:
+                    if visits[a + k + u, b + j + v, c + i + w] <= number:
+                        visits[a + k + u, b + j + v, c + i + w] = number + 1
+                        queue[queued, 0], queue[queued, 1], queue[queued, 2] = k + u, j + v, i + w
+                        queued += 1
+        _fit_axis(normals, count, rays, supports, 3 * is_deep, out, number)
 
 
-@inlined
-def _is_even_along(
-    smooth: np.ndarray, scale: Vector, place: Vector, way: Vector, reach: float
-) -> bool:
-    """Tell whether the image keeps its level on a line through the place, where it is known."""
-    middle = sample(smooth, scale, place)
-    for k in range(-4, 5):
-        level = sample(smooth, scale, along(place, k * reach / 4, way))
-        if abs(level - middle) > _EVENNESS * middle:
-            return False
-    return True
+@called
+def _fit_axis(
+    normals: np.ndarray,
+    count: int,
+    rays: np.ndarray,
+    supports: np.ndarray,
+    rounds: int,
+    out: np.ndarray,
+    number: int,
+) -> None:
+    """Take the best ray, and refine it by least squares among the normals that support it.
+
+    Plain least squares would be misled by the face in which a stub ends.
+    """
+    best, total = 0, 1e-30
+    for n in range(count):
+        total += normals[3, n]
+    for ray in range(len(rays)):
+        supports[ray] = _support(normals, count, get_in(rays, ray, 0)) / total
+        best = ray if supports[ray] > supports[best] else best
+    way = get_in(rays, best, 0)
+    for _ in range(rounds):
+        support = _support(normals, count, way) + 1e-30
+        zz = yy = xx = yx = zx = zy = 0.0
+        for n in range(count):
+            z, y, x, say = normals[0, n], normals[1, n], normals[2, n], normals[4, n] / support
+            zz, yy, xx = zz + say * z * z, yy + say * y * y, xx + say * x * x
+            yx, zx, zy = yx + say * y * x, zx + say * z * x, zy + say * z * y
+        way = least_way(zz, yy, xx, yx, zx, zy)
+    put_in(out, number, _AXIS, way)
+    out[number, _SUPPORT] = _support(normals, count, way) / total
+    for ray in range(len(rays)):
+        if abs(dot(get_in(rays, ray, 0), way)) < 0.5:
+            out[number, _SECOND_SUPPORT] = max(out[number, _SECOND_SUPPORT], supports[ray])
 
 
-@inlined
-def _goes_on(
-    smooth: np.ndarray, courses: np.ndarray, scale: Vector, end: Vector, way: Vector, top: float
-) -> bool:
-    """Tell whether a chord ends in the unknown, or in a fibre that it may be part of."""
-    level = sample(smooth, scale, end)
-    if np.isnan(level) or not is_inside(smooth.shape, scale, end):
-        return True
-    if level <= top * (1 + _CHORD_LEVEL) / 2:
-        return False
-    # A particle meets a fibre from the side. In an image, so does a fibre that crosses it.
-    z = min(max(round(end[0] * scale[0]), 0), smooth.shape[0] - 1)
-    y = min(max(round(end[1] * scale[1]), 0), smooth.shape[1] - 1)
-    x = min(max(round(end[2] * scale[2]), 0), smooth.shape[2] - 1)
-    course = get(courses[z, y, x], 0)
-    return len(smooth) == 1 or dot(course, way) ** 2 >= _ALONG**2 * dot(course, course)
-
-
-@inlined
-def _median(values: np.ndarray) -> float:
-    """Sort a copy by insertion. NumPy's median would take a second to compile."""
-    ordered = np.empty(len(values))
-    for count in range(len(values)):
-        place = count
-        while place and ordered[place - 1] > values[count]:
-            ordered[place] = ordered[place - 1]
-            place -= 1
-        ordered[place] = values[count]
-    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-
-
-@inlined
-def _shape(
-    chords: np.ndarray, cuts: np.ndarray, rays: np.ndarray, top: float, ndim: int, fibres: Fibres
-) -> tuple[int, float]:
-    """Return the shape with these chords, and its size. `cuts` marks the chords that go on."""
-    size = _median(chords)
-    best = 0
-    across = 0.0
-    for number in range(len(rays)):
-        best = number if chords[number] > chords[best] else best
-    for number in range(len(rays)):
-        if abs(dot(get(rays[number], 0), get(rays[best], 0))) < 0.5:
-            across = max(across, chords[number])
-    is_thin, is_dim = size < fibres.thickest + fibres.halo / 2, top < _OVERLAP * fibres.height
-    width = min(size, fibres.diameter) if ndim == 2 and is_dim else size
-    # What stands out more than a fibre does is thicker or denser, and must be longer too.
-    width *= max(top / fibres.height, 1.0) ** (ndim - 1)
-    # Only a stub shows of a fibre that leaves the specimen, or that goes on where it was drawn.
-    is_long = chords[best] > (_STUB_ELONGATION if cuts[best] and is_thin else _ELONGATION) * width
-    # A much thicker fibre goes on beyond the chords' reach.
-    is_long |= chords[best] >= 2 * REACH * fibres.thickest and size < _CHORD_LEVEL * chords[best]
-    if is_long:
-        is_sheet = ndim == 3 and across > _CHORD_LEVEL * chords[best]
-        return (UNKNOWN if is_sheet else LINE), size
-    # In a tow, several stubs lie side by side.
-    is_stub = (is_thin or fibres.is_tow) and is_dim and cuts.any() and not fibres.has_particles
-    return (LINE if is_stub else BALL), size
+@called
+def _support(normals: np.ndarray, count: int, way: Vector) -> float:
+    """Note each normal's support of an axis, and return the sum."""
+    z, y, x = np.float32(way[0] / _SLANT), np.float32(way[1] / _SLANT), np.float32(way[2] / _SLANT)
+    for n in range(count):
+        slant = normals[0, n] * z + normals[1, n] * y + normals[2, n] * x
+        spread = np.float32(1) + slant * slant
+        normals[4, n] = normals[3, n] / (spread * spread)
+    total = 0.0
+    for n in range(count):
+        total += normals[4, n]
+    return total
 
 
 @kernel
-def _mark(
-    smooth: np.ndarray,
-    rest: np.ndarray,
-    courses: np.ndarray,
-    peaks: np.ndarray,
-    rays: np.ndarray,
-    scale: Vector,
-    step: float,
-    fibres: Fibres,
-    out: np.ndarray,
+def _claim(
+    peaks: np.ndarray, radii: np.ndarray, voxel: Vector, owners: np.ndarray, costs: np.ndarray
 ) -> None:
-    chords, cuts = np.empty(len(rays)), np.empty(len(rays), np.bool_)
-    ndim, reach = 2 + (len(rest) > 1), REACH * fibres.thickest
-    # In an image, fibres that cross go on through each other.
-    levels = rest if ndim == 3 else smooth
-    for z, y, x, _ in peaks:
-        place, top = place_of(z, y, x, scale), float(rest[z, y, x])
-        centre, is_packed = place, False
-        chords[:], cuts[:] = 0.0, False
-        for number in range(len(rays)):
-            for side in (-1.0, 1.0):
-                way = along(ORIGIN, side, get(rays[number], 0))
-                length, beyond = _half_chord(levels, scale, place, way, top, step, reach)
-                cuts[number] |= _goes_on(smooth, courses, scale, beyond, way, top)
-                chords[number] += length
-                centre = along(centre, ndim * length / len(rays) / 2, way)
-            if fibres.is_tow and ndim == 3 and top < _OVERLAP * fibres.height:
-                is_packed |= _is_even_along(smooth, scale, place, get(rays[number], 0), reach)
-        shape, size = _shape(chords, cuts, rays, top, ndim, fibres)
-        if is_packed:  # Such fibres are too close to be followed singly.
-            shape, size = LINE, min(size, 2 * fibres.diameter)
-        _paint(out, scale, centre if shape == BALL else place, size / 2 + fibres.halo, shape)
+    """Fill `owners` with the number, from 1, of the nearest peak that reaches each voxel."""
+    for number in range(len(peaks)):
+        z, y, x, radius = peaks[number, 0], peaks[number, 1], peaks[number, 2], radii[number]
+        for k in _near(z, radius / voxel[0], owners.shape[0]):
+            for j in _near(y, radius / voxel[1], owners.shape[1]):
+                aside = ((k - z) * voxel[0]) ** 2 + ((j - y) * voxel[1]) ** 2
+                if aside < radius**2:
+                    for i in _near(x, math.sqrt(radius**2 - aside) / voxel[2], owners.shape[2]):
+                        cost = np.float32(aside + ((i - x) * voxel[2]) ** 2)
+                        if owners[k, j, i] == 0 or cost < costs[k, j, i]:
+                            owners[k, j, i], costs[k, j, i] = number + 1, cost
 
 
 @inlined
-def _paint(out: np.ndarray, scale: Vector, centre: Vector, radius: float, shape: int) -> None:
-    for k in span(centre[0], radius, scale[0], out.shape[0]):
-        for j in span(centre[1], radius, scale[1], out.shape[1]):
-            room = radius**2 - (k / scale[0] - centre[0]) ** 2 - (j / scale[1] - centre[1]) ** 2
-            if room > 0:
-                for i in span(centre[2], math.sqrt(room), scale[2], out.shape[2]):
-                    out[k, j, i] = max(out[k, j, i], shape)
+def _near(index: int, reach: float, size: int) -> range:
+    return range(max(index - int(reach), 0), min(index + int(reach) + 1, size))

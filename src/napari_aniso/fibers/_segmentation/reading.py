@@ -21,6 +21,8 @@ _DIM_RANGE, _DIM_DEVIATIONS = 30.0, 1.35
 _DIM_SIGMA = 0.45
 # A piece is dropped if the image differs from its drawing by this share of the drawing's power.
 _MOST_MISFIT = 0.5
+# Below this share of the usual height, it is dropped unless all of it is in view.
+_DIM = 0.8
 # A piece is odd below this share of the usual drop, below this length in widths, if it is this much
 # flatter than is usual, or if its drop varies so many times as much.
 _FAINT, _SHORT, _FLATTER, _UNEVEN = 0.7, 5, 0.15, 1.7
@@ -199,6 +201,15 @@ def _layer(
     dimmest = _DIM_RANGE if _finds_dim(scene, population) else _HEIGHT_RANGE
     lowest = usual / (dimmest if population is scene.thinnest else 2)
     is_kept = (misfits < _MOST_MISFIT) & (heights > lowest)
+    if smooth.ndim == 3:
+        # What the surface leaves of a fibre looks dim, and its piece runs along that surface.
+        is_kept &= (heights > _DIM * usual) | _is_in_view(drawing, smooth)
     shares = (heights / usual).clip(1 / dimmest, _HEIGHT_RANGE)
     shares /= shares.clip(1 / _HEIGHT_TOLERANCE, _HEIGHT_TOLERANCE)
     return Layer(pen, drawing, usual, shares * np.float32(usual) * is_kept)
+
+
+def _is_in_view(drawing: Drawing, smooth: np.ndarray) -> np.ndarray:
+    """Tell the pieces that reach neither the border nor anything unknown."""
+    inner = np.pad(smooth[1:-1, 1:-1, 1:-1], 1, constant_values=np.nan)
+    return np.isfinite(drawing.means(inner))

@@ -24,7 +24,7 @@ from . import leftovers
 from .background import background_of
 from .ground import Ground, Levels, Options
 
-# The surface of a fibre that was not drawn lies at this share of its height.
+# What rises above this share of a fibre's height may be a fibre.
 CUT = 0.55
 # A drawing is trusted to this share of a fibre's height, beyond the image's own unrest.
 _TOLERANCE = 0.07
@@ -47,8 +47,6 @@ class Scene(Ground):
     doubt: float
     # The share of the fibres whose grey values are cut off.
     clipped: float
-    # Without particles, a body that the surface has cut short is part of a fibre.
-    has_particles: bool = True
 
     @property
     def thinnest(self) -> Population:
@@ -91,6 +89,12 @@ class Scene(Ground):
         return min(_TOLERANCE + max(self.unrest, self.noise), CUT / 2)
 
     @property
+    def cut(self) -> float:
+        """The level at which the surface of a fibre lies that was not drawn."""
+        edge = min(self.pens[0].edge, CUT) if len(self.spacing) == 3 else CUT
+        return max(edge, 3 * self.noise, 2 * self.tolerance)
+
+    @property
     def course_error(self) -> float:
         """By how many degrees a fibre may differ from the course of its piece."""
         main = self.survey.main
@@ -120,8 +124,8 @@ class Scene(Ground):
     @property
     def reach(self) -> np.ndarray:
         """How many voxels around a box decide what is in it."""
-        chords = leftovers.REACH * self.thickest.diameter
-        length = self.drawn_reach + max(self.thickest.detector.reach, chords)
+        bodies = leftovers.REACH * self.thickest.diameter
+        length = self.drawn_reach + max(self.thickest.detector.reach, bodies)
         voxels = np.ceil(length / self.spacing).astype(int)
         return self.levels.reach + np.maximum(voxels, self.surface.reach)
 

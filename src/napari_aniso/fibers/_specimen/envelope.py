@@ -8,14 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, spatial
 
-# The fibres stop at a surface if this share of the volume lies beyond it.
-_LEAST_SHARE = 0.12
+# The fibres stop at a surface if this share of the volume lies so many gaps beyond their hull.
+_LEAST_SHARE, _MARGIN = 0.12, 0.3
 # Fewer fibres than this span no surface.
 _FEWEST_FIBRES = 5
 # Chance leaves no point so many gaps away from all fibres.
 _HOLLOW = 3.4
-# A hull cuts across between the places where fibres end, and is so many gaps too small.
-_SAG = 0.3
+# A hull cuts across between the places where fibres end, as a chord cuts across an arc. So it is
+# too small by a length that goes as the squared gap times the body's area over its volume.
+_SAG = 1.75
+# Where there is a surface, fibres within so many gaps of a border go on to it.
+_NEAR_BORDER = 1.5
 
 
 class Envelope(NamedTuple):
@@ -23,7 +26,7 @@ class Envelope(NamedTuple):
     depth: np.ndarray
     # The share of the solid cells that lie beyond it.
     beyond: float
-    # The volume within half a gap of it, over that inside it.
+    # The volume within half a gap of the fibres' hull, over that inside the hull.
     doubt: float
 
 
@@ -42,28 +45,31 @@ def envelope_of(
         return None
     distances = ndimage.distance_transform_edt(~shares, sides)
     gap = max(float(distances[is_solid & (depth > 0)].mean()), float(sides.min()))
-    depth = _below_hull(_to_borders(shares, _HOLLOW * gap / sides), sides)
-    assert depth is not None
-    depth += np.float32(_SAG * gap)
-    if (depth[is_solid] <= 0).mean() < _LEAST_SHARE:
+    # Any space that chance could leave beside a border speaks against a surface.
+    depth = _below_carried_hull(shares, sides, _HOLLOW * gap)
+    if (depth[is_solid] <= -_MARGIN * gap).mean() < _LEAST_SHARE:
         return None
+    depth = _below_carried_hull(shares, sides, _NEAR_BORDER * gap)
+    doubt = float((np.abs(depth[is_solid]) < gap / 2).sum() / max((depth[is_solid] > 0).sum(), 1))
+    sag = _SAG * gap * doubt
+    depth += np.float32(sag)
     if not has_air and (is_hollow := is_solid & (depth > 0) & (distances > _HOLLOW * gap)).any():
-        rim = ndimage.distance_transform_edt(~is_hollow, sides) - (_HOLLOW - _SAG) * gap
+        rim = ndimage.distance_transform_edt(~is_hollow, sides) - _HOLLOW * gap + sag
         depth = np.minimum(depth, rim, dtype=np.float32)
-    inside = depth[is_solid] > 0
-    doubt = (np.abs(depth[is_solid]) < gap / 2).sum() / max(inside.sum(), 1)
-    return Envelope(depth, 1 - float(inside.mean()), float(doubt))
+    return Envelope(depth, float((depth[is_solid] <= 0).mean()), doubt)
 
 
-def _to_borders(is_fibre: np.ndarray, reaches: np.ndarray) -> np.ndarray:
-    """Carry nearby fibres on to each border that fibres cross, since that is no surface."""
+def _below_carried_hull(is_fibre: np.ndarray, sides: np.ndarray, reach: float) -> np.ndarray:
+    """Carry the fibres within `reach` on to each border that fibres cross, which is no surface."""
     carried = is_fibre.copy()
-    for axis, reach in enumerate(np.ceil(reaches).astype(int)):
+    for axis, cells in enumerate(np.ceil(reach / sides).astype(int)):
         for way in (1, -1):
             view = np.moveaxis(carried, axis, 0)[::way]
             if view[0].any():
-                view[0] = view[: reach + 1].any(axis=0)
-    return carried
+                view[0] = view[: cells + 1].any(axis=0)
+    depth = _below_hull(carried, sides)
+    assert depth is not None
+    return depth
 
 
 def _below_hull(marks: np.ndarray, sides: np.ndarray) -> np.ndarray | None:

@@ -76,11 +76,13 @@ class Surface:
             if not is_near[self.grid.touching(box)].any():
                 continue
             radii = self._opening(plateau)
+            is_level = smooth / plateau.level > 0.5
             is_air = ~running_maximum(smooth / plateau.level <= 0.5, radii) & np.isfinite(smooth)
             is_air = running_maximum(is_air & self.grid.nearest(is_near, box), radii)
-            # Streaks must not leave islands in the air.
+            # Streaks must not leave islands in the air, nor keep it from the surface.
             is_filled = (plateau.is_filled & outline.is_open).astype(np.float32)
-            is_air |= self.grid.interpolated(is_filled, box) > _WELL_INSIDE
+            share = self.grid.interpolated(is_filled, box)
+            is_air |= (share > _WELL_INSIDE) | (is_level & (share > 1 - _WELL_INSIDE))
             # A mask that follows the surface has the same rim.
             is_air |= np.isnan(smooth) & self.grid.nearest(outline.is_near_open, box)
             beyond |= dilated(is_air, self.rim(plateau.level))

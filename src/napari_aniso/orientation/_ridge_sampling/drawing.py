@@ -53,8 +53,13 @@ class Pen:
         """The lowest level in and around a lone fibre, as a share of its height."""
         return min(self._extremes[0], 0.0) / self.peak
 
+    @property
+    def edge(self) -> float:
+        """The level on the surface of a lone fibre, as a share of its height."""
+        return self._extremes[2] / self.peak
+
     @cached_property
-    def _extremes(self) -> tuple[float, float]:
+    def _extremes(self) -> tuple[float, float, float]:
         step = min(self.blur, self.section.radius) / 2
         count = min(math.ceil((self.radius + 3 * self.blur) / step), 64)
         wide, narrow = np.square(step * (np.indices((2 * count + 1,) * 2, "f4") - count))
@@ -62,7 +67,8 @@ class Pen:
         distances = np.sqrt(wide / aspect + narrow * aspect * (len(self.spacing) == 3))
         density = self.section.density(distances, step)
         image = self.section.imaged(density, np.full(2, step), self.sigma)
-        return float(image.min()), float(image.max())
+        is_surface = np.abs(distances - self.section.radius) <= step / 2
+        return float(image.min()), float(image.max()), float(image[is_surface].mean())
 
     def draw(self, pieces: Pieces, origin: np.ndarray, shape: tuple[int, ...]) -> "Drawing":
         """Draw into an array whose first voxel lies at `origin`."""

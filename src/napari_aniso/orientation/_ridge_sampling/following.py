@@ -18,6 +18,7 @@ from ..._core.numerics.points import (
     dot,
     get,
     is_inside,
+    least_way,
     normalised,
     place_of,
     put,
@@ -110,13 +111,7 @@ def _flattest(levels: np.ndarray, scale: Vector, place: Vector, radius: float) -
     if len(levels) == 1:
         angle = math.atan2(2 * yx, yy - xx) / 2
         return 0.0, -math.sin(angle), math.cos(angle)
-    # The adjugate has the wanted vector as its largest, which squaring brings out.
-    a, b, c = (zz, zy, zx), (zy, yy, yx), (zx, yx, xx)
-    a, b, c = cross(b, c), cross(c, a), cross(a, b)
-    for _ in range(2):
-        ab, ac, bc = dot(a, b), dot(a, c), dot(b, c)
-        a, b, c = (dot(a, a), ab, ac), (ab, dot(b, b), bc), (ac, bc, dot(c, c))
-    return normalised(a if a[0] >= max(b[1], c[2]) else b if b[1] >= c[2] else c)
+    return least_way(zz, yy, xx, yx, zx, zy)
 
 
 @called

@@ -27,9 +27,9 @@ _NEIGHBOURHOOD = 2.5
 _TOW_PACKING, _TOW_ALIGNMENT = 0.17, 0.9
 # Pieces of this aspect, in a fibre that is so much wider again, are the strands of a ribbon.
 _STRAND_ASPECT = 1.3
-# On lone, blurred cylinders, the fitted radius is this share of the true. A blur beyond the second
-# share of the radius reaches the neighbours, which then displace the axes that are found.
-_SHORTFALL, _HARMLESS_BLUR = 0.978, 0.25
+# On lone cylinders, the fitted radius falls short by this share of the blur. A blur beyond the
+# second share of the radius reaches the neighbours, which then displace the axes that are found.
+_SHORTFALL, _HARMLESS_BLUR = 0.05, 0.25
 
 
 @dataclass(frozen=True)
@@ -80,8 +80,9 @@ class Population:
 
 def _shortfall(section: Section, packing: float, ndim: int) -> float:
     """Return the fitted radius over the true one, as it was measured on simulated scans."""
-    overlap = packing * max(section.blur / section.radius - _HARMLESS_BLUR, 0)
-    return _SHORTFALL - 0.7 * overlap if ndim == 3 else 1.0
+    blur = section.blur / section.radius
+    overlap = packing * max(blur - _HARMLESS_BLUR, 0)
+    return 1 - _SHORTFALL * blur - 0.7 * overlap if ndim == 3 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
