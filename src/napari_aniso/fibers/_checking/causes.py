@@ -29,6 +29,12 @@ _MISSED_FIBRES = Caution(
     "missed_fibres",
     [DIRECTIONS, FRACTION],
 )
+_OPPOSITE_FIBRES = Caution(
+    "Fibres of the other polarity, or channels, lie between those that were found. They are in no "
+    "figure of the fibres. To measure them, analyse the image again with that polarity.",
+    "opposite_fibres",
+    [DIRECTIONS, FRACTION],
+)
 _LONG_PARTICLES = Caution(
     "Much of what was taken for particles is long, and may be fibres of another size. They are in "
     "no figure of the fibres. Check them over the image, and give their diameter to measure them.",
@@ -45,6 +51,8 @@ def doubts_about_fit(found: Check) -> Iterator[Caution]:
         yield _LONG_PARTICLES
     if found.missed > _MOST_LOST:
         yield _MISSED_FIBRES
+    if found.opposite > _MOST_LOST:
+        yield _OPPOSITE_FIBRES
     if found.unfollowed > _MOST_UNFOLLOWED:
         text = (
             f"About {found.unfollowed:.0%} of what was taken for fibre could not be followed along "

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
@@ -13,6 +14,9 @@ from ...orientation._internal import OUTSIDE, PARTICLE, PORE, Pieces, smoothed
 from .._segmentation.ground import Ground
 from .._segmentation.reading import missed_volume, reading_of
 from .._segmentation.scene import Scene
+
+# Two balls that touch are less than so many times as long as wide.
+_LONG = 2.6
 
 
 class Comparison(NamedTuple):
@@ -27,9 +31,12 @@ class Comparison(NamedTuple):
     # Differences of the image between nearby places along a fibre, which only noise has.
     noise: np.ndarray
     # The voxels that are marked as fibre, but lie on none that could be followed.
-    unfollowed: int
+    unfollowed: int = 0
     # The voxels of the fibres that can still be followed in what is left.
-    missed: float
+    missed: float = 0.0
+    # Those of long particles, and those of long pores and of fibres with the other polarity.
+    long_particles: int = 0
+    opposite: float = 0.0
 
     @property
     def share(self) -> float:
@@ -50,7 +57,7 @@ def comparison_of(
     beyond_marks = detail(smooth - marks)
     beyond_lines = beyond_marks if lines is marks else detail(smooth - lines)
     noise = np.array([0.6745 * scene.white_noise])
-    return Comparison(part, detail(smooth), beyond_lines, beyond_marks, noise, 0, 0.0)
+    return Comparison(part, detail(smooth), beyond_lines, beyond_marks, noise)
 
 
 def fitted_comparison(
@@ -114,9 +121,30 @@ def comparison_in(
     noise = _along(left, pieces, origin, spacing, scene.thinnest.diameter)
     unfollowed = int(is_marked.sum())
     is_free = ~(is_drawn | is_unknown | fibres)
-    missed = missed_volume(scene, left, is_free, np.rint(origin / spacing).astype(int))
+    first = np.rint(origin / spacing).astype(int)
+    missed = missed_volume(scene, left, is_free, first)
+    like, unlike = (phases == one for one in (PARTICLE, PORE)[:: scene.survey.sign])
+    opposite = 0.0
+    # In an image or among parallel fibres, gaps and pores are long too.
+    if rest.ndim == 3 and not scene.survey.main.is_parallel:
+        opposite = missed_volume(scene, -left, is_free, first) + _long_volume(unlike, spacing)
     images = detail(reading.smooth), detail(beyond_lines), left
-    return Comparison(part, *images, noise, unfollowed, missed)
+    return Comparison(part, *images, noise, unfollowed, missed, _long_volume(like, spacing), opposite)
+
+
+def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
+    """Count the voxels of the connected parts that are far longer than wide."""
+    labels, count = ndimage.label(marks)
+    numbers, places = labels[marks] - 1, np.argwhere(marks) * spacing
+    sizes = np.bincount(numbers, minlength=count)
+
+    def means(values: np.ndarray) -> np.ndarray:
+        return np.bincount(numbers, values, count) / sizes
+
+    offsets = [one - means(one)[numbers] for one in places.T]
+    moments = np.array([[means(first * second) for first in offsets] for second in offsets]).T
+    spreads = np.linalg.eigvalsh(moments + np.diag(spacing**2))
+    return int(sizes[spreads[:, -1] > _LONG**2 * spreads[:, -2]].sum())
 
 
 def _along(

@@ -4,12 +4,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ..._core.execution import lazy, tiles
 from ..._core.execution.progress import Progress
 from ..._core.execution.tiles import Box
-from ...orientation._internal import FIBRE, PARTICLE, PORE
+from ...orientation._internal import FIBRE
 from .._segmentation.frames import Examination
 
 _SAMPLES = 8
@@ -20,8 +19,6 @@ _MOST_CORRELATION = 2.5
 # A drawing explains at most so many times its own power. Else fibres that are half as thick would
 # still explain three quarters.
 _FAINTNESS = 1.25
-# Two balls that touch are less than so many times as long as wide.
-_LONG = 2.6
 
 
 class Check(NamedTuple):
@@ -37,6 +34,8 @@ class Check(NamedTuple):
     unfollowed: float
     # The volume of the fibres that are left unexplained, over that of those that were found.
     missed: float
+    # The same for fibres of the other polarity, which may have been taken for pores.
+    opposite: float
 
 
 def check(
@@ -52,7 +51,7 @@ def check(
     ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
     image, drawn, beyond_lines, beyond_marks, noise, fibres, *volumes = np.sum(
-        [np.zeros(9), *sums], axis=0
+        [np.zeros(10), *sums], axis=0
     )
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
@@ -82,24 +81,8 @@ def _sums(
     deviation = min(deviation, _MOST_CORRELATION * scene.white_noise)
     parts = found.image, found.image - found.beyond_marks, found.beyond_lines, found.beyond_marks
     powers = (np.square(one[inner][is_known]).sum(dtype=float) for one in parts)
-    long = _long_volume(crops[-1] == (PARTICLE if scene.survey.sign > 0 else PORE), scene.spacing)
-    volumes = fibres.sum(), long, found.unfollowed, found.missed
+    volumes = fibres.sum(), found.long_particles, found.unfollowed, found.missed, found.opposite
     return np.array([*powers, deviation**2 * is_known.sum(), *volumes])
-
-
-def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:
-    """Count the voxels of the connected parts that are far longer than wide."""
-    labels, count = ndimage.label(marks)
-    numbers, places = labels[marks] - 1, np.argwhere(marks) * spacing
-    sizes = np.bincount(numbers, minlength=count)
-
-    def means(values: np.ndarray) -> np.ndarray:
-        return np.bincount(numbers, values, count) / sizes
-
-    offsets = [one - means(one)[numbers] for one in places.T]
-    moments = np.array([[means(first * second) for first in offsets] for second in offsets]).T
-    spreads = np.linalg.eigvalsh(moments + np.diag(spacing**2))
-    return int(sizes[spreads[:, -1] > _LONG**2 * spreads[:, -2]].sum())
 
 
 def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:

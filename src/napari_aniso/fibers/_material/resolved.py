@@ -27,7 +27,7 @@ _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.7
 # Shares of the specimen.
-_MOST_SURPLUS, _MOST_DOUBT = 0.04, 0.33
+_MOST_SURPLUS, _MOST_DOUBT, _MOST_OPEN_PORES = 0.04, 0.33, 0.05
 # Grain explains less than this share, and the other polarity then more than this share of that.
 _GRAIN_SHARE, _ALIKE = 0.45, 0.7
 # Gaps between tows explain less than this share.
@@ -66,6 +66,12 @@ _SURFACE_AS_FIBRE = Caution(
     "Most of what was followed lies on the specimen's surface or beyond it, and may be that "
     "surface. Check the specimen and the fibres over the image, and give a mask if need be.",
     "fibres_on_surface",
+)
+_OPEN_PORES = Caution(
+    "The specimen is porous, and the pores near its surface were taken for air. So the fibre "
+    "fraction is too high, and the pore fraction too low. Give its inner part as a mask.",
+    "open_pores",
+    [FRACTION],
 )
 _FEW_FIBRES = Caution(
     "Only a few stretches of fibre could be followed, so all figures are "
@@ -167,6 +173,8 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
         yield _NOISY
+    if scene.surface.outline.open_pores > _MOST_OPEN_PORES:
+        yield _OPEN_PORES
     yield from _about_size(scene.surplus, scene.doubt)
 
 

@@ -27,8 +27,10 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
     part, reading = reading_of(scene, outer, inner, image, mask)
     labels, is_fibre, is_drawn = _drawn(scene, reading)
     box, rest = tiles.shifted(part, (one.start for one in outer)), reading.rest
-    is_flat = scene.survey.main.section.aspect > 1
-    fibres = leftovers.Fibres(scene.thinnest.diameter, scene.widest, scene.halo, is_flat)
+    main = scene.survey.main
+    fibres = leftovers.Fibres(
+        scene.thinnest.diameter, scene.widest, scene.halo, main.section.aspect > 1, main.is_tow
+    )
     is_left = is_fibre & ~is_drawn & (rest > CUT)
     found = leftovers.leftovers_in(reading.smooth, rest, is_left, fibres, scene.spacing, box)
     shapes = found.shapes[found.owners]

@@ -26,8 +26,9 @@ _SLANT = 0.25
 # A fibre's axis has this share of the support that its normals could give, by the number of
 # dimensions. That is more than twice what any axis has in a ball.
 _LEAST_SUPPORT = {2: 0.3, 3: 0.5}
-# A sheet has a second axis, with this share of the support of the first.
-_SHEET = 0.9
+# A sheet has a second axis, with this share of the support of the first. Fibres that lie side by
+# side in a tow come near to that.
+_SHEET, _SHEET_IN_TOW = 0.6, 0.9
 # The columns of a body: its axis, the support of that and of the best one across it, and how far
 # the body reaches from its peak.
 _AXIS, _SUPPORT, _SECOND_SUPPORT, _EXTENT, _COLUMNS = 0, 3, 4, 5, 6
@@ -42,6 +43,7 @@ class Fibres(NamedTuple):
     # How far beyond its surface a body still shows.
     halo: float
     is_flat: bool
+    is_tow: bool
 
 
 class Leftovers(NamedTuple):
@@ -81,7 +83,8 @@ def leftovers_in(
     # A ribbon is much like a sheet, and in an image, fibres cross within one body.
     is_round = rest.ndim == 3 and not fibres.is_flat
     if is_round:
-        shapes[(shapes == LINE) & (bodies[:, _SECOND_SUPPORT] > _SHEET * support)] = UNKNOWN
+        least, shape = (_SHEET_IN_TOW, UNKNOWN) if fibres.is_tow else (_SHEET, BALL)
+        shapes[(shapes == LINE) & (bodies[:, _SECOND_SUPPORT] > least * support)] = shape
     return Leftovers(owners.reshape(rest.shape), shapes, bodies[:, _AXIS : _AXIS + 3] * is_round)
 
 

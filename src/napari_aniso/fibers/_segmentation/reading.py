@@ -166,6 +166,7 @@ def missed_volume(
     """Return the voxels of the fibres that are left in a `rest`, however faint they are."""
     own = scene.thinnest
     least = max(_FAINTEST_MISSED * own.drop, _MISSED_DEVIATIONS[rest.ndim] * own.noise)
+    may_start = may_start & (2 * abs(scene.levels.unit) * rest > least)
     pieces = _pieces(scene, dataclasses.replace(own, least=least), rest, may_start, first)
     area = own.diameter if rest.ndim == 2 else np.pi * own.radius**2
     return float(pieces.weight.sum() * area / scene.spacing.prod())

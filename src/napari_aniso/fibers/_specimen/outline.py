@@ -25,6 +25,8 @@ _MOST_AROUND = 0.55
 _MOSTLY = 0.8
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
 _OPEN_AIR, _ENCLOSED_AIR = 0.015, 0.05
+# Air is where a ball with a radius of so many cells has room.
+_BALL = 4
 # In a drawing whose background is clipped, this share of the cells comes down to the same value.
 _MOST_CLIPPED = 0.25
 
@@ -53,6 +55,8 @@ class Outline:
     is_empty: np.ndarray
     # For fibres in air, each cell's depth below their envelope.
     depth: np.ndarray | None = None
+    # The share of the body in and around pores that lie so near to the air that they count as air.
+    open_pores: float = 0.0
 
     @property
     def is_tidy(self) -> bool:
@@ -107,9 +111,13 @@ def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
     plateaus = tuple(one for one in found if one is not None)
     is_filled = np.any([is_all_padding & False, *(one.is_filled for one in plateaus)], axis=0)
     is_solid = is_known & ~grown(is_filled, 1)
-    is_open = _beyond(is_solid, is_filled) | grown(_hollows(is_filled), 2)
+    is_narrow = _narrow(is_known & ~is_filled, is_filled)
+    is_wide = is_filled & ~is_narrow
+    is_body = is_known & ~grown(is_wide, 1)
+    is_open = _beyond(is_body, is_wide) | grown(_hollows(is_wide), 2)
     is_empty = np.isnan(cells.low) | is_all_padding | (is_open & is_filled)
-    return Outline(plateaus, padding, is_padding, is_solid, is_open, is_empty)
+    open_pores = float((grown(is_narrow, 1) & is_open & is_body).sum() / max(is_body.sum(), 1))
+    return Outline(plateaus, padding, is_padding, is_solid, is_open, is_empty, None, open_pores)
 
 
 def grown(marks: np.ndarray, radius: int) -> np.ndarray:
@@ -210,6 +218,19 @@ def _padding(cells: Cells) -> tuple[float, np.ndarray]:
 def _on_border(labels: np.ndarray) -> np.ndarray:
     faces = (labels.take([0, -1], axis).ravel() for axis in range(labels.ndim))
     return np.unique(np.concatenate(list(faces)))
+
+
+def _narrow(is_matter: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
+    """Return the voids within the body that no ball of air can reach.
+
+    They are pores even if they touch each other and the air, as the bubbles of a foam do.
+    """
+    is_inner = is_filled & (enclosures(is_matter) >= is_matter.ndim - 1)
+    if is_inner.mean() < _OPEN_AIR / 10:
+        return np.zeros_like(is_inner)
+    is_centre = ndimage.distance_transform_edt(~np.pad(is_matter, _BALL + 1)) > _BALL
+    is_reached = ndimage.distance_transform_edt(~is_centre) <= _BALL
+    return is_inner & ~is_reached[(slice(_BALL + 1, -_BALL - 1),) * is_matter.ndim]
 
 
 def _beyond(is_solid: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
