@@ -11,7 +11,7 @@ import numpy as np
 from napari_aniso import fibers
 
 from .report import table
-from .simulation import materials, random_scans
+from .simulation import materials, random_scans, rare_materials
 from .simulation.materials import Case
 
 # The analysis was tuned on the seeds below these.
@@ -19,7 +19,12 @@ SEEDS = range(4000, 4200)
 FIGURES = {"directions", "fraction", "diameter"}
 # One threshold on the fit, for images and volumes alike.
 LEAST_FIT = 0.75
-_OUTCOMES = ("right", "needless", "warned", "silent")
+_OUTCOMES = {
+    "right": "Right",
+    "needless": "Right, warned",
+    "warned": "Wrong, warned",
+    "silent": "Wrong, not warned",
+}
 _FORCED = {"Right": None, "Other polarity": -1, "Half the diameter": 0.5, "Twice the diameter": 2}
 
 
@@ -82,6 +87,14 @@ def _material_row(name: str) -> tuple:
     )
 
 
+def _rare_row(name: str) -> tuple:
+    cases = [rare_materials.CASES[name](seed) for seed in (5, 6, 7)]
+    found = [analyzed(one.image) for one in cases]
+    counts = Counter(Score.of(*pair, name).outcome for pair in zip(found, cases, strict=True))
+    codes = sorted({warning.code for one in found for warning in one.warnings})
+    return name, *(counts[one] for one in _OUTCOMES), ", ".join(codes)
+
+
 def _random_score(seed: int) -> tuple[str, Score]:
     case, about = random_scans.random_scan(seed)
     return about["material"], Score.of(analyzed(case.image), case, about["material"])
@@ -121,7 +134,12 @@ def main() -> None:
             ),
         )
         table(
+            "Rare materials and faults, on three seeds",
+            ["Material", *_OUTCOMES.values(), "Warnings"],
+            pool.imap(_rare_row, rare_materials.CASES),
+        )
+        table(
             "Random scans",
-            ["Material", "Scans", "Right", "Right, warned", "Wrong, warned", "Wrong, not warned"],
+            ["Material", "Scans", *_OUTCOMES.values()],
             _random_rows(pool.map(_random_score, SEEDS, 1)),
         )

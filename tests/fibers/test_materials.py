@@ -7,7 +7,7 @@ import pytest
 from warned import codes
 
 from benchmarks.materials import Score, analyzed, with_axes_swapped
-from benchmarks.simulation import materials
+from benchmarks.simulation import drawing, materials, rare_materials
 from napari_aniso import fibers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -25,6 +25,36 @@ def test_each_material_is_right_without_a_warning(name):
         assert case.cover[found.particles].mean() < 0.1
     diameters = (3.5, 18) if name == "two_sizes" else (case.diameter,)
     assert found.material.diameters == pytest.approx(diameters, rel=0.2)
+
+
+def test_flakes_are_particles():
+    case = rare_materials.flakes(4)
+    found = analyzed(case.image)
+    assert Score.of(found, case, "flakes").outcome == "right"
+    assert found.measurements.particle_fraction == pytest.approx(0.04, rel=0.25)
+
+
+def test_dark_fibres_among_bright_ones_are_warned_of():
+    assert "opposite_fibres" in codes(analyzed(rare_materials.hybrid(4).image))
+
+
+def test_a_foam_is_warned_of_and_is_right_with_the_mask_that_the_warning_asks_for():
+    case = rare_materials.foam(4)
+    assert "open_pores" in codes(analyzed(case.image))
+    mask = np.zeros(case.image.shape, bool)
+    mask[:, 26:102, 26:102] = True
+    found = analyzed(case.image, mask=mask)
+    assert found.measurements.fraction == pytest.approx(case.cover[mask].mean(), rel=0.1)
+    assert found.measurements.pore_fraction == pytest.approx(0.25, rel=0.3) and not found.warnings
+
+
+def test_the_bore_of_a_felt_tube_is_no_specimen():
+    shape, from_axis = materials.SHAPE, np.hypot(materials.Y, materials.X)
+    cover = drawing.draw(drawing.curved_fibres(shape, 110, 140, 120, 1), shape, 5)[0]
+    is_tube = (from_axis > 21) & (from_axis < 60)
+    found = analyzed(drawing.scanned(cover * is_tube, 0.8, 0.1, 1))
+    assert found.specimen[from_axis < 21].mean() < 0.15
+    assert found.measurements.fraction == pytest.approx(cover[is_tube].mean(), rel=0.1)
 
 
 @pytest.fixture(scope="module")

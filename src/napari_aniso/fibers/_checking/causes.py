@@ -31,7 +31,7 @@ _MISSED_FIBRES = Caution(
 )
 _OPPOSITE_FIBRES = Caution(
     "Fibres of the other polarity, or channels, lie between those that were found. They are in no "
-    "figure of the fibres. To measure them, analyse the image again with that polarity.",
+    "figure of the fibres. Look at what is unexplained, and at the pores.",
     "opposite_fibres",
     [DIRECTIONS, FRACTION],
 )
@@ -51,7 +51,8 @@ def doubts_about_fit(found: Check) -> Iterator[Caution]:
         yield _LONG_PARTICLES
     if found.missed > _MOST_LOST:
         yield _MISSED_FIBRES
-    if found.opposite > _MOST_LOST:
+    # Between other fibres, only about half of these can be followed.
+    if found.opposite > _MOST_LOST / 2:
         yield _OPPOSITE_FIBRES
     if found.unfollowed > _MOST_UNFOLLOWED:
         text = (

@@ -127,9 +127,12 @@ def comparison_in(
     opposite = 0.0
     # In an image or among parallel fibres, gaps and pores are long too.
     if rest.ndim == 3 and not scene.survey.main.is_parallel:
-        opposite = missed_volume(scene, -left, is_free, first) + _long_volume(unlike, spacing)
+        is_dark = is_free & (reading.smooth < -scene.tolerance)
+        opposite = missed_volume(scene, -left, is_dark, first) + _long_volume(unlike, spacing)
     images = detail(reading.smooth), detail(beyond_lines), left
-    return Comparison(part, *images, noise, unfollowed, missed, _long_volume(like, spacing), opposite)
+    return Comparison(
+        part, *images, noise, unfollowed, missed, _long_volume(like, spacing), opposite
+    )
 
 
 def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:

@@ -173,7 +173,8 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _UNEVEN_MATRIX
     if scene.noise > _MOST_NOISE or main.detector.sigma > main.diameter / 2:
         yield _NOISY
-    if scene.surface.outline.open_pores > _MOST_OPEN_PORES:
+    # Dark fringes look like pores.
+    if scene.surface.outline.open_pores > _MOST_OPEN_PORES * (1 + scene.surface.overshoot):
         yield _OPEN_PORES
     yield from _about_size(scene.surplus, scene.doubt)
 

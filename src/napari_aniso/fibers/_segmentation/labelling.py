@@ -34,7 +34,7 @@ def labels_in(scene: Scene, outer: Box, inner: Box, image: np.ndarray, mask: Any
     is_left = is_fibre & ~is_drawn & (rest > CUT)
     found = leftovers.leftovers_in(reading.smooth, rest, is_left, fibres, scene.spacing, box)
     shapes = found.shapes[found.owners]
-    near_particle = (shapes == leftovers.BALL) & ~is_drawn
+    near_particle = (shapes == leftovers.PARTICLE) & ~is_drawn
     if rest.ndim == 3:
         is_fibre &= (shapes == leftovers.LINE) | (labels != PLAIN)
     is_fibre &= ~near_particle

@@ -17,7 +17,7 @@ from ..._core.execution.tiles import Box
 from ..._core.numerics.points import Vector, dot, get_in, least_way, put_in
 from ...orientation._internal import as_volume, crests, lifted
 
-UNKNOWN, LINE, BALL = range(3)
+UNKNOWN, LINE, PARTICLE = range(3)
 # A body is looked at within so many diameters of its peak, and marked for about as far.
 _WINDOW = 1.25
 REACH = 2 * _WINDOW
@@ -78,12 +78,12 @@ def leftovers_in(
     _claim(peaks, radii, voxel, owners, np.empty(owners.shape, np.float32))
 
     support = bodies[:, _SUPPORT]
-    shapes = np.where(support > _LEAST_SUPPORT[rest.ndim], np.uint8(LINE), np.uint8(BALL))
+    shapes = np.where(support > _LEAST_SUPPORT[rest.ndim], np.uint8(LINE), np.uint8(PARTICLE))
     shapes[0] = UNKNOWN
     # A ribbon is much like a sheet, and in an image, fibres cross within one body.
     is_round = rest.ndim == 3 and not fibres.is_flat
     if is_round:
-        least, shape = (_SHEET_IN_TOW, UNKNOWN) if fibres.is_tow else (_SHEET, BALL)
+        least, shape = (_SHEET_IN_TOW, UNKNOWN) if fibres.is_tow else (_SHEET, PARTICLE)
         shapes[(shapes == LINE) & (bodies[:, _SECOND_SUPPORT] > least * support)] = shape
     return Leftovers(owners.reshape(rest.shape), shapes, bodies[:, _AXIS : _AXIS + 3] * is_round)
 

@@ -17,6 +17,8 @@ _HOLLOW = 3.4
 # A hull cuts across between the places where fibres end, as a chord cuts across an arc. So it is
 # too small by a length that goes as the squared gap times the body's area over its volume.
 _SAG = 1.75
+# A body has a bore if the first share of its fibres, the deepest, has the second of its volume.
+_DEEPEST, _BORE = 0.02, 0.06
 # Where there is a surface, fibres within so many gaps of a border go on to it.
 _NEAR_BORDER = 1.5
 
@@ -43,6 +45,8 @@ def envelope_of(
         return None
     if (depth := _below_hull(shares, sides)) is None or not (is_solid & (depth > 0)).any():
         return None
+    if not has_air:
+        depth = _without_bore(depth, shares, is_solid)
     distances = ndimage.distance_transform_edt(~shares, sides)
     gap = max(float(distances[is_solid & (depth > 0)].mean()), float(sides.min()))
     # Any space that chance could leave beside a border speaks against a surface.
@@ -53,10 +57,19 @@ def envelope_of(
     doubt = float((np.abs(depth[is_solid]) < gap / 2).sum() / max((depth[is_solid] > 0).sum(), 1))
     sag = _SAG * gap * doubt
     depth += np.float32(sag)
-    if not has_air and (is_hollow := is_solid & (depth > 0) & (distances > _HOLLOW * gap)).any():
-        rim = ndimage.distance_transform_edt(~is_hollow, sides) - _HOLLOW * gap + sag
-        depth = np.minimum(depth, rim, dtype=np.float32)
+    if not has_air:
+        depth = _without_bore(depth, shares, is_solid)
+        if (is_hollow := is_solid & (depth > 0) & (distances > _HOLLOW * gap)).any():
+            rim = ndimage.distance_transform_edt(~is_hollow, sides) - _HOLLOW * gap + sag
+            depth = np.minimum(depth, rim, dtype=np.float32)
     return Envelope(depth, float((depth[is_solid] <= 0).mean()), doubt)
+
+
+def _without_bore(depth: np.ndarray, is_fibre: np.ndarray, is_solid: np.ndarray) -> np.ndarray:
+    """Take out an empty middle. Chance leaves voids as large, but hardly ever in that very place."""
+    bottom = np.float32(np.quantile(depth[is_fibre], 1 - _DEEPEST))
+    has_bore = (depth[is_solid & (depth > 0)] > bottom).mean() > _BORE
+    return np.minimum(depth, bottom - depth) if has_bore else depth
 
 
 def _below_carried_hull(is_fibre: np.ndarray, sides: np.ndarray, reach: float) -> np.ndarray:
