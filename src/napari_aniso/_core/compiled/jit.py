@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 
 from .cache import KernelCache
-from .parts import PartCompiler
+from .parts import KernelCompiler, PartCompiler, PartDispatcher
 
 # Not full fastmath, which assumes that there are no NaNs.
 _OPTIONS = {
@@ -47,9 +48,6 @@ _SHARED_DIGEST = zlib.crc32(
 
 # `parts.py` and `cache.py` build on numba's insides. A newer numba gets its own, slower ways.
 _IS_KNOWN = numba.version_info.short < (0, 69)
-_OF_PARTS: dict[str, Any] = {"no_cpython_wrapper": True}
-if _IS_KNOWN:
-    _OF_PARTS["pipeline_class"] = PartCompiler
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -58,7 +56,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     Threads come from `tiles.run`: numba's own can abort a process that also runs napari.
     """
     function.__qualname__ += f"_{_SHARED_DIGEST:x}"
-    compiled = numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS, pipeline_class=KernelCompiler if _IS_KNOWN else None)(
+        function
+    )
     with contextlib.suppress(RuntimeError):  # No cache folder is writable.
         if _IS_KNOWN and not numba.config.DISABLE_JIT:
             compiled._cache = KernelCache(function)
@@ -69,12 +69,21 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a part of a kernel. It is always inlined, since a call keeps a loop scalar."""
-    return numba.njit(forceinline=True, **_OF_PARTS, **_OPTIONS)(function)
+    return _part(function, forceinline=True)
 
 
 def called(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that is too large to inline everywhere."""
-    return numba.njit(**_OF_PARTS, **_OPTIONS)(function)
+    return _part(function)
+
+
+def _part(function: Callable[..., Any], **own: bool) -> Any:
+    options = {**_OPTIONS, **own, "no_cpython_wrapper": True, "nopython": True}
+    if _IS_KNOWN and not numba.config.DISABLE_JIT:
+        # Counting the references to each view of an array is slow, to compile and to run.
+        options["_nrt"] = function.__annotations__.get("return") is np.ndarray
+        return PartDispatcher(function, targetoptions=options, pipeline_class=PartCompiler)
+    return numba.jit(**options)(function)
 
 
 class _Watcher(event.Listener):

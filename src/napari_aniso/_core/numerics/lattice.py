@@ -23,6 +23,9 @@ def decompose(matrix: np.ndarray) -> list[tuple[float, Step]]:
     """
     size = len(matrix)
     tolerance = _NEGLIGIBLE * np.linalg.eigvalsh(matrix)[0] + 1e-15 * np.trace(matrix)
+    if np.count_nonzero(matrix) == size:  # A diagonal one spares a first analysis the kernel.
+        axes = np.eye(size, dtype=int).tolist()
+        return [(float(matrix[k, k]), tuple(axes[k])) for k in (-2, -1, 0)[:size]]
     upper = np.zeros((3, 3))
     upper[-size:, -size:] = matrix
     terms = np.empty((6, 4))

@@ -29,6 +29,22 @@ _MOST_STATIONS = 4000
 
 
 @inlined
+def _lowest(values: np.ndarray) -> float:
+    found = np.inf
+    for value in values:
+        found = np.minimum(found, value)
+    return found
+
+
+@inlined
+def _highest(values: np.ndarray) -> float:
+    found = -np.inf
+    for value in values:
+        found = np.maximum(found, value)
+    return found
+
+
+@inlined
 def _level(levels: np.ndarray, y: float, x: float) -> float:
     return sample(levels, (1.0, 1.0, 1.0), (0.0, y, x))
 
@@ -59,7 +75,7 @@ def _edge(
         shading = (out[inner - 1] - out[inner + 1] + out[outer - 1] - out[outer + 1]) / 2
         sharp = (own - max(shading, 0.0)) / 2
         # A shaded fibre that is darker at its edge than the one below it ends further out.
-        if out[outer + 1] - out[k + 1 : outer + 1].min() > _MOST_RISE * own:
+        if out[outer + 1] - _lowest(out[k + 1 : outer + 1]) > _MOST_RISE * own:
             continue
         merit = sharp * (1 - (shift / reach) ** 2)
         if merit > best:
@@ -69,12 +85,16 @@ def _edge(
 
 @called
 def _walk(
-    levels: np.ndarray, least: np.ndarray, seed: np.ndarray, sense: int, out: np.ndarray
+    levels: np.ndarray,
+    least: np.ndarray,
+    seed: np.ndarray,
+    sense: int,
+    profiles: np.ndarray,
+    out: np.ndarray,
 ) -> int:
     """Put the stations to one side of a seed into `out`, and return how many there are."""
     y, x, width = seed[0], seed[1], seed[4]
     angle = math.atan2(sense * seed[2], sense * seed[3])
-    profiles = np.empty((2, 2 * _REACH + 1))
     count = kept = streak = 0
     blind, since_both = 0.0, 0.0
     while count < len(out) and 0 <= y <= least.shape[0] - 1 and 0 <= x <= least.shape[1] - 1:
@@ -104,7 +124,7 @@ def _walk(
         row[MIDDLE], row[SLOPE] = middle, (first_slope + second_slope) / 2
         beyond, within = profiles[:, _REACH + _BESIDE], profiles[:, _REACH - _BESIDE : _REACH]
         row[LEFT], row[RIGHT] = beyond[(1 - sense) // 2], beyond[(1 + sense) // 2]
-        row[HEIGHT] = (within[0].max() + within[1].max() - beyond[0] - beyond[1]) / 2
+        row[HEIGHT] = (_highest(within[0]) + _highest(within[1]) - beyond[0] - beyond[1]) / 2
         streak = (streak + 1) * is_pair
         count += 1
         if streak >= min(_CONFIRMING + since_both / (5 * STEP), count):
@@ -130,13 +150,14 @@ def _walk(
 def tracks_from(levels: np.ndarray, least: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """Return the stations of a track from each seed that no earlier track has passed."""
     passed = np.zeros(least.shape, np.float32)
+    profiles = np.empty((2, 2 * _REACH + 1))
     both, found = np.zeros((2, _MOST_STATIONS, COLUMNS)), [0.0][:0]
     for number in range(len(seeds)):
         seed = seeds[number]
         if abs(passed[round(seed[0]), round(seed[1])] - seed[4]) < 1.5 + 0.05 * seed[4]:
             continue
-        back = _walk(levels, least, seed, -1, both[0])
-        ahead = _walk(levels, least, seed, 1, both[1])
+        back = _walk(levels, least, seed, -1, profiles, both[0])
+        ahead = _walk(levels, least, seed, 1, profiles, both[1])
         for k in range(-back + 1, max(ahead, 1) if back + ahead > 2 * _CONFIRMING else -back):
             row = both[1, k] if k > 0 or back == 0 else both[0, -k]
             row[TRACK] = number

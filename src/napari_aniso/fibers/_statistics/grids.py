@@ -4,6 +4,7 @@ A group's blocks lie in the box around that group, so its errors do not depend o
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -63,7 +64,9 @@ class Grids:
             names = np.ravel_multi_index((own, *places), (len(self.labels), *self.counts))
             return np.unique(names, return_inverse=True)
         spans = [np.arange(one.min(), one.max() + 1) for one in places]
-        groups = np.ravel_multi_index([one - one.min() for one in places], list(map(len, spans)))
+        groups: Any = 0
+        for one, span in zip(places, spans, strict=True):
+            groups = groups * len(span) + (one - span[0])
         return np.ravel_multi_index(np.ix_(*spans), self.counts).ravel(), groups
 
 
@@ -93,7 +96,8 @@ def bounds_in(box: Box, *arrays: np.ndarray | None) -> Bounds:
     # A label with no voxel inside gets an empty box, which any other box replaces.
     far = np.iinfo(np.int32).max
     ends = np.tile([far, -far], (len(names), len(box), 1))
-    for number, found in enumerate(ndimage.find_objects(numbers)):
+    boxes = [tiles.bounding(inside)] if labels is None else ndimage.find_objects(numbers)
+    for number, found in enumerate(boxes):
         if found is not None:
             ends[number] = [
                 (one.start, one.stop - 1) for one in tiles.shifted(found, tiles.start_of(box))

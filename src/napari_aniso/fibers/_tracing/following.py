@@ -219,13 +219,13 @@ def _follow(
     taken: np.ndarray,
     turns: np.ndarray,
     history: np.ndarray,
+    branches: np.ndarray,
     out: np.ndarray,
 ) -> int:
     """Go on from the first course in `history`. Fill `out` with places and heights, and count them.
 
     The first row of `out` is the start, with the fibre's height there.
     """
-    branches = np.empty((_NUMBER + 1, _COURSES * len(turns)))
     height = out[0, 3]
     # The number of courses, the last step that was surely on the fibre, and the steps on others.
     count = 1
@@ -273,6 +273,7 @@ def follow_seeds(
     """
     history = np.zeros((most_steps, _COURSES, _COLUMNS))
     halves = np.empty((2, most_steps, 4))
+    branches = np.empty((_NUMBER + 1, _COURSES * len(turns)))
     points = [0.0][:0]
     starts = [0]
     counts = [0, 0]
@@ -287,7 +288,7 @@ def follow_seeds(
             put(history[0, 0], _WAY, way)
             put_in(half, 0, 0, place)
             half[0, 3] = seed[6]
-            count = counts[side] = _follow(levels, scale, taken, turns, history, half)
+            count = counts[side] = _follow(levels, scale, taken, turns, history, branches, half)
             for row in range(1, count) if side else range(count - 1, -1, -1):
                 for column in range(4):
                     points.append(half[row, column])

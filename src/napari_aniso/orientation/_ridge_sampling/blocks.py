@@ -60,6 +60,8 @@ class Samples:
     blocks: list[Block]
     centre: float
     scale: float
+    # So many threads may work on the blocks.
+    workers: int = 1
 
 
 def noise_sd(values: np.ndarray) -> float:

@@ -95,9 +95,10 @@ class Ridges:
     usual: float
     # A piece with a smaller drop is noise, or something else.
     least: float
+    workers: int
 
     @classmethod
-    def of(cls, detector: Detector, sightings: list[Sighting]) -> "Ridges | None":
+    def of(cls, detector: Detector, sightings: list[Sighting], workers: int) -> "Ridges | None":
         """Keep the pieces that stand out, if there are enough."""
         pieces = Pieces.joined([one.pieces for one in sightings])
         if len(pieces) < _FEWEST_PIECES:
@@ -110,7 +111,7 @@ class Ridges:
             dataclasses.replace(one, pieces=one.pieces[one.pieces.drop > least])
             for one in sightings
         ]
-        found = cls(detector, kept, usual, least)
+        found = cls(detector, kept, usual, least, workers)
         return found if len(found.pieces) >= _FEWEST_PIECES else None
 
     @cached_property
@@ -172,20 +173,18 @@ class Ridges:
 
     def spectrum_on(self, sightings: list[Sighting]) -> Spectrum | None:
         """Compare the pieces with these blocks, which may be those of another detector."""
-        sums = []
-        for one in sightings:
-            block = one.block
-            holder = self.sighting_around(block)
-            if holder is not None and len(pieces := holder.pieces):
-                geometry = block.origin, block.spacing, block.values.shape
-                near = neighbourhood(
-                    pieces, self.detector.width, CORE_RADIUS * block.step, *geometry
-                )
-                window = window_on(one.is_known)
-                sums.append(
-                    spectrum_sums(block.values, window, near, self.strengths(pieces), block.step)
-                )
-        return Spectrum.of(sums, self.ndim)
+        sums = tiles.mapped(self._sums_on, sightings, self.workers, None)
+        return Spectrum.of([one for one in sums if one is not None], self.ndim)
+
+    def _sums_on(self, sighting: Sighting) -> np.ndarray | None:
+        block = sighting.block
+        holder = self.sighting_around(block)
+        if holder is None or not len(pieces := holder.pieces):
+            return None
+        geometry = block.origin, block.spacing, block.values.shape
+        near = neighbourhood(pieces, self.detector.width, CORE_RADIUS * block.step, *geometry)
+        window = window_on(sighting.is_known)
+        return spectrum_sums(block.values, window, near, self.strengths(pieces), block.step)
 
     def _cover(self, radius: float) -> float:
         """Return the share of the samples that the pieces would fill with this radius."""
@@ -242,16 +241,18 @@ class Candidate:
         return spectrum.share(self.section.scaled(1 / step), other.diameter / step)
 
 
-def ridges_in(samples: Samples, workers: int | None, progress: Progress) -> list[Ridges]:
+def ridges_in(samples: Samples, progress: Progress) -> list[Ridges]:
     """Search all blocks at all scales, in both polarities."""
     tasks = []
     for block in samples.blocks:
         for sigma in np.multiply(_FINE_SIGMAS * (block.octave == 0) + _SIGMAS, block.step).tolist():
             width = WIDTH_PER_SIGMA[block.values.ndim] * sigma
             tasks.append((block, Detector(1, sigma, width), Detector(-1, sigma, width)))
-    seen = tiles.mapped(lambda task: Sighting.of(*task), tasks, workers, progress)
+    seen = tiles.mapped(lambda task: Sighting.of(*task), tasks, samples.workers, progress)
     joined: dict[Detector, list[Sighting]] = {}
     for (_, *detectors), sightings in zip(tasks, seen, strict=True):
         for detector, sighting in zip(detectors, sightings, strict=True):
             joined.setdefault(detector, []).append(sighting)
-    return [one for pair in joined.items() if (one := Ridges.of(*pair)) is not None]
+    return [
+        one for pair in joined.items() if (one := Ridges.of(*pair, samples.workers)) is not None
+    ]

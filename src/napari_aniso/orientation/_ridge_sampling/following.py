@@ -46,46 +46,6 @@ _OFFSET_ERROR, _SLOPE_ERROR, _BEND_ERROR = 0.08, 0.25, 0.12
 _COSINES, _SINES = (wave(np.arange(8) * np.pi / 4) for wave in (np.cos, np.sin))
 
 
-@inlined
-def _is_peak(levels: np.ndarray, z: int, y: int, x: int, axis: int) -> bool:
-    """Tell whether a voxel is the highest of its neighbours in the plane across `axis`."""
-    depth, height, width = levels.shape
-    value = levels[z, y, x]
-    for k in range(max(z - (axis != 0), 0), min(z + (axis != 0) + 1, depth)):
-        for j in range(max(y - (axis != 1), 0), min(y + (axis != 1) + 1, height)):
-            for i in range(max(x - (axis != 2), 0), min(x + (axis != 2) + 1, width)):
-                other = levels[k, j, i]
-                if other > value or (other == value and (k, j, i) < (z, y, x)):
-                    return False
-    return True
-
-
-@kernel
-def crests(levels: np.ndarray, least: np.ndarray, strides: tuple, first: tuple) -> np.ndarray:
-    """Return z, y, x and the axis of each peak in a plane, among the voxels that `least` marks.
-
-    The planes lie `strides` apart, counted from the image's origin. `levels` starts at `first`.
-    """
-    depth, height, width = levels.shape
-    found = [0][:0]
-    for z in range(depth):
-        for y in range(height):
-            in_z = depth > 1 and (z + first[0]) % strides[0] == 0
-            in_y = (y + first[1]) % strides[1] == 0
-            if in_z or in_y:
-                for x in range(width):
-                    value = levels[z, y, x]
-                    before, after = levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
-                    if least[z, y, x] & ~(before > value) & ~(after > value):
-                        for axis in range(1 - in_z, 1 + in_y):
-                            if _is_peak(levels, z, y, x, axis):
-                                found.extend((z, y, x, axis))
-            for x in range(-first[2] % strides[2], width, strides[2]):
-                if least[z, y, x] and _is_peak(levels, z, y, x, np.intp(2)):
-                    found.extend((z, y, x, 2))
-    return np.array(found).reshape(-1, 4)
-
-
 @called
 def _level_at(levels: np.ndarray, scale: Vector, place: Vector, unknown: float) -> float:
     level = sample(levels, scale, place)
@@ -93,9 +53,11 @@ def _level_at(levels: np.ndarray, scale: Vector, place: Vector, unknown: float) 
 
 
 @called
-def _flattest(levels: np.ndarray, scale: Vector, place: Vector, radius: float) -> Vector:
+def _flattest(
+    levels: np.ndarray, scale: Vector, place: Vector, radius: float, falls: np.ndarray
+) -> Vector:
     """Return the direction in which the level curves least, from the Hessian."""
-    middle, falls = sample(levels, scale, place), np.empty(6)
+    middle = sample(levels, scale, place)
     ways = (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1), (1, 0, 1), (1, 1, 0)
     for k in range(6):
         z, y, x = ways[k]
@@ -107,7 +69,7 @@ def _flattest(levels: np.ndarray, scale: Vector, place: Vector, radius: float) -
             for side in (-radius, radius):
                 level = _level_at(levels, scale, along(place, side, way), middle)
                 falls[k] += sign * (middle - level) / (1 + (k > 2))
-    zz, yy, xx, yx, zx, zy = falls
+    (zz, yy, xx), (yx, zx, zy) = get(falls, 0), get(falls, 3)
     if len(levels) == 1:
         angle = math.atan2(2 * yx, yy - xx) / 2
         return 0.0, -math.sin(angle), math.cos(angle)
@@ -187,8 +149,9 @@ def _follow(
         far = along(place, 2.0 + k // count, get(spokes[k % count], 0))
         height = max(height, level - _level_at(levels, scale, far, level))
 
-    work[10:14] = 0.0
-    for k in range(count):  # Assigning a slice would double the time to compile this.
+    for k in range(9):  # Assigning a slice would double the time to compile this.
+        moments[k] = sums[k] = sides[0, k] = sides[1, k] = 0.0
+    for k in range(count):
         profile[k] = drops[k]
     moments[0] = 1.0
     # For each side: the steps taken, how far the piece goes, and whether it is closed.
@@ -263,7 +226,6 @@ def _follow(
     return True
 
 
-@kernel
 def pieces_at(
     levels: np.ndarray,
     scale: Vector,
@@ -276,19 +238,36 @@ def pieces_at(
 
     The level must drop by more than `least` to a ring of `radius` around it.
     """
-    out, count, work = np.empty((len(seeds), COLUMNS)), 0, np.empty((14, 9))
-    for z, y, x, axis in seeds:
-        place = place_of(z, y, x, scale)
-        way = _flattest(levels, scale, place, radius)
+    out = np.empty((len(seeds), COLUMNS))
+    count = _follow_all(levels, scale, seeds, strides, radius, least, np.empty((14, 9)), out)
+    return out[:count].copy()
+
+
+@kernel
+def _follow_all(
+    levels: np.ndarray,
+    scale: Vector,
+    seeds: np.ndarray,
+    strides: tuple,
+    radius: float,
+    least: float,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    count = 0
+    for number in range(len(seeds)):
+        place = place_of(seeds[number, 0], seeds[number, 1], seeds[number, 2], scale)
+        way = _flattest(levels, scale, place, radius, work[0])
         # A plane gives a seed only to the fibres that cross it steeply.
-        if not abs(way[axis]) >= 0.5:
+        if not abs(way[seeds[number, 3]]) >= 0.5:
             continue
-        put(out[count], PLACE, place)
-        put(out[count], WAY, way)
-        if _follow(levels, scale, radius, least, work, out[count]):
+        own = out[count]
+        put(own, PLACE, place)
+        put(own, WAY, way)
+        if _follow(levels, scale, radius, least, work, own):
             seeds_per_length = 0.0
             for k in range(3):
                 seeds_per_length += (abs(way[k]) >= 0.5) * abs(way[k]) * scale[k] / strides[k]
-            out[count, WEIGHT] = 1 / seeds_per_length
+            own[WEIGHT] = 1 / seeds_per_length
             count += 1
-    return out[:count].copy()
+    return count

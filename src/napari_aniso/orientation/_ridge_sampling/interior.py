@@ -36,7 +36,8 @@ def border_layers(read: Reader, shape: tuple[int, ...]) -> list[Box]:
     for axis, way in itertools.product(np.flatnonzero(np.array(shape) >= 2 * _PLANES), (1, -1)):
         own = slice(0, _PLANES) if way > 0 else slice(shape[axis] - _PLANES, shape[axis])
         planes = np.moveaxis(read((*patch[:axis], own, *patch[axis + 1 :])), axis, 0)[::way]
-        planes = planes[:, np.isfinite(planes).all(axis=0)]
+        planes = planes.reshape(_PLANES, -1)
+        planes = planes.compress(np.isfinite(planes).all(axis=0), axis=1)
         if not planes.size:
             continue
         # The median passes over a fibre that happens to lie along the face.

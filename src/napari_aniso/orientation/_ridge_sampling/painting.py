@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.compiled.jit import kernel
+from ..._core.compiled.simd import LANES, pointer_to, read, sqrt, where, write
 from ..._core.numerics.points import Vector, along, cross, dot, get, span
 from .following import AHEAD, BACK, BEND, PLACE, WAY, WIDE
 from .pieces import Pieces, lifted
@@ -14,6 +15,7 @@ from .pieces import Pieces, lifted
 HALF_LENGTH = {2: 3.0, 3: 1.25}
 # Of two pieces on one fibre, a voxel goes to the one whose middle is nearer, by this weight.
 _ALONG_WEIGHT = 0.15
+_RAMP = np.arange(LANES, dtype=np.float32)
 
 
 @dataclass(frozen=True)
@@ -51,19 +53,26 @@ def neighbourhood(
     table, scale = pieces.table.copy(), lifted(1 / spacing, 1.0)
     table[:, PLACE : PLACE + 3] -= lifted(origin, 0.0)
     table[:, [BACK, AHEAD]] = table[:, [BACK, AHEAD]].clip(None, HALF_LENGTH[len(shape)] * width)
-    owners = np.zeros((1, *shape)[-3:], np.int32)
-    _claim(table, float(radius), scale, owners, np.empty(owners.shape, np.float32))
+    owners = np.zeros((1, *shape)[-3:], np.float32)
+    _claim(table, float(radius), scale, _RAMP, owners, np.empty_like(owners))
     voxels = np.flatnonzero(owners.ravel() != 0)
-    numbers, offsets = owners.ravel()[voxels] - 1, np.empty((2, len(voxels)), np.float32)
+    numbers = owners.ravel()[voxels].astype(np.intp) - 1
+    offsets = np.empty((2, len(voxels)), np.float32)
     _measure(table, scale, owners.shape, voxels, numbers, offsets)
     return Neighbourhood(tuple(shape), voxels, numbers, *offsets)
 
 
 @kernel
 def _claim(
-    table: np.ndarray, radius: float, scale: Vector, owners: np.ndarray, costs: np.ndarray
+    table: np.ndarray,
+    radius: float,
+    scale: Vector,
+    ramp: np.ndarray,
+    owners: np.ndarray,
+    costs: np.ndarray,
 ) -> None:
     """Fill `owners` with the number, from 1, of the piece that is nearest to each voxel."""
+    steps = read(pointer_to(ramp, 0), 0, LANES) / scale[2]
     for number in range(len(table)):
         row = table[number]
         place, way, bend = get(row, PLACE), get(row, WAY), get(row, BEND)
@@ -89,15 +98,23 @@ def _claim(
                     min(centre + math.sqrt(room), most),
                 )
                 centre = middle[2] + (low + high) / 2
-                for i in span(centre, (high - low) / 2, scale[2], owners.shape[2]):
-                    gap = along((k / scale[0], j / scale[1], i / scale[2]), -1.0, place)
-                    s = dot(gap, way)
-                    gap = along(along(gap, -s, way), -s * s / 2, bend)
-                    distance = math.sqrt(dot(gap, gap))
+                columns = span(centre, (high - low) / 2, scale[2], owners.shape[2])
+                line, end = (k * owners.shape[1] + j) * owners.shape[2], columns.stop
+                owner, known = pointer_to(owners, line), pointer_to(costs, line)
+                z, y = k / scale[0] - place[0], j / scale[1] - place[1]
+                for i in range(columns.start, end, LANES):
+                    x = steps + (i / scale[2] - place[2])
+                    s = z * way[0] + y * way[1] + x * way[2]
+                    p = z - s * (way[0] + s * (bend[0] / 2))
+                    q = y - s * (way[1] + s * (bend[1] / 2))
+                    r = x - s * (way[2] + s * (bend[2] / 2))
+                    distance = sqrt(p * p + q * q + r * r)
                     cost = distance + _ALONG_WEIGHT * abs(s)
+                    old, least = read(owner, i, end), read(known, i, end)
                     is_near = (distance < radius) & (s > -back) & (s < ahead)
-                    if is_near and (owners[k, j, i] == 0 or cost < costs[k, j, i]):
-                        owners[k, j, i], costs[k, j, i] = number + 1, cost
+                    is_won = is_near & ((old == 0) | (cost < least))
+                    write(owner, i, end, where(is_won, number + 1, old))
+                    write(known, i, end, where(is_won, cost, least))
 
 
 @kernel

@@ -9,6 +9,7 @@ import numpy as np
 from ... import filters
 from ..._core.numerics.interpolation import interpolated
 from . import following
+from .crests import crests
 from .following import AHEAD, BACK, BEND, COLUMNS, DROP, FLATNESS, NOISE, PLACE, WAY, WEIGHT, WIDE
 
 # Ridge strength peaks at σ = r for a bar, and at r / √2 for a cylinder.
@@ -172,7 +173,7 @@ class Detector:
         voxels = self.width / spacing
         scale = lifted(voxels, 1.0)
         strides = lifted(np.round(following.STEP * voxels).astype(int).clip(1), 1)
-        seeds = following.crests(levels, as_volume(may_start), strides, lifted(first, 0))
+        seeds = crests(levels, as_volume(may_start), strides, lifted(first, 0))
         radius = self.ring(sharp.ndim) / self.width
         table = following.pieces_at(levels, scale, seeds, strides, radius, float(least_drop))
         table[:, [*range(PLACE, PLACE + 3), BACK, AHEAD, WEIGHT]] *= self.width

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import spatial
 
+from ..._core.execution import tiles
 from ..._core.numerics.morphology import running_maximum
 from .blocks import Block, Samples
 from .candidates import FAINTEST, Candidate, Ridges, Sighting, weighted_quantile
@@ -105,7 +106,12 @@ class Match:
         ridges, seen, drawn = candidate.ridges, [], []
         detector, sightings = ridges.detector, ridges.sightings
         pen = Pen(candidate.section, detector.width, detector.sigma, sightings[0].block.spacing)
-        drawings = [pen.draw(one.pieces, one.block.origin, one.smooth.shape) for one in sightings]
+        drawings = tiles.mapped(
+            lambda one: pen.draw(one.pieces, one.block.origin, one.smooth.shape),
+            sightings,
+            ridges.workers,
+            None,
+        )
         # The matrix shows best a little way off, where an error of the drawing has no part.
         half = (slice(None, None, 2),) * ridges.ndim
         radii = [math.ceil(candidate.diameter / 4 / ridges.step)] * ridges.ndim
@@ -318,7 +324,10 @@ def searched(samples: Samples, detector: Detector) -> Ridges | None:
         return None
     step = next((one for one in steps if detector.sigma < 2.5 * one), steps[-1])
     blocks: list[Block] = [one for one in samples.blocks if one.step == step]
-    return Ridges.of(detector, [Sighting.of(one, detector)[0] for one in blocks])
+    sightings = tiles.mapped(
+        lambda one: Sighting.of(one, detector)[0], blocks, samples.workers, None
+    )
+    return Ridges.of(detector, sightings, samples.workers)
 
 
 def refined(candidate: Candidate, samples: Samples, has_thinner: bool = False) -> Match:

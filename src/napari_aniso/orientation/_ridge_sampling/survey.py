@@ -4,6 +4,7 @@ Each scale and polarity is a candidate. They are drawn into the same samples, an
 explains most is taken.
 """
 
+import dataclasses
 import itertools
 import math
 from dataclasses import dataclass
@@ -125,19 +126,20 @@ class Contest:
         progress: Progress,
     ) -> "Contest":
         stages, samples = Stages(progress, [9, 1]), samples_of(read, shape, spacing)
+        samples = dataclasses.replace(samples, workers=tiles.thread_count(workers))
         first = stages.next()
         if (interior := interior_of(samples)) is not None:
-            found = cls._on(interior, workers, first)
+            found = cls._on(interior, first)
             # Otherwise the body may itself be a fibre.
             if not found.is_noise:
                 return found
             first = stages.next()
-        return cls._on(samples, workers, first)
+        return cls._on(samples, first)
 
     @classmethod
-    def _on(cls, samples: Samples, workers: int | None, progress: Progress) -> "Contest":
-        stages = Stages(progress, [3, 2, 1])
-        ridges = ridges_in(samples, workers, stages.next())
+    def _on(cls, samples: Samples, progress: Progress) -> "Contest":
+        stages, workers = Stages(progress, [3, 2, 1]), samples.workers
+        ridges = ridges_in(samples, stages.next())
         ladders = [
             sorted((one for one in ridges if one.detector.sign == sign), key=_sigma)
             for sign in (1, -1)
@@ -361,11 +363,12 @@ def _most_promising(ladders: list[list[Ridges]]) -> list[Ridges]:
 
 def _fitted(
     ridges: list[Ridges],
-    workers: int | None,
+    workers: int,
     progress: Progress,
     rivals: list[Candidate] | None = None,
 ) -> list[Candidate]:
     """Return the candidates that can be fitted, and that each do better than their rival."""
+    ridges = [dataclasses.replace(one, workers=max(workers // len(ridges), 1)) for one in ridges]
     found = tiles.mapped(lambda one: one.without_far_levels().fitted(), ridges, workers, progress)
     least = [-math.inf] * len(found) if rivals is None else map(_merit, rivals)
     return [one for one, bar in zip(found, least, strict=True) if one and _merit(one) > bar]
