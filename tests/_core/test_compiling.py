@@ -4,10 +4,12 @@ import os
 import subprocess
 import sys
 
+import numba
+import numpy as np
 import pytest
 
 from napari_aniso import fibers, phantoms
-from napari_aniso._core.compiled import ahead
+from napari_aniso._core.compiled import ahead, jit
 
 KERNEL = """
 from napari_aniso._core.compiled.jit import inlined, kernel
@@ -58,11 +60,29 @@ tempfile.TemporaryFile = refuse
     assert outputs(start("3")) == ["6 0"]
 
 
+@pytest.mark.skipif(not jit._IS_KNOWN, reason="This numba compiles in its own way.")
+def test_a_part_that_returns_an_array_must_say_so():
+    @jit.inlined
+    def tail(values) -> np.ndarray:
+        return values[1:]
+
+    @jit.inlined
+    def pair(values) -> tuple:
+        return values, 1
+
+    values = np.arange(4.0)
+    before = sys.getrefcount(values)
+    assert numba.njit(lambda one: tail(one)[0])(values) == 1 and sys.getrefcount(values) == before
+    with pytest.raises(TypeError, match="pair returns an array"):
+        numba.njit(lambda one: pair(one)[1])(values)
+
+
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_list_names_what_an_analysis_and_its_tracing_use():
     """If this fails, run `python -m benchmarks.kernels --write`."""
     fibers.trace(phantoms.dense_fibers((64, 64, 64), noise=0.2).image)
     for made in (
+        phantoms.dense_fibers((64, 64, 64), 5, noise=0.2),
         phantoms.curved_fibers((300, 300), noise=0.1),
         phantoms.opaque_mat((300, 300), 12),
     ):

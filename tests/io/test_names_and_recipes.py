@@ -45,7 +45,8 @@ def test_a_dot_in_a_folders_name_starts_no_ending(tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has names that are not text.")
 def test_a_batch_with_names_that_are_not_utf8_is_reported(tmp_path, monkeypatch, capfdbinary):
-    from napari_aniso.cli import logger, main
+    from napari_aniso._core.errors import logger
+    from napari_aniso.cli import main
 
     # pytest's workers cannot send a log with such a name.
     monkeypatch.setattr(logger, "disabled", True)

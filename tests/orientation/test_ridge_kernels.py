@@ -45,7 +45,10 @@ def test_each_voxel_goes_to_the_nearest_piece_that_reaches_it(shape, random):
     place = origin + random.uniform(-0.1, 1.1, (count, 3)) * shape * spacing
     way = random.normal(size=(count, 3))
     way /= np.linalg.norm(way, axis=1, keepdims=True)
-    bend, reach = np.cross(way, random.normal(0, 0.03, (count, 3))), random.uniform(2, 9, (2, count))
+    bend, reach = (
+        np.cross(way, random.normal(0, 0.03, (count, 3))),
+        random.uniform(2, 9, (2, count)),
+    )
     table = np.zeros((count, following.COLUMNS))
     table[:, : following.WIDE] = np.hstack([place, way, bend])
     table[:, [following.BACK, following.AHEAD]] = reach.T

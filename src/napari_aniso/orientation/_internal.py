@@ -27,8 +27,8 @@ from ._ridge_sampling.blocks import (
     spread_sites,
 )
 from ._ridge_sampling.candidates import weighted_quantile
-from ._ridge_sampling.drawing import Drawing, Pen
 from ._ridge_sampling.crests import crests
+from ._ridge_sampling.drawing import Drawing, Pen
 from ._ridge_sampling.noise import noise_by_level
 from ._ridge_sampling.overlays import blanked, overlays_in, reader_without_overlays
 from ._ridge_sampling.pieces import Pieces, as_volume, lifted, noise_gain, sharpened, smoothed

@@ -8,6 +8,7 @@ import atexit
 import contextlib
 import importlib
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -21,7 +22,10 @@ from .cache import KernelCache
 
 LIST = Path(__file__).with_name("kernels.json")
 # What an analysis of this many dimensions needs, in the order of the work.
-GROUPS = {2: ("analysis in 2D", "tracing"), 3: ("analysis in 3D", "tracing")}
+GROUPS = {
+    2: ("analysis in 2D", "tracing"),
+    3: ("analysis in 3D", "thick fibres and measuring", "tracing"),
+}
 _PACKAGE = __name__.partition(".")[0]
 
 _is_allowed = False
@@ -71,6 +75,9 @@ def compile_backward(groups: Sequence[str]) -> None:
         for kernel, signature in list(kernels_in(group))[::-1]:
             if _is_missing(kernel, signature):
                 kernel.compile(signature)
+        # The analysis can now go on, and should have the cores.
+        if hasattr(os, "nice"):
+            os.nice(5)
 
 
 def compile_all() -> None:

@@ -1,4 +1,4 @@
-"""numba's compiler, without the work that our kernels do not need. It takes a third less time."""
+"""numba's compiler, without the work that our kernels do not need."""
 
 import operator
 import types

@@ -66,7 +66,7 @@ def envelope_of(
 
 
 def _without_bore(depth: np.ndarray, is_fibre: np.ndarray, is_solid: np.ndarray) -> np.ndarray:
-    """Take out an empty middle. Chance leaves voids as large, but hardly ever in that very place."""
+    """Take out an empty middle. Chance leaves voids as large, but hardly ever just there."""
     bottom = np.float32(np.quantile(depth[is_fibre], 1 - _DEEPEST))
     has_bore = (depth[is_solid & (depth > 0)] > bottom).mean() > _BORE
     return np.minimum(depth, bottom - depth) if has_bore else depth

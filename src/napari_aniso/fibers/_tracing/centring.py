@@ -18,6 +18,10 @@ _RINGS, _INNER_RING = 16, 3
 _CROWDED, _CROWDED_WEIGHT = 0.3, 0.05
 # The radii of the rings that lie within a fibre, just outside it, and on a neighbour.
 _WITHIN, _OUTSIDE, _BEYOND = 0.3, 0.65, 0.9
+# The cosine and the sine of each spoke along which edges are sought, and of those that pull.
+_EDGE_SPOKES, _PULLING_SPOKES = (
+    np.exp(2j * np.pi * np.arange(count) / count).view(float).reshape(-1, 2) for count in (8, 6)
+)
 
 
 def measured(curves: Lines, levels: Levels) -> Lines:
@@ -94,14 +98,13 @@ def _edges(
     """
     count = 2 if len(levels) == 1 else 8
     out = np.full((len(places), count), 2.0)
-    turns = 2 * np.pi * np.arange(count) / count
-    cosines, sines = np.cos(turns), np.sin(turns) * (count > 2)
     for row in range(len(places)):
         place, way = get_in(places, row, 0), get_in(ways, row, 0)
         cut = cuts[row]
         on_axis = _mean_along(levels, scale, place, way, span)
         for number in range(count):
-            outward = spoke(way, cosines[number], sines[number])
+            turn = number * len(_EDGE_SPOKES) // count
+            outward = spoke(way, _EDGE_SPOKES[turn, 0], _EDGE_SPOKES[turn, 1] * (count > 2))
             rim = along(place, 2 * _INNER_RING / _RINGS, outward)
             level = _mean_along(levels, scale, rim, way, span)
             # If the axis and the inner ring both lie in the fibre, then so does all between.
@@ -127,16 +130,14 @@ def _ring_pulls(
     levels: np.ndarray, scale: Vector, places: np.ndarray, ways: np.ndarray
 ) -> np.ndarray:
     """Return the offset to the axis of a fibre of height 1, and the highest level beside it."""
-    count = 6
+    count = len(_PULLING_SPOKES)
     out = np.zeros((len(places), 4))
-    turns = 2 * np.pi * np.arange(count) / count
-    cosines, sines = np.cos(turns), np.sin(turns)
     for row in range(len(places)):
         place = get_in(places, row, 0)
         way = get_in(ways, row, 0)
         pull = ORIGIN
         for number in range(count):
-            outward = spoke(way, cosines[number], sines[number])
+            outward = spoke(way, _PULLING_SPOKES[number, 0], _PULLING_SPOKES[number, 1])
             level = sample(levels, scale, along(place, _WITHIN, outward))
             # The blur of a neighbour reaches that far too.
             level -= 0.24 * max(sample(levels, scale, along(place, _BEYOND, outward)) - 0.15, 0.0)

@@ -22,7 +22,10 @@ def seeds_in(
 ) -> np.ndarray:
     """Return each seed's place, its direction from the field's `vectors`, and its height."""
     strides = np.ceil(levels.scale).astype(np.intp)
-    voxels = _crests(levels.values, may_start, strides, frame.first)
+    marks = np.zeros(may_start.shape, bool)
+    on_x = (np.arange(marks.shape[2]) + frame.first[2]) % strides[2] == 0
+    _mark_crests(levels.values, may_start, strides, frame.first, on_x, marks)
+    voxels = np.column_stack(np.unravel_index(np.flatnonzero(marks), marks.shape))
     ways = np.pad(vectors[tuple(voxels.T)], ((0, 0), (3 - vectors.shape[-1], 0)))
     seeds = np.c_[voxels / levels.scale, ways][np.isfinite(ways[:, -1])]
     heights, rates = _rated(levels.values, levels.scale, seeds).T
@@ -56,13 +59,16 @@ def _rated(levels: np.ndarray, scale: Vector, seeds: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _crests(
-    levels: np.ndarray, may_start: np.ndarray, strides: np.ndarray, box_start: np.ndarray
-) -> np.ndarray:
-    """Return the voxels that are a maximum along all axes but one, in every few planes."""
+def _mark_crests(
+    levels: np.ndarray,
+    may_start: np.ndarray,
+    strides: np.ndarray,
+    box_start: np.ndarray,
+    on_x: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Mark the voxels that are a maximum along all axes but one, in every few planes."""
     depth, height, width = levels.shape
-    found = [0][:0]
-    on_x = (np.arange(width) + box_start[2]) % strides[2] == 0
     for z in range(depth):
         on_z = depth > 1 and (z + box_start[0]) % strides[0] == 0
         for y in range(height):
@@ -80,6 +86,4 @@ def _crests(
                 in_x = value >= max(
                     levels[z, y, max(x - 1, 0)], levels[z, y, min(x + 1, width - 1)]
                 )
-                if (in_y & in_x & on_z) | (in_z & in_x & on_y) | (in_z & in_y & on_x[x]):
-                    found.extend((z, y, x))
-    return np.array(found).reshape(-1, 3)
+                out[z, y, x] = (in_y & in_x & on_z) | (in_z & in_x & on_y) | (in_z & in_y & on_x[x])
