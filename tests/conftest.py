@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -19,6 +20,13 @@ def own_state_folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("platformdirs.user_state_path", lambda name: folder)
         yield
+
+
+@pytest.fixture(autouse=True)
+def older_objects_frozen():
+    """napari collects garbage for each layer that goes, and would search all that numba keeps."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture

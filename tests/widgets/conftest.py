@@ -1,3 +1,4 @@
+import gc
 import threading
 
 import pytest
@@ -16,6 +17,7 @@ def shared_viewer(qapp):
     viewer = napari.Viewer()
     yield viewer
     viewer.close()
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ def seeds_in(
     """Return each seed's place, its direction from the field's `vectors`, and its height."""
     strides = np.ceil(levels.scale).astype(np.intp)
     marks = np.zeros(may_start.shape, bool)
-    on_x = (np.arange(marks.shape[2]) + frame.first[2]) % strides[2] == 0
+    on_x = (np.arange(may_start.shape[2]) + frame.first[2]) % strides[2] == 0
     _mark_crests(levels.values, may_start, strides, frame.first, on_x, marks)
     voxels = np.column_stack(np.unravel_index(np.flatnonzero(marks), marks.shape))
     ways = np.pad(vectors[tuple(voxels.T)], ((0, 0), (3 - vectors.shape[-1], 0)))
