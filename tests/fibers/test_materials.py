@@ -7,7 +7,7 @@ import pytest
 from warned import codes
 
 from benchmarks.materials import Score, analyzed, with_axes_swapped
-from benchmarks.simulation import drawing, materials, rare_materials
+from benchmarks.simulation import drawing, materials, random_scans, rare_materials
 from napari_aniso import fibers
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -25,6 +25,14 @@ def test_each_material_is_right_without_a_warning(name):
         assert case.cover[found.particles].mean() < 0.1
     diameters = (3.5, 18) if name == "two_sizes" else (case.diameter,)
     assert found.material.diameters == pytest.approx(diameters, rel=0.2)
+
+
+def test_a_few_thick_fibres_are_found_among_many_thin_ones():
+    case, about = random_scans.random_scan(399)
+    found = analyzed(case.image)
+    assert Score.of(found, case, about["material"]).outcome == "right"
+    # The thick ones are drawn with a diameter of 10 to 12.
+    assert found.material.diameters == pytest.approx((case.diameter, 11), rel=0.15)
 
 
 def test_flakes_are_particles():

@@ -149,6 +149,14 @@ class Ridges:
         # A ridge's drop grows with the scale, well past the best one.
         return float(drawn / self.volume / power / self.detector.sigma)
 
+    def without_dim(self) -> "Ridges":
+        """Keep the pieces that are drawn at full strength."""
+        sightings = [
+            dataclasses.replace(one, pieces=one.pieces[self.strengths(one.pieces) == 1])
+            for one in self.sightings
+        ]
+        return dataclasses.replace(self, sightings=sightings)
+
     def without_far_levels(self, spans: float = 1.5) -> "Ridges":
         """Leave out the areas whose level is far from all that lies around the pieces."""
         ring, weights = self.detector.ring(self.ndim), self.pieces.weight * self.pieces.drop

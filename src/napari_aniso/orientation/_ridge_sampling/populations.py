@@ -358,13 +358,20 @@ def confirmed(candidate: Candidate, samples: Samples, has_thinner: bool) -> Matc
     allowed = old.sigma if has_thinner else allowed
     finest, usual, coarsest = np.multiply(_SIGMA_SHARES, diameter)
     sigma = np.clip(min(old.sigma, max(usual, allowed)), finest, coarsest)
-    return _followed(candidate, samples, float(max(sigma, min(old.sigma, samples.blocks[0].step))))
+    sigma = float(max(sigma, min(old.sigma, samples.blocks[0].step)))
+    return _followed(candidate, samples, sigma, has_thinner)
 
 
-def _followed(candidate: Candidate, samples: Samples, sigma: float) -> Match | None:
+def _followed(
+    candidate: Candidate, samples: Samples, sigma: float, has_thinner: bool = False
+) -> Match | None:
     detector = Detector(candidate.ridges.detector.sign, sigma, max(candidate.diameter, 2 * sigma))
     if (ridges := searched(samples, detector)) is None:
         return None
+    # Thinner fibres show as dim pieces, and may be so many that they would set the height.
+    # Tubes are spared, since their own pieces differ that much.
+    if has_thinner and not candidate.section.bore:
+        ridges = ridges.without_dim()
     # The candidate's section serves to tell what is foreign.
     first = Match.of(dataclasses.replace(candidate, ridges=ridges))
     second = first.without_foreign().fitted()
