@@ -15,7 +15,7 @@ from .simulation import materials, random_scans, rare_materials
 from .simulation.materials import Case
 
 # The analysis was tuned on the seeds below these.
-SEEDS = range(4000, 4200)
+SEEDS = range(5000, 5200)
 FIGURES = {"directions", "fraction", "diameter"}
 # One threshold on the fit, for images and volumes alike.
 LEAST_FIT = 0.75

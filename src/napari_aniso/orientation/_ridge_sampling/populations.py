@@ -368,11 +368,12 @@ def _followed(
     detector = Detector(candidate.ridges.detector.sign, sigma, max(candidate.diameter, 2 * sigma))
     if (ridges := searched(samples, detector)) is None:
         return None
-    # Thinner fibres show as dim pieces, and may be so many that they would set the height.
-    # Tubes are spared, since their own pieces differ that much.
-    if has_thinner and not candidate.section.bore:
-        ridges = ridges.without_dim()
     # The candidate's section serves to tell what is foreign.
     first = Match.of(dataclasses.replace(candidate, ridges=ridges))
+    # Thinner fibres show as dim pieces. At their height, the thick ones would be foreign.
+    # Tubes are spared, since their own pieces differ that much.
+    if has_thinner and not candidate.section.bore:
+        strong = Match.of(dataclasses.replace(candidate, ridges=ridges.without_dim()))
+        first = strong if strong.height / first.height > 1 + _FOREIGN else first
     second = first.without_foreign().fitted()
     return Match.of(second) if second is not None and second.sign == candidate.sign else None
