@@ -68,12 +68,15 @@ def _drawn(scene: Scene, reading: Reading) -> tuple[np.ndarray, np.ndarray, np.n
         is_free = (layer.heights[near.owners] > 0) & ~is_drawn.ravel()[near.voxels]
         voxels, owners = near.voxels[is_free], near.owners[is_free]
         excess = rest.ravel()[voxels] / layer.heights[owners]
-        # A pore beside a fibre does not make it thinner.
         allowed: Any = tolerance
+        if population.section.aspect > 1:
+            # A ribbon is no true ellipse, so the image has more say about its surface.
+            allowed = min(tolerance, 2 * scene.noise)
         if scene.survey.growing_noise is not None:
             # Beside a dim fibre's height, the noise is strong.
             heights = layer.heights[owners]
             allowed = np.maximum(tolerance, 2 * scene.local_noise(heights) / heights)
+        # A pore beside a fibre does not make it thinner.
         lowest = np.where(reading.near_void.ravel()[voxels], -np.inf, -allowed)
         excess -= excess.clip(lowest, allowed)
         # A blurred edge rises by its full height over 2.5 sigmas.

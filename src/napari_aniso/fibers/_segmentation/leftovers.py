@@ -80,12 +80,12 @@ def leftovers_in(
     support = bodies[:, _SUPPORT]
     shapes = np.where(support > _LEAST_SUPPORT[rest.ndim], np.uint8(LINE), np.uint8(PARTICLE))
     shapes[0] = UNKNOWN
-    # A ribbon is much like a sheet, and in an image, fibres cross within one body.
-    is_round = rest.ndim == 3 and not fibres.is_flat
-    if is_round:
+    # In an image, fibres cross within one body. A ribbon is much like a sheet.
+    is_volume = rest.ndim == 3
+    if is_volume and not fibres.is_flat:
         least, shape = (_SHEET_IN_TOW, UNKNOWN) if fibres.is_tow else (_SHEET, PARTICLE)
         shapes[(shapes == LINE) & (bodies[:, _SECOND_SUPPORT] > least * support)] = shape
-    return Leftovers(owners.reshape(rest.shape), shapes, bodies[:, _AXIS : _AXIS + 3] * is_round)
+    return Leftovers(owners.reshape(rest.shape), shapes, bodies[:, _AXIS : _AXIS + 3] * is_volume)
 
 
 @cache

@@ -13,10 +13,10 @@ _LEAST_SHARE, _MARGIN = 0.12, 0.3
 # Fewer fibres than this span no surface.
 _FEWEST_FIBRES = 5
 # Chance leaves no point so many gaps away from all fibres.
-_HOLLOW = 3.4
+_HOLLOW = 4.5
 # A hull cuts across between the places where fibres end, as a chord cuts across an arc. So it is
 # too small by a length that goes as the squared gap times the body's area over its volume.
-_SAG = 1.75
+_SAG = 1.2
 # A body has a bore if the first share of its fibres, the deepest, has the second of its volume.
 _DEEPEST, _BORE = 0.02, 0.06
 # Where there is a surface, fibres within so many gaps of a border go on to it.

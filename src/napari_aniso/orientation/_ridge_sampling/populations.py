@@ -205,6 +205,9 @@ class Match:
         packing, alignment = _neighbours(ridges, candidate.diameter)
         diameter = self._diameter() / _shortfall(candidate.section, packing, ridges.ndim)
         floors = np.concatenate([one.means(rest) for rest, one in near])
+        if candidate.section.bore and np.isfinite(floors).any():
+            # A tube's drawing is too rough to give the level, and only tells how that varies.
+            floors += self.matrix - np.nanmedian(floors)
         floors = candidate.sign * np.minimum(candidate.sign * floors, self.bounds)
         noise = float(np.median(pieces.noise))
         drawn = Pieces.joined([one.pieces for one in self.drawings])
@@ -252,7 +255,9 @@ class Match:
         own = section.diameter * math.sqrt(section.aspect)
         if width < _STRAND_ASPECT * own:
             return section.diameter
-        return math.sqrt(width * own / section.aspect)
+        # Between its outer strands, a ribbon has their full thickness.
+        middle = (width - own) * 2 * section.half_thickness
+        return math.sqrt(section.diameter**2 + 4 / math.pi * middle)
 
 
 def _levels(
