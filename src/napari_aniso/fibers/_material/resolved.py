@@ -27,7 +27,7 @@ _MOST_UNREST = 0.18
 # The blur's sigma over half of a ribbon's thickness.
 _MOST_RIBBON_BLUR = 0.7
 # Shares of the specimen.
-_MOST_SURPLUS, _MOST_DOUBT, _MOST_OPEN_PORES = 0.04, 0.33, 0.05
+_MOST_SURPLUS, _MOST_DOUBT, _MOST_OPEN_PORES = 0.04, 0.42, 0.05
 # Grain explains less than this share, and the other polarity then more than this share of that.
 _GRAIN_SHARE, _ALIKE = 0.45, 0.7
 # Gaps between tows explain less than this share.
@@ -38,6 +38,7 @@ _SHORTEST_IN_ALL = {2: 30, 3: 36}
 # Leaving out the rim changes the tensor by chance, with a variance that goes as the rim's share
 # over the fibres' length in diameters. Beyond this, the change often exceeds 0.02.
 _MOST_RIM_PER_LENGTH = 0.0025
+_FEWEST_CLUMPS = 16
 
 _SATURATED = Caution(
     "The fibres are saturated: their grey values are cut off, so they look too thick and the fibre "
@@ -81,6 +82,12 @@ _FEW_FIBRES = Caution(
 _FEW_IN_RIM = Caution(
     "The specimen holds few fibres, and much of it lies in its blurred rim, which is left out. "
     "The figures are those of the inner part, and may not stand for the whole. Scan more of it.",
+    "few_fibres",
+    [DIRECTIONS, FRACTION],
+)
+_FEW_BUNDLES = Caution(
+    "The fibres lie in only a few bundles, so one that the surface cuts short can decide the "
+    "figures. Check the fibres over the image, or use a larger field of view.",
     "few_fibres",
     [DIRECTIONS, FRACTION],
 )
@@ -150,6 +157,8 @@ def _causes(scene: Scene) -> Iterator[Caution]:
         yield _FEW_FIBRES
     elif scene.surface.rim_share > most_rim and not main.is_parallel:
         yield _FEW_IN_RIM
+    elif survey.ndim == 3 and main.is_parallel and scene.clumps < _FEWEST_CLUMPS:
+        yield _FEW_BUNDLES
     if scene.clipped > _MOST_CLIPPED:
         yield _SATURATED
     # Optics widen all sections along one axis. Ribbons that lie flat are all narrow along one.

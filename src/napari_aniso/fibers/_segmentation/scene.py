@@ -15,6 +15,7 @@ from ...orientation._internal import (
     Survey,
     noise_gain,
     overlays_in,
+    smoothed,
 )
 from .._specimen.cells import CellGrid, Cells, cells_of
 from .._specimen.envelope import envelope_of
@@ -30,6 +31,8 @@ CUT = 0.55
 _TOLERANCE = 0.07
 # In degrees, for straight fibres and for curved ones.
 _COURSE_ERRORS = 1.5, 12
+# Fibres form one clump within a Gaussian whose sigma is so many diameters.
+_CLUMP = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Scene(Ground):
     doubt: float
     # The share of the fibres whose grey values are cut off.
     clipped: float
+    # How many separate fibres or bundles would be spread as unevenly as the fibres are.
+    clumps: float
 
     @property
     def thinnest(self) -> Population:
@@ -176,6 +181,7 @@ def scene_of(
     is_fibre = outline.is_solid & (cells.sample - background > CUT)
     outline, surplus, doubt = _enveloped(outline, is_fibre, sides, thin.diameter)
     clipped = _clipped(cells, outline, background)
+    clumps = _clumps(is_fibre, outline.is_solid, _CLUMP * thickest / sides)
     if options.is_all_specimen:
         surplus = max(surplus, float(outline.is_empty[np.isfinite(cells.low)].mean()))
         outline, doubt = whole_outline(cells), 0.0
@@ -192,7 +198,16 @@ def scene_of(
         surplus,
         doubt,
         clipped,
+        clumps,
     )
+
+
+def _clumps(is_fibre: np.ndarray, is_solid: np.ndarray, sigmas: np.ndarray) -> float:
+    """Return the squared volume of the fibres over its variance, as for a Poisson count."""
+    volume = np.float32(np.count_nonzero(is_fibre & is_solid))
+    excess = smoothed(is_solid * (is_fibre - volume / np.float32(max(is_solid.sum(), 1))), sigmas)
+    variance = np.square(excess).sum() / noise_gain(sigmas, is_fibre.ndim) ** 2
+    return float(volume**2 / variance) if variance else math.inf
 
 
 def _enveloped(
