@@ -51,12 +51,14 @@ def _record(ndim: int) -> dict[str, list]:
         made = phantoms.curved_fibers((300, 300), noise=0.1), phantoms.opaque_mat((300, 300), 12)
         calls = (lambda one=one: fibers.analyze(one.image, workers=1).measurements for one in made)
         return {ahead.GROUPS[2][0]: _recorded(*calls)}
-    volume, thick = (phantoms.dense_fibers(diameter=one, noise=0.2).image for one in (3, 5))
-    analysis, measuring, tracing = ahead.GROUPS[3]
+    volume = phantoms.dense_fibers(noise=0.2).image
+    noisy = [phantoms.dense_fibers(diameter=one, noise=0.5).image for one in (3, 5)]
+    analysis, measuring, tracing, in_noise = ahead.GROUPS[3]
     return {
         analysis: _recorded(lambda: fibers.analyze(volume, workers=1)),
-        measuring: _recorded(lambda: fibers.analyze(thick, workers=1).measurements),
+        measuring: _recorded(lambda: fibers.analyze(volume, workers=1).measurements),
         tracing: _recorded(lambda: fibers.trace(volume, workers=1)),
+        in_noise: _recorded(lambda: [fibers.analyze(one, workers=1) for one in noisy]),
     }
 
 

@@ -59,7 +59,9 @@ class Plan:
         )
         name, survey = candidates[0], findings.surveys.typical
         if survey and overrides.estimator is None and findings.scale >= frames.spacing.min():
-            best, own = findings.kind.estimator(survey, findings.scale, frames.spacing)
+            # With a given scale, the courses must not turn the choice away from its estimator.
+            has_courses = equalize and not scales
+            best, own = findings.kind.estimator(survey, findings.scale, frames.spacing, has_courses)
             if best in candidates:
                 name, scales = best, own | scales
         choices = {

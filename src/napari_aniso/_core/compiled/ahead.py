@@ -24,7 +24,7 @@ LIST = Path(__file__).with_name("kernels.json")
 # What an analysis of this many dimensions needs, in the order of the work.
 GROUPS = {
     2: ("analysis in 2D", "tracing"),
-    3: ("analysis in 3D", "thick fibres and measuring", "tracing"),
+    3: ("analysis in 3D", "measuring", "tracing", "noisy volumes"),
 }
 _PACKAGE = __name__.partition(".")[0]
 
@@ -77,7 +77,7 @@ def compile_backward(groups: Sequence[str]) -> None:
                 kernel.compile(signature)
         # The analysis can now go on, and should have the cores.
         if hasattr(os, "nice"):
-            os.nice(5)
+            os.nice(19)
 
 
 def compile_all() -> None:

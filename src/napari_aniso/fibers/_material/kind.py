@@ -32,7 +32,7 @@ class Kind:
     labels: Callable[..., Any]
     # Gives a box of a scene as the estimator is to see it.
     levelled: Callable[..., Any]
-    # Chooses the estimator and its scales.
+    # Chooses the estimator and its scales, knowing whether the labels' courses will correct it.
     estimator: Callable[..., tuple[str, dict[str, Any]]]
     # Draws a result in a box, for the check.
     comparison: Callable[..., Any]

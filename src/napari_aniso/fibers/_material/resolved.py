@@ -112,7 +112,9 @@ def _reasons(survey: Survey, voxel: float) -> dict[str, str]:
     return {"kind": kind, "polarity": polarity, "diameter": diameter}
 
 
-def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[str, dict[str, Any]]:
+def _estimator(
+    survey: Survey, diameter: float, spacing: np.ndarray, has_courses: bool
+) -> tuple[str, dict[str, Any]]:
     """Return the name and the scales of the estimator that suits the fibres.
 
     Narrow windows keep crossing and curved fibres apart. Wide ones beat noise, and cost nothing
@@ -129,7 +131,9 @@ def _estimator(survey: Survey, diameter: float, spacing: np.ndarray) -> tuple[st
         pooling = 0.25 + noisiness * (1.25 if is_tow else 0.15)
         return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)
     # Needles respond to the gaps in a tow, to fringes and to a tube's wall as well.
-    if is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur:
+    misleads_needles = is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur
+    # In light noise, the courses mend what the far quicker structure tensor gets wrong.
+    if misleads_needles or (has_courses and not noisiness):
         return "structure_tensor", _lengths(
             diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.9 if is_tow else 0.35) + 0.8 * noisiness
         )

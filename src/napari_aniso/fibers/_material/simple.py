@@ -161,7 +161,9 @@ def image_in_specimen(
     return np.where(phases_of(labels) == OUTSIDE, np.nan, image)[inner]
 
 
-def edge_estimator(survey: SimpleSurvey, diameter: float, spacing: np.ndarray) -> tuple[str, dict]:
+def edge_estimator(
+    survey: SimpleSurvey, diameter: float, spacing: np.ndarray, has_courses: bool
+) -> tuple[str, dict]:
     """The labels give the fibres their directions. This serves for all that lies between."""
     sigma = max(diameter / 8, 0.8 * float(spacing.min()))
     return "structure_tensor", {"sigma": rounded(sigma), "rho": rounded(diameter / 2)}

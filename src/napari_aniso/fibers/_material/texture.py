@@ -203,7 +203,7 @@ def _levelled(
     return (_grain(values, phases == FIBRE, widths) if is_equalized else values)[inner]
 
 
-def _estimator(survey: TextureSurvey, width: float, spacing: np.ndarray) -> tuple[str, dict]:
+def _estimator(survey: TextureSurvey, width: float, *_: object) -> tuple[str, dict]:
     return "structure_tensor", {
         "sigma": rounded(_GRADIENT * width),
         "rho": rounded(_WINDOW * width),

@@ -5,7 +5,7 @@ over that of the drawn axes is the cross-section's own, however closely the fibr
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, reduce
 from typing import Any
@@ -246,11 +246,7 @@ class Spectrum:
         options = [()] + [("bore", "depth")] * may_be_hollow + [("aspect",)] * (self.ndim == 3)
         found = []
         for shape_names in options:
-            # In 2D, the fibres that hide each other at crossings would pass for fringes.
-            for optics_names in (("blur",), ("blur", "fringe"))[: self.ndim - 1]:
-                gain, values = self._searched(
-                    ("radius", *shape_names), optics_names, width, weights
-                )
+            for gain, values in self._searched(("radius", *shape_names), width, weights):
                 found.append((gain - sum(_LEAST_GAIN.get(name, 0) for name in values), values))
         found.sort(key=lambda one: -one[0])
         # The grid is coarse, so the best few are fitted before one is chosen.
@@ -262,18 +258,22 @@ class Spectrum:
         return max(fits, key=lambda one: one[0])[1:]
 
     def _searched(
-        self, shape_names: tuple, optics_names: tuple, width: float, weights: np.ndarray
-    ) -> tuple[float, dict[str, float]]:
-        """Return the most that any values on the grid explain, and those values."""
-        shape, optics = _grid(shape_names), _grid(optics_names)
+        self, shape_names: tuple, width: float, weights: np.ndarray
+    ) -> Iterator[tuple[float, dict[str, float]]]:
+        """For each kind of optics, yield the most that values on the grid explain, and those."""
+        shape = _grid(shape_names)
         shape["radius"] = shape["radius"] * width
-        forms, blurs = self._shape(**shape), self._optics(**optics)
-        shared = (forms * self.shared).sum(axis=1) * weights @ blurs.T
-        gains = shared**2 / ((forms**2 * self.drawn).sum(axis=1) * weights @ blurs.T**2).clip(1e-30)
-        gains[optics["blur"] > _MOST_BLUR[self.ndim] * shape["radius"][:, None]] = 0
-        row, column = np.unravel_index(gains.argmax(), gains.shape)
-        values = {name: one[row] for name, one in shape.items()}
-        return float(gains.max()), values | {name: one[column] for name, one in optics.items()}
+        forms = self._shape(**shape)
+        shared = (forms * self.shared).sum(axis=1) * weights
+        drawn = (forms**2 * self.drawn).sum(axis=1) * weights
+        # In 2D, the fibres that hide each other at crossings would pass for fringes.
+        for optics in map(_grid, (("blur",), ("blur", "fringe"))[: self.ndim - 1]):
+            blurs = self._optics(**optics).T
+            gains = (shared @ blurs) ** 2 / (drawn @ blurs**2).clip(1e-30)
+            gains[optics["blur"] > _MOST_BLUR[self.ndim] * shape["radius"][:, None]] = 0
+            row, column = np.unravel_index(gains.argmax(), gains.shape)
+            values = {name: one[row] for name, one in shape.items()}
+            yield float(gains.max()), values | {name: one[column] for name, one in optics.items()}
 
     def _refined(
         self, start: dict[str, float], width: float, weights: np.ndarray, most_blur: float

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.utils import CyclicLabelColormap
 
-from ..._core.execution.progress import Report
+from ..._core.execution.progress import Progress, Report
 from ..._core.execution.tiles import Box
 from ..._core.frames import Frames
 from ...batch import Step
@@ -16,6 +16,7 @@ from ...batch._internal import Result
 from ...display._internal import Shading, findings_of, limits, lit_map, segments, strokes_of
 from ...fibers import Analysis, families, local_fraction
 from ...fibers._internal import FIBRE_STROKES, SPECIMEN_STROKES, Overrides, Plan, make_plan
+from ...orientation import OrientationField, maximal_response
 from ...orientation._internal import FIBRE, OUTSIDE, PARTICLE, PORE
 from .painting import paintable
 from .source import Source
@@ -77,6 +78,17 @@ def families_layer(source: Source, result: Result) -> NewLayer:
     return mask_layer(source, history, name, families(result.field), opacity=0.5)
 
 
+def enhanced_image(field: OrientationField, progress: Progress) -> Any:
+    """Return an analysis's image with less noise. A structure tensor's response shows edges."""
+    found = Analysis._of(field)
+    if field.method == "maximal_response" or found.material.kind != "resolved":
+        return field.response
+    geometry = {"spacing": field.spacing, "axes": field.axes, "mask": field._mask}
+    return maximal_response(
+        field._image, found.diameter, polarity=found.polarity, progress=progress, **geometry
+    ).response
+
+
 def map_notes(result: Result, shading: Shading) -> dict[str, Any]:
     """Return what a direction map's record holds, so that it can be measured on its own."""
     notes = {"field": result.field, "result": result, "level": shading.level}
@@ -106,10 +118,13 @@ class Directions:
         if role in _SCALARS:
             return self.scalar(role, getattr(field, role), *_SCALARS[role])
         if role == "enhanced":
-            return self.scalar(role, field.response, "gray", limits(field.response))
+            return self.enhanced(field.response)
         if role == "unexplained":
             return unexplained_layer(self.source, self.result)
         return getattr(self, role)()
+
+    def enhanced(self, response: Any) -> NewLayer:
+        return self.scalar("enhanced", response, "gray", limits(response))
 
     def directions(self, title: str = "directions") -> NewLayer:
         field = self.result.field

@@ -22,7 +22,13 @@ from ...orientation import OrientationField
 from .._base import estimators
 from .._base.controls import Automatic, Choice, Toggle
 from .._base.dialogs import CSV, export_button
-from .._base.directions import Directions, families_layer, plan_for, unexplained_layer
+from .._base.directions import (
+    Directions,
+    enhanced_image,
+    families_layer,
+    plan_for,
+    unexplained_layer,
+)
 from .._base.fibre_tool import FibreTool
 from .._base.jobs import Job, Work
 from .._base.keeper import keeper_of
@@ -342,9 +348,11 @@ class OrientationWidget(PreviewTool, FibreTool):
             )
 
         strokes = keeper_of(self._viewer).strokes_of(source.layer_id)
+        # What is enhanced must not depend on which method the analysis chooses.
+        enhances = "enhanced" in roles and self.method.value is None
 
         def work(job: Job) -> tuple[dict, Findings, bool]:
-            stages = Stages(job.progress, [19, 1])
+            stages = Stages(job.progress, [19, 1, 10 * enhances])
             original = result_of(source, recipe, "directions", stages.next())
             result = original.corrected(strokes)
             cautions.issue(result.field.warnings)
@@ -353,6 +361,8 @@ class OrientationWidget(PreviewTool, FibreTool):
             findings = Findings.of(result, source.unit)
             any_found = lazy.is_lazy(source.data) or bool(np.any(result.field.confidence))
             layers = {role: found.layer(role) for role in roles}
+            if enhances:
+                layers["enhanced"] = found.enhanced(enhanced_image(result.field, stages.next()))
             return layers | found.strokes(), findings, any_found
 
         return work
