@@ -26,6 +26,8 @@ from ._stencils import vector_at
 
 # Row k of the weights has the step (z, y, x) for which 9 z + 3 y + x is k + 1.
 STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))[14:]
+# So many values of one plane after another are worked on, so that their weights stay in the cache.
+_STRIP = 4096
 
 
 @kernel
@@ -92,19 +94,29 @@ def _link(values: np.ndarray, shape: tuple, index: int, step: tuple) -> int:
     return 4 * offset + ends
 
 
+@kernel
+def join_ends(
+    first: int, last: int, weights: np.ndarray, offsets: np.ndarray, start: int, stop: int
+) -> None:
+    """In these rows, give each link the weights of both its ends. It is kept at the first end."""
+    for row in range(first, last):
+        sizes = pointer_to(weights, row * weights.shape[1])
+        for at in range(start, stop, LANES):
+            count = min(LANES, stop - at)
+            both = vector_at(sizes, at, count) + vector_at(sizes, at + offsets[row], count)
+            write(pointer_to(sizes, at), 0, count, both)
+
+
 @inlined
 def _sum(at: int, count: int, arrays: tuple, stride: int, of_weights: bool) -> Vector:
     u, weights, offsets = arrays
     here, total = vector_at(u, at, count), spread(0, u)
     for row in range(len(STEPS)):
         sizes, offset = pointer_to(weights, row * stride + at), offsets[row]
-        own = vector_at(sizes, 0, count)
-        prefetch(sizes, offset + 4 * LANES)
-        for other in (offset, -offset):
+        prefetch(sizes, 4 * LANES)
+        for other, first_end in ((offset, 0), (-offset, -offset)):
             slope = vector_at(u, at + other, count) - here
-            flow = (own + vector_at(sizes, other, count)) * (
-                slope - slope + 1 if of_weights else slope
-            )
+            flow = vector_at(sizes, first_end, count) * (slope - slope + 1 if of_weights else slope)
             total += where(flow == flow, flow, 0)
     return total
 
@@ -121,13 +133,16 @@ def near_flows(
 ) -> None:
     """Store the flow into each voxel, or the weight of its links. The weights count double."""
     arrays = pointer_to(u, 0), pointer_to(weights, 0), pointer_to(offsets, 0)
-    count, stride = LANES, weights.shape[1]
-    for at in range(start, stop, count):
-        size = min(count, stop - at)
-        if size == count and not of_weights:
-            write(pointer_to(out, at), 0, count, _sum(at, count, arrays, stride, False))
-        else:
-            write(pointer_to(out, at), 0, size, _sum(at, size, arrays, stride, of_weights))
+    stride, plane = weights.shape[1], (offsets[-1] // LANES + 1) * LANES
+    for strip in range(0, plane, _STRIP):
+        for first in range(start + strip, stop, plane):
+            end = min(first + min(_STRIP, plane - strip), stop)
+            for at in range(first, end, LANES):
+                size = min(LANES, end - at)
+                if size == LANES and not of_weights:
+                    write(pointer_to(out, at), 0, LANES, _sum(at, LANES, arrays, stride, False))
+                else:
+                    write(pointer_to(out, at), 0, size, _sum(at, size, arrays, stride, of_weights))
 
 
 @kernel
@@ -171,11 +186,6 @@ def limit_weights(
     """Weaken links so that no voxel's total is above `most`."""
     limit = total.dtype.type(most)
     for row, offset in enumerate(offsets):
-        sizes, ahead, behind = (
-            weights[row, start:],
-            total[start + offset :],
-            total[start - offset :],
-        )
-        own = total[start:]
+        sizes, own, ahead = weights[row, start:], total[start:], total[start + offset :]
         for at in range(np.uintp(stop - start)):
-            sizes[at] *= limit / max(max(limit, own[at]), max(ahead[at], behind[at]))
+            sizes[at] *= limit / max(max(limit, own[at]), ahead[at])

@@ -188,6 +188,8 @@ class NearDivergence(Divergence):
         layout, chunks = (self._known, grid.padded), grid.chunks(_SCATTER_CHUNK * 2)
         parts = grid.map(near.decompose, self._stencil[0], *layout, chunks=chunks)
         self._long = tuple(map(np.concatenate, zip(*parts, strict=True)))
+        rows = list(itertools.pairwise(range(len(near.STEPS) + 1)))
+        grid.map(near.join_ends, *self._stencil, grid.start, grid.stop, chunks=rows)
         if (total := self._totals()).max() > most:
             grid.map(near.limit_weights, *self._stencil, total, most)
             near.limit_long_weights(*self._long, total, most)
