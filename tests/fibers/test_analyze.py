@@ -154,6 +154,25 @@ def test_the_choices_repeat_the_result_and_each_can_be_overridden():
     assert low > 1.3 * high
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("noise", "given", "method"),
+    [
+        (0.1, {}, "structure_tensor"),
+        (0.4, {}, "maximal_response"),
+        (0.1, {"equalize": False}, "maximal_response"),
+        (0.1, {"sigma_along": 6}, "maximal_response"),
+    ],
+)
+def test_a_volume_gets_the_quicker_estimator_only_where_that_is_as_good(noise, given, method):
+    scan = scanned(short(), noise=noise)
+    found = fibers.analyze(scan.image, **given)
+    assert found.field.method == method
+    if method == "structure_tensor":
+        slower = fibers.analyze(scan.image, sigma_along=6).field
+        assert scans.mean_error(scan, found.field) < 1.1 * scans.mean_error(scan, slower)
+
+
 def test_a_given_diameter_picks_its_fibres_where_others_prevail():
     thin = phantoms.curved_fibers((500, 500), 3, volume_fraction=0.25).image
     thick = phantoms.curved_fibers(

@@ -23,6 +23,8 @@ def test_each_material_is_right_without_a_warning(name):
     if name == "glass_beads":
         assert found.measurements.particle_fraction == pytest.approx(0.1, rel=0.2)
         assert case.cover[found.particles].mean() < 0.1
+    if name == "flax_ribbons":
+        assert found.diameter == pytest.approx(case.diameter, rel=0.1)
     diameters = (3.5, 18) if name == "two_sizes" else (case.diameter,)
     assert found.material.diameters == pytest.approx(diameters, rel=0.2)
 
@@ -33,6 +35,15 @@ def test_a_few_thick_fibres_are_found_among_many_thin_ones():
     assert Score.of(found, case, about["material"]).outcome == "right"
     # The thick ones are drawn with a diameter of 10 to 12.
     assert found.material.diameters == pytest.approx((case.diameter, 11), rel=0.15)
+
+
+def test_a_scan_of_a_few_bundles_is_warned_of():
+    assert codes(analyzed(random_scans.random_scan(363)[0].image)) == ["few_fibres"]
+
+
+def test_fringes_leave_the_matrix_between_tubes_at_its_level():
+    case, about = random_scans.random_scan(47)
+    assert Score.of(analyzed(case.image), case, about["material"]).outcome == "right"
 
 
 def test_flakes_are_particles():

@@ -4,7 +4,7 @@ import references
 from references import angle_gap
 from scipy import ndimage
 
-from napari_aniso import orientation
+from napari_aniso import orientation, phantoms
 
 
 @pytest.fixture
@@ -30,6 +30,18 @@ def test_it_gives_the_engines_values(viewer, widget, run, method):
     assert layers["directions"].rgb
     brightness = layers["directions"].data.max(axis=-1)
     assert brightness[image > 0.8].mean() > 100 > 10 * brightness[image < 0.01].mean()
+
+
+def test_the_enhanced_layer_shows_the_fibres_whichever_method_is_chosen(viewer, widget, run):
+    clean = phantoms.dense_fibers((48, 48, 48), 4, volume_fraction=0.1)
+    noisy = phantoms.gaussian_noise(ndimage.gaussian_filter(clean.image, 0.6), 0.15)
+    viewer.add_image(noisy)
+    widget.extras["enhanced"].value = True
+    enhanced = run(widget)["enhanced"].data
+    assert widget.field.method == "structure_tensor"
+    matrix = ~ndimage.binary_dilation(clean.mask, iterations=3)
+    assert enhanced[clean.mask].mean() > enhanced[matrix].mean() + 0.3
+    assert enhanced[matrix].std() < noisy[matrix].std() / 3
 
 
 def test_vectors_lie_on_an_off_centre_fibre(viewer, widget, run):
