@@ -235,7 +235,7 @@ class Spectrum:
         bounded, free = (
             self._refined(start, width, weights, one) for one in (_MOST_BLUR[self.ndim], np.inf)
         )
-        return (
+        return bool(
             free[0] > bounded[0] + _LEAST_GAIN["fringe"]
             and free[1].radius < _THINNER * bounded[1].radius
         )
