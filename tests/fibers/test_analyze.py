@@ -289,6 +289,11 @@ def test_doubtful_scans_warn_and_the_code_travels_with_the_figures(fault):
     assert found.warnings[codes(found).index(code)] in row["warnings"]
 
 
+def test_the_survey_alone_warns_of_blur():
+    with raises_code("blurred"):
+        fibers.survey(DOUBTFUL["blur"][1]())
+
+
 @pytest.mark.parametrize(
     ("given", "code"),
     [({"diameter": 40}, "diameter_mismatch"), ({"polarity": "dark"}, "other_polarity")],
