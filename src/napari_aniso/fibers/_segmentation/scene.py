@@ -182,6 +182,9 @@ def scene_of(
     outline, surplus, doubt = _enveloped(outline, is_fibre, sides, thin.diameter)
     clipped = _clipped(cells, outline, background)
     clumps = _clumps(is_fibre, outline.is_solid, _CLUMP * thickest / sides)
+    if doubt:
+        # An envelope around a few bundles is no surer than their count, by two standard errors.
+        doubt = max(doubt, 2 / math.sqrt(max(clumps, 1)))
     if options.is_all_specimen:
         surplus = max(surplus, float(outline.is_empty[np.isfinite(cells.low)].mean()))
         outline, doubt = whole_outline(cells), 0.0
