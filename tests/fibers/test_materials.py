@@ -41,6 +41,18 @@ def test_a_scan_of_a_few_bundles_is_warned_of():
     assert codes(analyzed(random_scans.random_scan(363)[0].image)) == ["few_fibres"]
 
 
+def test_an_envelope_around_a_few_bundles_is_doubted():
+    assert "specimen_in_doubt" in codes(analyzed(random_scans.random_scan(773)[0].image))
+
+
+@pytest.mark.parametrize("seed", [1013, 351], ids=["blurred bundles", "a tow of thicker fibres"])
+def test_a_bundle_is_told_from_one_thick_fibre(seed):
+    case, _ = random_scans.random_scan(seed)
+    found = analyzed(case.image)
+    assert found.diameter == pytest.approx(case.diameter, rel=0.15)
+    assert found.measurements.fraction == pytest.approx(case.fraction, rel=0.15)
+
+
 def test_fringes_leave_the_matrix_between_tubes_at_its_level():
     case, about = random_scans.random_scan(47)
     assert Score.of(analyzed(case.image), case, about["material"]).outcome == "right"

@@ -72,13 +72,21 @@ def leftovers_in(
     # The one slice of an image is so thick that no step leaves it.
     voxel, bodies = lifted(spacing, 2 * window), np.zeros((len(peaks) + 1, _COLUMNS))
     volumes = as_volume(smooth), as_volume(rest)
-    _measure(*volumes, peaks, steps, voxel, window, _rays(rest.ndim), bodies[1:])
+    layout, least_support = (steps, voxel, window, _rays(rest.ndim)), _LEAST_SUPPORT[rest.ndim]
+    _measure(*volumes, peaks, *layout, bodies[1:])
+    if rest.ndim == 3:
+        # Within a blurred bundle, a fibre has a surface only once its neighbours are taken off.
+        doubted = np.flatnonzero(bodies[1:, _SUPPORT] <= least_support)
+        again = np.zeros((len(doubted), _COLUMNS))
+        _measure(volumes[1], volumes[1], peaks[doubted], *layout, again)
+        is_line = again[:, _SUPPORT] > least_support
+        bodies[1 + doubted[is_line]] = again[is_line]
     owners = np.zeros(volumes[1].shape, np.int32)
     radii = bodies[1:, _EXTENT] + fibres.halo / 2
     _claim(peaks, radii, voxel, owners, np.empty(owners.shape, np.float32))
 
     support = bodies[:, _SUPPORT]
-    shapes = np.where(support > _LEAST_SUPPORT[rest.ndim], np.uint8(LINE), np.uint8(PARTICLE))
+    shapes = np.where(support > least_support, np.uint8(LINE), np.uint8(PARTICLE))
     shapes[0] = UNKNOWN
     # In an image, fibres cross within one body. A ribbon is much like a sheet.
     is_volume = rest.ndim == 3

@@ -178,6 +178,8 @@ class Contest:
         if not allowed or self.is_noise:
             return None
         best, matches = self._settled(allowed[0], allowed)
+        if len(matches) == 1 and (thin := self._within(matches[0].candidate, allowed)):
+            best, matches = thin.candidate, [thin]
         if diameter and all(
             factor_between(one.candidate.diameter, diameter) > TWO_SIZES for one in matches
         ):
@@ -262,11 +264,21 @@ class Contest:
                 return coarse, [thick]
         return best, [refined(best, self.samples) if has_thinner else own]
 
+    def _within(self, thick: Candidate, allowed: list[Candidate]) -> Match | None:
+        """Return the fibres that `thick` is a bundle of, if any. Noise hides them at first."""
+        alike = (one for one in allowed if one.sign == thick.sign)
+        thinner = [one for one in alike if TWO_SIZES * one.diameter < thick.diameter]
+        if not thinner:
+            return None
+        thin = refined(min(thinner, key=lambda one: one.diameter), self.samples)
+        is_as_good = thin.candidate.score > thick.score - _LEAST_SHARE
+        return thin if is_as_good and _outdoes(thin.candidate, thick) else None
+
     def _both(self, thick: Match, fine: Candidate) -> list[Match]:
         """Return two populations, or the thick one alone, or none if that is a bundle."""
         thin = self._beside(thick, fine, False)
         if thin is None or _is_part_of(thick, thin):
-            if fine.share > thick.candidate.share_at(fine) + _SECOND_HEIGHT:
+            if _outdoes(fine, thick.candidate):
                 return []
             # The walls of the tubes that were missed would pass for thin fibres.
             if thin or thick.candidate.section.bore:
@@ -299,6 +311,11 @@ class Contest:
     def _apart(self, thick: Match, thin: Match) -> Match:
         """Measure the thin fibres again where no thick one can hide them."""
         return refined(thin.candidate, thick.taken_off(self.samples, thin.pen.section.blur, True))
+
+
+def _outdoes(thin: Candidate, thick: Candidate) -> bool:
+    """Tell whether thin fibres explain far more of the detail at their scale than thick ones."""
+    return thin.share > thick.share_at(thin) + _SECOND_SHARE
 
 
 def _is_part_of(thick: Match, thin: Match) -> bool:
