@@ -70,6 +70,13 @@ def test_the_diameter_is_estimated_within_a_quarter(make, shape, noise, diameter
     )
 
 
-def test_noise_has_no_diameter(random):
+@pytest.mark.parametrize("shape", [(200, 200), (64, 64, 64)])
+def test_noise_has_no_diameter(shape, random):
     with pytest.raises(ValueError, match="cannot be estimated"):
-        orientation.estimate_diameter(random.normal(size=(200, 200)))
+        orientation.estimate_diameter(random.normal(size=shape))
+
+
+def test_thin_fibres_deep_in_noise_get_a_rough_diameter():
+    image = phantoms.gaussian_noise(phantoms.sparse_fibers((96, 96, 96), 3).image, 1)
+    with raises_code("rough_diameter"):
+        assert 3 / 2 < orientation.estimate_diameter(image) < 3 * 2

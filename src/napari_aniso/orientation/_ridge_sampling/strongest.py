@@ -17,6 +17,8 @@ _SIGMAS = 0.6 * 2 ** (np.arange(19) / 4)
 # Ridge strength peaks at σ = r for a bar, 0.9 r for a sinusoid, and r / √2 for a cylinder.
 _DIAMETER_PER_SIGMA = {2: 2.1, 3: 2 * math.sqrt(2)}
 _NOISE_DEVIATIONS = 3.3
+# Noise alone reaches about three quarters of this. A ridge in 3D bends two ways, which is rarer.
+_CLEAR_DEVIATIONS = {2: 6.6, 3: 5.3}
 _CHOSEN_SHARE = 0.0006
 
 
@@ -41,7 +43,7 @@ def diameter_of_strongest(
         gain = math.sqrt(0.75 / math.prod(np.maximum(2 * math.sqrt(math.pi) * sigma / steps, 1)))
         ridges = strength(sigma)
         np.maximum(best, ridges - _NOISE_DEVIATIONS * gain * noise, out=best)
-        stands_out |= ridges.max() > 2 * _NOISE_DEVIATIONS * gain * noise
+        stands_out |= ridges.max() > _CLEAR_DEVIATIONS[frames.ndim] * gain * noise
     known = best[np.isfinite(crop)]
     least = float(np.quantile(known, 1 - _CHOSEN_SHARE)) if known.size else 0
     if len(sigmas) < 3 or not (stands_out and least > 0):
