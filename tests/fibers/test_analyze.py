@@ -76,6 +76,24 @@ def test_random_pictures_are_right_or_fit_poorly(seed):
     assert "poor_fit" in codes(found) or scans.Errors.of(found, scan).is_right
 
 
+SPECIMENS = {
+    "a dense mat in air": 45,
+    "a narrow bore": 107,
+    "air that noise dapples": 79,
+    "shading without air": 251,
+}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", SPECIMENS)
+def test_the_specimen_is_all_but_the_air(name):
+    _, scan, _ = scans.random_scan(SPECIMENS[name])
+    found = fibers.analyze(scan.image)
+    assert (found.specimen & ~found.particles & ~scan.specimen).mean() < 0.005
+    assert found.specimen.sum() > 0.8 * scan.specimen.sum()
+    assert found.measurements.fraction == pytest.approx(scan.fraction, rel=0.1)
+
+
 def test_dark_fibres_uneven_light_and_a_dense_mat():
     scan = scanned(network(), noise=0.05)
     assert assert_right(changed(scan, 9 - scan.image)).polarity == "dark"

@@ -241,7 +241,7 @@ def _scene_of(
     progress: Progress,
 ) -> CutScene:
     stages = Stages(progress, [1, 4])
-    ground = ground_of(image, mask, spacing, survey, options, workers, stages.next(), True)
+    ground = ground_of(image, mask, spacing, survey, options, workers, stages.next(), "any")
 
     def find(tile: Box, box: Box, levels: np.ndarray) -> Faces:
         faces = _faces(levels, box, spacing, survey.diameter)

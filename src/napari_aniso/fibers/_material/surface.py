@@ -279,7 +279,9 @@ def _scene_of(
     progress: Progress,
 ) -> MatScene:
     stages, step = Stages(progress, [1, 4]), float(spacing.min()) * 2**survey.octave
-    ground = ground_of(image, mask, spacing, survey, options, workers, stages.next())
+    ground = ground_of(
+        image, mask, spacing, survey, options, workers, stages.next(), "around a mat"
+    )
 
     def find(tile: Box, box: Box, levels: np.ndarray) -> Tracks:
         if (block := block_of(levels, box, spacing, survey.octave)) is None:

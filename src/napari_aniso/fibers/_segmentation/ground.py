@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from ...orientation._internal import (
     spread_sites,
 )
 from .._specimen.cells import CellGrid, cells_of
-from .._specimen.outline import outline_of, padded_outline, whole_outline
+from .._specimen.outline import mat_outline, outline_of, padded_outline, whole_outline
 from .._specimen.surface import Surface
 
 # By the number of dimensions: the side of a sample, in voxels and at least in diameters.
@@ -146,7 +146,7 @@ def ground_of(
     options: Options,
     workers: int | None,
     progress: Progress,
-    may_have_air: bool = False,
+    air: Literal["none", "around a mat", "any"] = "none",
 ) -> Ground:
     """Find overlays, padding and perhaps air, for a survey with a `matrix` and a `contrast`."""
     voxel = spacing.min()
@@ -156,7 +156,9 @@ def ground_of(
     cells = cells_of(image, mask, grid, levels, levels.reach, workers, progress)
     if options.is_all_specimen:
         outline = whole_outline(cells)
-    elif may_have_air:
+    elif air == "around a mat":
+        outline = mat_outline(cells)
+    elif air == "any":
         thickest = math.ceil(survey.diameter / (spacing * grid.sides).min())
         outline = outline_of(cells, thickest, 1.0)
     else:

@@ -23,6 +23,8 @@ _BARE, _FEWEST_BARE = 0.25, 200
 _MOST_AROUND = 0.55
 # A step lies along this share of an area's outline.
 _MOSTLY = 0.8
+# A cell is nearly as low as an area if it has this share of that area's depth.
+_NEARLY = 0.75
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
 _OPEN_AIR, _ENCLOSED_AIR = 0.015, 0.05
 # Air is where a ball with a radius of so many cells has room.
@@ -96,8 +98,15 @@ def padded_outline(cells: Cells) -> Outline:
     return Outline((), padding, is_padding, is_solid, whole.is_open, is_empty)
 
 
-def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
-    """No fibre is wider than `thickest` cells. `contrast` is that of the fibres' material."""
+def mat_outline(cells: Cells) -> Outline:
+    """Return the outline of a mat, whose deep holes and fused sheets are no air."""
+    found = outline_of(cells, None, 1.0)
+    is_wide = any((one.is_filled & found.is_open).mean() > _ENCLOSED_AIR for one in found.plateaus)
+    return found if is_wide else padded_outline(cells)
+
+
+def outline_of(cells: Cells, thickest: int | None, contrast: float) -> Outline:
+    """No fibre is wider than `thickest` cells, if given. `contrast` is that of their material."""
     padding, is_all_padding = _padding(cells)
     is_padding = grown(is_all_padding, 1)
     is_known = np.isfinite(cells.low) & ~is_padding
@@ -106,7 +115,7 @@ def outline_of(cells: Cells, thickest: int, contrast: float) -> Outline:
     noise = float(np.quantile(spans, 0.1)) if spans.size else 0.0
     found = (
         _void(cells, is_known, contrast * _LEAST_STEP, noise),
-        _fibre_like_air(cells, is_known, thickest, noise),
+        None if thickest is None else _fibre_like_air(cells, is_known, thickest, noise),
     )
     plateaus = tuple(one for one in found if one is not None)
     is_filled = np.any([is_all_padding & False, *(one.is_filled for one in plateaus)], axis=0)
@@ -153,8 +162,15 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
             is_step = is_around & (beside - own > max(least, depth / 2))
             if is_sensitive:
                 # Against the bare matrix, half of that step cannot be a crowd of fibres.
-                is_step |= _bare_levels(cells, outer, numbers) - own > depth / 2
-            is_void |= np.isin(labels, numbers[is_step])
+                rise = _bare_levels(cells, outer, numbers) - own
+                # A slope goes on falling as far again into the area, and a step does not.
+                deeper = labels * (grown(is_beyond, 4) & ~grown(is_beyond, 3))
+                is_slope = own - _medians(cells.sample, deeper, numbers) > rise / 2
+                is_step |= (rise > depth / 2) & ~is_slope
+            # If the air lies just at this depth, noise has left holes in its area.
+            is_void |= ndimage.binary_propagation(
+                np.isin(labels, numbers[is_step]), mask=is_known & (cells.high < -_NEARLY * depth)
+            )
             clearest = clearest or depth * (is_void.mean() > _OPEN_AIR)
             # Crowded fibres raise the level beside it above the matrix's.
             steps.append(np.maximum(own - beside, own)[is_step])
@@ -186,7 +202,13 @@ def _bare_levels(cells: Cells, labels: np.ndarray, numbers: np.ndarray) -> np.nd
 
 
 def _medians(values: np.ndarray, labels: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-    return np.asarray(ndimage.median(values[labels > 0], labels[labels > 0], numbers))
+    """Return NaN for the numbers that have no cells."""
+    medians, is_there = np.full(len(numbers), np.nan), np.isin(numbers, labels)
+    if is_there.any():
+        medians[is_there] = ndimage.median(
+            values[labels > 0], labels[labels > 0], numbers[is_there]
+        )
+    return medians
 
 
 def _fibre_like_air(
@@ -223,14 +245,19 @@ def _on_border(labels: np.ndarray) -> np.ndarray:
 def _narrow(is_matter: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
     """Return the voids within the body that no ball of air can reach.
 
-    They are pores even if they touch each other and the air, as the bubbles of a foam do.
+    They are pores even if they touch each other and the air, as the bubbles of a foam do. A void
+    that can be seen through is a bore, however narrow.
     """
     is_inner = is_filled & (enclosures(is_matter) >= is_matter.ndim - 1)
     if is_inner.mean() < _OPEN_AIR / 10:
         return np.zeros_like(is_inner)
     is_centre = ndimage.distance_transform_edt(~np.pad(is_matter, _BALL + 1)) > _BALL
     is_reached = ndimage.distance_transform_edt(~is_centre) <= _BALL
-    return is_inner & ~is_reached[(slice(_BALL + 1, -_BALL - 1),) * is_matter.ndim]
+    is_bore = np.zeros_like(is_inner)
+    for axis in range(is_matter.ndim):
+        is_bore |= is_inner & ~is_matter.any(axis, keepdims=True)
+    is_bore = ndimage.binary_dilation(is_bore, iterations=2 * _BALL, mask=is_inner)
+    return is_inner & ~is_bore & ~is_reached[(slice(_BALL + 1, -_BALL - 1),) * is_matter.ndim]
 
 
 def _beyond(is_solid: np.ndarray, is_filled: np.ndarray) -> np.ndarray:
