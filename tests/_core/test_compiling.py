@@ -82,7 +82,8 @@ def test_the_list_names_what_an_analysis_and_its_tracing_use():
     """If this fails, run `python -m benchmarks.kernels --write`."""
     fibers.trace(phantoms.dense_fibers((64, 64, 64), noise=0.2).image)
     for made in (
-        phantoms.dense_fibers(diameter=5, noise=0.2),
+        phantoms.dense_fibers(diameter=3, noise=0.5),
+        phantoms.dense_fibers(diameter=5, noise=0.5),
         phantoms.curved_fibers((300, 300), noise=0.1),
         phantoms.opaque_mat((300, 300), 12),
     ):

@@ -23,7 +23,7 @@ _BARE, _FEWEST_BARE = 0.25, 200
 _MOST_AROUND = 0.55
 # A step lies along this share of an area's outline.
 _MOSTLY = 0.8
-# A cell is nearly as low as an area if it has this share of that area's depth.
+# Two depths are about the same if the smaller has this share of the larger.
 _NEARLY = 0.75
 # A hollow that holds this share of the image is air: if it is open, and if it is enclosed.
 _OPEN_AIR, _ENCLOSED_AIR = 0.015, 0.05
@@ -167,10 +167,7 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
                 deeper = labels * (grown(is_beyond, 4) & ~grown(is_beyond, 3))
                 is_slope = own - _medians(cells.sample, deeper, numbers) > rise / 2
                 is_step |= (rise > depth / 2) & ~is_slope
-            # If the air lies just at this depth, noise has left holes in its area.
-            is_void |= ndimage.binary_propagation(
-                np.isin(labels, numbers[is_step]), mask=is_known & (cells.high < -_NEARLY * depth)
-            )
+            is_void |= _without_holes(labels, numbers[is_step], is_known, cells.high / -depth)
             clearest = clearest or depth * (is_void.mean() > _OPEN_AIR)
             # Crowded fibres raise the level beside it above the matrix's.
             steps.append(np.maximum(own - beside, own)[is_step])
@@ -179,6 +176,16 @@ def _void(cells: Cells, is_known: np.ndarray, least: float, noise: float) -> Pla
         return None
     level = np.median(np.repeat(np.concatenate(steps), np.concatenate(sizes)))
     return Plateau(float(level), is_void)
+
+
+def _without_holes(
+    labels: np.ndarray, numbers: np.ndarray, is_known: np.ndarray, depths: np.ndarray
+) -> np.ndarray:
+    """Return these areas. Noise leaves holes in a wide one whose `depths` are all about 1."""
+    is_near = is_known & (depths > _NEARLY) & (depths < 1 / _NEARLY)
+    sizes, near = (np.bincount(labels.ravel(), one)[numbers] for one in (None, is_near.ravel()))
+    is_seed = np.isin(labels, numbers[near > np.maximum(_MOSTLY * sizes, _OPEN_AIR * labels.size)])
+    return np.isin(labels, numbers) | ndimage.binary_propagation(is_seed, mask=is_near)
 
 
 def _is_low_at_large(means: np.ndarray, is_known: np.ndarray, depth: float) -> np.ndarray:
