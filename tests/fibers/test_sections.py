@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import spatial
+from scipy import ndimage, spatial
 from warned import codes, raises_code
 
 from benchmarks.kinds import matched_centres
@@ -47,6 +47,36 @@ def test_the_labelled_carbon_fibres_are_found(real_data):
         > 0.98
     )
     assert found.tensor[0, 0] > 0.95
+
+
+def among_discs(fraction, count, level):
+    """Return a network of thin fibres, and its image with discs five times as wide."""
+    network = phantoms.curved_fibers((400, 400), 4, length=160, volume_fraction=fraction, seed=1)
+    is_beside = np.ones((400, 400), bool)
+    is_beside[tuple(np.random.default_rng(0).integers(400, size=(2, count)))] = False
+    image = np.where(ndimage.distance_transform_edt(is_beside) < 10, level, network.image)
+    return network, phantoms.gaussian_noise(ndimage.gaussian_filter(image, 0.7), 0.15)
+
+
+def test_round_pores_among_many_fibres_are_no_cut():
+    network, image = among_discs(0.1, 35, -2)
+    found = fibers.analyze(image)
+    assert (found.material.kind, found.material.polarity) == ("resolved", "bright")
+    assert found.diameter == pytest.approx(4, rel=0.15)
+    np.testing.assert_allclose(found.measurements.tensor, network.tensor, atol=0.02)
+
+
+@pytest.mark.parametrize("level", [-2, 2.5])
+def test_a_cut_is_doubted_if_lines_run_between_its_faces(level):
+    with raises_code("lines_between_faces"):
+        found = fibers.analyze(among_discs(0.03, 60, level)[1])
+    assert found.material.kind == "section"
+
+
+def test_beads_that_pass_for_fibre_are_named():
+    with raises_code("lumps"):
+        fibers.analyze(among_discs(0.15, 40, 1)[1], kind="resolved")
+    assert codes(fibers.analyze(among_discs(0.15, 2, 1)[1])) == []
 
 
 def test_a_cut_has_no_lines_and_says_what_to_use():

@@ -54,6 +54,13 @@ def doubts_about_fit(found: Check) -> Iterator[Caution]:
     # Between other fibres, only about half of these can be followed.
     if found.opposite > _MOST_LOST / 2:
         yield _OPPOSITE_FIBRES
+    if found.lumps > _MOST_LOST:
+        text = (
+            f"About {found.lumps:.0%} of what was taken for fibre lies in lumps far wider than a "
+            "fibre, such as beads or debris. Check the fibres over the image, and leave the lumps "
+            "out with a mask."
+        )
+        yield Caution(text, "lumps", [DIRECTIONS, FRACTION])
     if found.unfollowed > _MOST_UNFOLLOWED:
         text = (
             f"About {found.unfollowed:.0%} of what was taken for fibre could not be followed along "

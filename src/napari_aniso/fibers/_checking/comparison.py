@@ -17,6 +17,8 @@ from .._segmentation.scene import Scene
 
 # Two balls that touch are less than so many times as long as wide.
 _LONG = 2.6
+# Fibres that lie over each other seldom cover a disc whose radius is so many diameters.
+_LUMP = 1.5
 
 
 class Comparison(NamedTuple):
@@ -37,6 +39,8 @@ class Comparison(NamedTuple):
     # Those of long particles, and those of long pores and of fibres with the other polarity.
     long_particles: int = 0
     opposite: float = 0.0
+    # Those that are marked as fibre, but lie in lumps far wider than one.
+    lumps: int = 0
 
     @property
     def share(self) -> float:
@@ -129,10 +133,22 @@ def comparison_in(
     if rest.ndim == 3 and not scene.survey.main.is_parallel:
         is_dark = is_free & (reading.smooth < -scene.tolerance)
         opposite = missed_volume(scene, -left, is_dark, first) + _long_volume(unlike, spacing)
+    lumps = 0
+    # In a volume, a lump's surface is a sheet, which is never marked as fibre.
+    if rest.ndim == 2:
+        radius = _LUMP * max(scene.widest, diameter)
+        lumps = int(fibres[_in_discs(fibres | like, radius, spacing)].sum())
     images = detail(reading.smooth), detail(beyond_lines), left
-    return Comparison(
-        part, *images, noise, unfollowed, missed, _long_volume(like, spacing), opposite
-    )
+    long_particles = _long_volume(like, spacing)
+    return Comparison(part, *images, noise, unfollowed, missed, long_particles, opposite, lumps)
+
+
+def _in_discs(marks: np.ndarray, radius: float, spacing: np.ndarray) -> np.ndarray:
+    """Tell the pixels of all discs of this radius that fit into the marks."""
+    is_centre = ndimage.distance_transform_edt(np.pad(marks, 1), spacing)[1:-1, 1:-1] > radius
+    if not is_centre.any():
+        return is_centre
+    return ndimage.distance_transform_edt(~is_centre, spacing) <= radius
 
 
 def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:

@@ -36,6 +36,8 @@ class Check(NamedTuple):
     missed: float
     # The same for fibres of the other polarity, which may have been taken for pores.
     opposite: float
+    # The share of the fibres' volume that lies in lumps far wider than a fibre.
+    lumps: float
 
 
 def check(
@@ -51,7 +53,7 @@ def check(
     ]
     sums = tiles.mapped(partial(_sums, examination, diameter, phases), tasks, workers, progress)
     image, drawn, beyond_lines, beyond_marks, noise, fibres, *volumes = np.sum(
-        [np.zeros(10), *sums], axis=0
+        [np.zeros(11), *sums], axis=0
     )
     noise = min(noise, _MOST_NOISE * image)
     # Any threshold explains its image, so marks that lie on no line count half.
@@ -81,8 +83,8 @@ def _sums(
     deviation = min(deviation, _MOST_CORRELATION * scene.white_noise)
     parts = found.image, found.image - found.beyond_marks, found.beyond_lines, found.beyond_marks
     powers = (np.square(one[inner][is_known]).sum(dtype=float) for one in parts)
-    volumes = fibres.sum(), found.long_particles, found.unfollowed, found.missed, found.opposite
-    return np.array([*powers, deviation**2 * is_known.sum(), *volumes])
+    volumes = found.long_particles, found.unfollowed, found.missed, found.opposite, found.lumps
+    return np.array([*powers, deviation**2 * is_known.sum(), fibres.sum(), *volumes])
 
 
 def unexplained_in(examination: Examination, diameter: float, phases: Any, fibres: Any) -> Any:

@@ -26,6 +26,7 @@ from ...orientation._internal import (
 )
 from .._checking.comparison import Comparison, fitted_comparison
 from .._cuts.faces import Faces, faces_in, faces_of_marks, no_faces
+from .._cuts.lines import share_of_lines
 from .._cuts.painting import painted
 from .._cuts.probing import Probe, probes_in
 from .._cuts.sections import Sections
@@ -72,6 +73,9 @@ _REACH = 1.25
 # Such a face differs from its ellipse by this share of the area, or is so many times as long as
 # wide.
 _IRREGULAR, _LONG = 0.02, 3.0
+# Lines with the first share of the faces' area cast doubt on a cut. Scratches never reach the
+# second.
+_FEW_LINES, _MOST_LINES = 0.02, 0.33
 
 _FEW_FIBRES = Caution(
     "Only a few whole fibres are in the cut, so all figures are uncertain. Use a larger field of "
@@ -83,6 +87,12 @@ _COARSE = Caution(
     "Their places and the fibre fraction hold. For the tensor, use a higher magnification.",
     "coarse_cut",
     [DIRECTIONS],
+)
+_LINES_BETWEEN = Caution(
+    "Round shapes were taken for cut fibres, but thin lines run between them. If those lines are "
+    "your fibres, the shapes are pores or particles: set the kind of image to resolved. If they "
+    "are scratches, the figures hold.",
+    "lines_between_faces",
 )
 _NO_LINES = Caution(
     "A cut across fibres shows no lengths, so nothing was traced. The analysis gives each fibre's "
@@ -101,6 +111,8 @@ class CutSurvey(SimpleSurvey):
     spread: float
     # The level at the ends of their long axes, over that at their centres.
     tips: float
+    # The area of the lines between the faces, over that of the faces.
+    lines: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -151,7 +163,7 @@ def _surveyor(
         if probe is None:
             return None
         greys = low + sign * probe.matrix * span, sign * (probe.top - probe.matrix) * span
-        return _survey(values, spacing, probe.diameter, *greys)
+        return _survey(values, spacing, probe.diameter, *greys, workers)
 
     def survey(sign: int | None) -> CutSurvey | None:
         signs = {one.sign for one in probes if one.share >= _RIVAL_PROBE * probes[0].share}
@@ -163,7 +175,12 @@ def _surveyor(
 
 
 def _survey(
-    values: np.ndarray, spacing: np.ndarray, diameter: float, matrix: float, contrast: float
+    values: np.ndarray,
+    spacing: np.ndarray,
+    diameter: float,
+    matrix: float,
+    contrast: float,
+    workers: int | None,
 ) -> CutSurvey | None:
     side = _SIDE_IN_DIAMETERS * diameter / spacing.min()
     values = values[box_at(np.divide(values.shape, 2), side, values.shape, spacing / spacing.min())]
@@ -191,7 +208,14 @@ def _survey(
     )
     scene = CutScene.on(plain_ground(survey, spacing, values.shape), faces)
     share = _comparison(scene, diameter, whole, whole, values, None).share
-    return dataclasses.replace(survey, share=share) if share > _NOISE_SHARE else None
+    if share <= _NOISE_SHARE:
+        return None
+    survey = dataclasses.replace(survey, share=share)
+    if not _merit(survey):
+        return survey
+    # Pieces of lines that are far thinner than the cut fibres may be among the faces.
+    own = faces[(TWO_SIZES * faces.widths > diameter) | (faces.aspects < _LONG)]
+    return dataclasses.replace(survey, lines=share_of_lines(values, own, spacing, workers))
 
 
 def _tip_level(faces: Faces, smooth: np.ndarray, spacing: np.ndarray) -> float:
@@ -219,6 +243,8 @@ def _merit(survey: CutSurvey) -> float:
     least = _LEAST_SHARE if survey.spread < _MOST_SPREAD else _LEAST_UNEVEN_SHARE
     if survey.share < least or survey.aspect > _MOST_ASPECT or survey.tips > _MOST_TIP_LEVEL:
         return 0.0
+    if survey.lines > _MOST_LINES:
+        return LAST_RESORT
     return PLAIN_CASE if survey.aspect < _PLAIN_ASPECT else survey.share + LAST_RESORT
 
 
@@ -285,6 +311,8 @@ def _causes(scene: CutScene) -> Iterator[Caution]:
         yield _FEW_FIBRES
     if scene.survey.diameter < _THINNEST * scene.spacing.max():
         yield _COARSE
+    if scene.survey.lines > _FEW_LINES:
+        yield _LINES_BETWEEN
 
 
 def _findings(scene: CutScene, phases: Any) -> Sections:
