@@ -191,6 +191,16 @@ def test_a_volume_gets_the_quicker_estimator_only_where_that_is_as_good(noise, g
         assert scans.mean_error(scan, found.field) < 1.1 * scans.mean_error(scan, slower)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_winding_fibres_get_the_slower_estimator_since_it_is_better_there():
+    scan = scanned(phantoms.curved_fibers((80, 80, 80)), noise=0.1)
+    found, quicker = (
+        fibers.analyze(scan.image, estimator=one).field for one in (None, "structure_tensor")
+    )
+    assert found.method == "maximal_response"
+    assert scans.mean_error(scan, found) < scans.mean_error(scan, quicker)
+
+
 def test_a_given_diameter_picks_its_fibres_where_others_prevail():
     thin = phantoms.curved_fibers((500, 500), 3, volume_fraction=0.25).image
     thick = phantoms.curved_fibers(

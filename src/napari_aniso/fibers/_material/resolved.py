@@ -19,6 +19,8 @@ _LEAST_FIT = 0.75
 _THICK = 3.6
 # The noise's standard deviation over the fibres' height.
 _LIGHT_NOISE, _HEAVY_NOISE = 0.25, 0.8
+# Fibres wind if they are straight for fewer diameters than this.
+_WINDING = 2.0
 _MOST_CLIPPED = 0.3
 # The noise of the smoothed image, over the fibres' height in it.
 _MOST_NOISE = 0.2
@@ -132,8 +134,10 @@ def _estimator(
         return "maximal_response", _lengths(diameter, sigma_along=along, pooling=pooling)
     # Needles respond to the gaps in a tow, to fringes and to a tube's wall as well.
     misleads_needles = is_tow or own.section.bore or own.section.fringe > 2 * own.section.blur
-    # In light noise, the courses mend what the far quicker structure tensor gets wrong.
-    if misleads_needles or (has_courses and not noisiness):
+    # Round fibres that bend wind past each other, and the structure tensor mixes them there.
+    is_winding = straight < _WINDING and own.section.aspect == 1
+    # Otherwise the courses mend what that far quicker estimator gets wrong in light noise.
+    if misleads_needles or (has_courses and not noisiness and not is_winding):
         return "structure_tensor", _lengths(
             diameter, sigma=0.2 + 0.1 * noisiness, rho=(0.9 if is_tow else 0.35) + 0.8 * noisiness
         )
