@@ -137,18 +137,16 @@ def comparison_in(
     # In a volume, a lump's surface is a sheet, which is never marked as fibre.
     if rest.ndim == 2:
         radius = _LUMP * max(scene.widest, diameter)
-        lumps = int(fibres[_in_discs(fibres | like, radius, spacing)].sum())
+        lumps = int(fibres[_in_discs(fibres | like, radius / spacing)].sum())
     images = detail(reading.smooth), detail(beyond_lines), left
     long_particles = _long_volume(like, spacing)
     return Comparison(part, *images, noise, unfollowed, missed, long_particles, opposite, lumps)
 
 
-def _in_discs(marks: np.ndarray, radius: float, spacing: np.ndarray) -> np.ndarray:
-    """Tell the pixels of all discs of this radius that fit into the marks."""
-    is_centre = ndimage.distance_transform_edt(np.pad(marks, 1), spacing)[1:-1, 1:-1] > radius
-    if not is_centre.any():
-        return is_centre
-    return ndimage.distance_transform_edt(~is_centre, spacing) <= radius
+def _in_discs(marks: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Tell the pixels of all discs with these radii, in pixels, that fit into the marks."""
+    is_centre = ~dilated(~np.pad(marks, 1), radii)[1:-1, 1:-1]
+    return dilated(is_centre, radii)
 
 
 def _long_volume(marks: np.ndarray, spacing: np.ndarray) -> int:

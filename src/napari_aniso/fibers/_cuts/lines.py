@@ -12,8 +12,8 @@ from ...orientation._internal import ridge_surveyor
 from .faces import Faces
 from .painting import painted
 
-# A face's blurred edge ends within so many of its radii, and so many pixels more.
-_REACH, _MARGIN = 1.25, 2
+# A face's blurred edge ends within so many pixels of what is painted for it.
+_MARGIN = 2
 # In their diameters. Less is found by chance in the gaps between faces.
 _SHORTEST_IN_ALL = 30
 
@@ -22,7 +22,7 @@ def share_of_lines(
     values: np.ndarray, faces: Faces, spacing: np.ndarray, workers: int | None
 ) -> float:
     """Return the area of the lines that can be followed between the faces, over that of those."""
-    is_face = painted(faces, tiles.whole(values.shape), spacing, _REACH)[0] > 0
+    is_face = painted(faces, tiles.whole(values.shape), spacing)[0] > 0
     is_free = ~dilated(is_face, np.full(2, _MARGIN))
     survey = ridge_surveyor(values, is_free, spacing, None, workers, None)(None)
     if survey is None or survey.main.length < _SHORTEST_IN_ALL * survey.diameter:

@@ -9,19 +9,20 @@ from ..._core.execution import tiles
 from ..._core.execution.tiles import Box
 from .faces import Faces
 
+# A face that is no ellipse lies within so many radii of its own.
+_REACH = 1.25
 
-def painted(
-    faces: Faces, box: Box, spacing: np.ndarray, reach: float
-) -> tuple[np.ndarray, np.ndarray]:
+
+def painted(faces: Faces, box: Box, spacing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return each pixel's nearest face from 1, and its distance in that ellipse's radii.
 
-    Beyond `reach` radii of all faces, they are 0 and that reach.
+    Beyond the reach of all faces, they are 0 and that reach.
     """
     shape = tiles.shape_of(box)
-    owners, radii = np.zeros(shape, np.int32), np.full(shape, reach, np.float32)
+    owners, radii = np.zeros(shape, np.int32), np.full(shape, _REACH, np.float32)
     shapes = faces.shapes / spacing[:, None]
     centres = faces.centres / spacing - tiles.start_of(box)
-    _paint(centres, reach * np.linalg.norm(shapes, axis=2), np.linalg.inv(shapes), owners, radii)
+    _paint(centres, _REACH * np.linalg.norm(shapes, axis=2), np.linalg.inv(shapes), owners, radii)
     return owners, radii
 
 

@@ -68,12 +68,10 @@ _THINNEST = 8
 _FEWEST_FACES, _FEW_FACES = 6, 30
 # The blurs that are tried for a drawing, as multiples of the smoothing.
 _BLURS = 1.3, 2.0
-# A face that is no ellipse lies within so many radii of its own.
-_REACH = 1.25
-# Such a face differs from its ellipse by this share of the area, or is so many times as long as
-# wide.
+# A face is no ellipse if it differs from one by this share of the area, or is so many times as
+# long as wide.
 _IRREGULAR, _LONG = 0.02, 3.0
-# Lines with the first share of the faces' area cast doubt on a cut. Scratches never reach the
+# Lines with the first share of the faces' area cast doubt on a cut. Scratches seldom reach the
 # second.
 _FEW_LINES, _MOST_LINES = 0.02, 0.33
 
@@ -124,7 +122,7 @@ class CutScene(Ground):
     def marks(self, box: Box, smooth: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return what is fibre, with the owners and radii of `painted`."""
         faces = self.faces
-        owners, radii = painted(faces, box, self.spacing, _REACH)
+        owners, radii = painted(faces, box, self.spacing)
         if self.threshold is not None:
             return smooth > (self.threshold - self.levels.origin) / self.levels.unit, owners, radii
         ellipses = np.pi * np.linalg.det(faces.shapes)
@@ -320,7 +318,7 @@ def _findings(scene: CutScene, phases: Any) -> Sections:
     box, middle = middle_of(phases, scene.spacing)
     faces = scene.faces[~is_erased(scene.faces.centres / scene.spacing, box, middle)]
     if scene.threshold is None:
-        is_painted = (middle == FIBRE) & (painted(scene.faces, box, scene.spacing, _REACH)[0] == 0)
+        is_painted = (middle == FIBRE) & (painted(scene.faces, box, scene.spacing)[0] == 0)
         faces = Faces.joined([faces, faces_of_marks(is_painted, box, scene.spacing, scene.widest)])
     return Sections(faces, np.subtract(phases.shape, 1) * scene.spacing, covered_in(middle))
 
